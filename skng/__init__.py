@@ -1,0 +1,55 @@
+"""Detect and measure non-Gaussian stochastic gravitational-wave backgrounds.
+
+The method is that of Martellini & Regimbau, arXiv:1405.5775.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CrossCorrelationDetector",
+    "EdgeworthMLEstimator",
+    "MomentCumulantEstimator",
+    "PopcornMLEstimator",
+    "Sketch",
+    "Whitener",
+    "log_likelihood_ratio_scorer",
+]
+
+if TYPE_CHECKING:
+    from skng.estimators import (
+        CrossCorrelationDetector,
+        EdgeworthMLEstimator,
+        MomentCumulantEstimator,
+        PopcornMLEstimator,
+        log_likelihood_ratio_scorer,
+    )
+    from skng.preprocessing import Whitener
+    from skng.sketch import Sketch
+
+_HOMES = dict.fromkeys(__all__, "estimators") | {"Sketch": "sketch", "Whitener": "preprocessing"}
+_MODULES = (
+    "benchmark",
+    "cumulants",
+    "datasets",
+    "distributions",
+    "exceptions",
+    "io",
+    "plot",
+    "significance",
+)
+
+
+def __getattr__(name: str) -> object:
+    # Names load on first use, so that `skng --help` does not wait for scikit-learn and Numba.
+    if name in _HOMES:
+        return getattr(_import_module(f"skng.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return _import_module(f"skng.{name}")
+    raise AttributeError(f"module 'skng' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_MODULES, "__version__"])

@@ -1,0 +1,74 @@
+"""The warnings of skng. Each has its own class, so that each can be filtered alone."""
+
+__all__ = [
+    "BoundaryWarning",
+    "ConvergenceWarning",
+    "FailedFitWarning",
+    "GapWarning",
+    "IdentifiabilityWarning",
+    "InjectionWarning",
+    "NegativeDensityWarning",
+    "NoiseMismatchWarning",
+    "NonGaussianNoiseWarning",
+    "NotWhiteWarning",
+    "ResamplingWarning",
+    "SkngWarning",
+    "StandardErrorWarning",
+    "TruncationBiasWarning",
+]
+
+
+class SkngWarning(UserWarning):
+    """Base class of every warning that skng raises."""
+
+
+class NotWhiteWarning(SkngWarning):
+    """Neighbouring samples are correlated, so errors and p-values are too small."""
+
+
+class NonGaussianNoiseWarning(SkngWarning):
+    """The null stream is not Gaussian, although the method assumes that it is."""
+
+
+class NoiseMismatchWarning(SkngWarning):
+    """The noise variances that were given as known disagree with the data."""
+
+
+class TruncationBiasWarning(SkngWarning):
+    """The signal's tails are beyond the truncated series, which biases the fit."""
+
+
+class IdentifiabilityWarning(SkngWarning):
+    """The duty cycle and the burst variance are not separately measured."""
+
+
+class StandardErrorWarning(SkngWarning):
+    """A standard error rests on so few samples that its interval is unreliable."""
+
+
+class ConvergenceWarning(SkngWarning):
+    """The maximisation of the likelihood stopped before it converged."""
+
+
+class BoundaryWarning(SkngWarning):
+    """The fit ended on an edge of the region where its model is valid."""
+
+
+class NegativeDensityWarning(SkngWarning):
+    """The fitted series is not positive at some scored rows, whose density was floored."""
+
+
+class GapWarning(SkngWarning):
+    """Part of the strain is missing or unusable, and was left out."""
+
+
+class ResamplingWarning(SkngWarning):
+    """One detector's strain was resampled to match the other's."""
+
+
+class InjectionWarning(SkngWarning):
+    """The strain holds flagged hardware injections, which look like signal."""
+
+
+class FailedFitWarning(SkngWarning):
+    """Some fits of a benchmark failed. They are recorded in its results."""
