@@ -1,0 +1,131 @@
+"""When a channel's samples were taken.
+
+Times and rates are exact fractions: a float near GPS 1e9 resolves only 1e-7 s, and sums of such
+floats drift off the grid of samples.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from skng.io._spans import runs
+
+# Times that are further than this many samples from a grid do not identify their samples.
+_MAX_JITTER = 0.3
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A rate in Hz and the first sample's time, known to `start_error` seconds. Both optional."""
+
+    rate: Fraction | None = None
+    start: Fraction | None = None
+    start_error: float = 0.0
+
+
+def format_time(seconds: Fraction | float) -> str:
+    """Write a time to the microsecond, without trailing zeros."""
+    return f"{float(seconds):.6f}".rstrip("0").rstrip(".")
+
+
+def roundest_rate(rate: float, error: float) -> Fraction:
+    """Return the rate within `error` of `rate` that a person would most likely have chosen."""
+    candidates = [Fraction(2) ** round(math.log2(rate))]
+    for digits in range(17):
+        candidates += [Fraction(f"{rate:.{digits}e}"), 1 / Fraction(f"{1 / rate:.{digits}e}")]
+    return next(candidate for candidate in candidates if abs(float(candidate) - rate) <= error)
+
+
+def declared_clock(*, start: object = None, spacing: object = None, rate: object = None) -> Clock:
+    """Build the clock that a file states by its start and its spacing or rate."""
+    exact_rate = None
+    if spacing is not None or rate is not None:
+        what, given = ("sample spacing", spacing) if rate is None else ("sample rate", rate)
+        value, error = _number(given, what)
+        if not 1e-12 < value < 1e12:
+            raise ValueError(f"its {what} is {value:g}, which no time series has. Correct it.")
+        hertz = 1 / value if rate is None else value
+        exact_rate = roundest_rate(hertz, hertz * max(error / value, 1e-13))
+    if start is None:
+        return Clock(exact_rate)
+    value, error = _number(start, "start time")
+    if exact_rate and error * exact_rate > _MAX_JITTER:
+        raise ValueError(
+            f"its start time, {format_time(value)}, is stored only to {error:.2g} s, which does "
+            "not identify a sample. Store it as a 64-bit float."
+        )
+    return Clock(exact_rate, Fraction(value), error)
+
+
+def _number(given: object, what: str) -> tuple[float, float]:
+    """Return a scalar's value, and the rounding error of the type that it is stored in."""
+    array = np.asarray(given)
+    if array.size != 1 or array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise ValueError(f"its {what} is {given!r:.60}, which is not a finite number. Correct it.")
+    scalar = array.ravel()[0]
+    return float(scalar), float(np.spacing(abs(scalar))) if array.dtype.kind == "f" else 0.0
+
+
+def clock_of_times(times: np.ndarray, rate: Fraction | None) -> tuple[Clock, np.ndarray]:
+    """Fit a clock to a column of times, at `rate` if that fits, and number each row's sample.
+
+    Rows may be missing, so the numbers may jump.
+    """
+    elapsed = _elapsed(times)
+    resolution = _resolution(times)
+    step = _typical_step(np.diff(elapsed))
+    # Each step is rounded alone, so that an error in the typical step does not add up.
+    numbers = np.concatenate([[0], np.cumsum(np.rint(np.diff(elapsed) / step))])
+    if not numbers[-1] < 2**53:
+        raise ValueError(f"its times jump to {times[-1]:g}. Correct the time column.")
+    measured = numbers[-1] / elapsed[-1]
+    error = measured * min(resolution, _MAX_JITTER * step) / elapsed[-1]
+    if rate is None or abs(float(rate) - measured) > error:
+        rate = roundest_rate(measured, error)
+    residual = elapsed - numbers / float(rate)
+    spread = float(np.ptp(residual))
+    if spread > 2 * _MAX_JITTER * step or (np.diff(numbers) < 1).any():
+        row = int(np.argmax(np.abs(np.diff(residual)))) + 1
+        raise ValueError(
+            f"its times are not evenly spaced: row {row + 1} of the data, at {times[row]:.17g}, is "
+            f"{(times[row] - times[row - 1]) / step:.3g} samples after the row before. "
+            "Save the times with more digits, or interpolate the data to an even grid."
+        )
+    start_error = max(spread, float(np.spacing(abs(times[0]))))
+    return Clock(rate, Fraction(float(times[0])), start_error), numbers.astype(np.int64)
+
+
+def _elapsed(times: np.ndarray) -> np.ndarray:
+    if len(times) < 2:
+        raise ValueError("it has one row, so its time column gives no rate. Give more data.")
+    elapsed = times.astype(np.float64) - float(times[0])
+    wrong = runs(~(np.diff(elapsed) > 0))
+    if len(wrong):
+        row = int(wrong[0, 0]) + 1
+        raise ValueError(
+            f"its times do not increase: row {row + 1} of the data has {times[row]:.17g} after "
+            f"{times[row - 1]:.17g}. Sort the rows, and save every time with enough digits to "
+            "tell the samples apart; or drop the time column and give sample_rate."
+        )
+    return elapsed
+
+
+def _typical_step(steps: np.ndarray) -> float:
+    """Return the mean of the steps that skip no sample."""
+    low = np.quantile(steps, 0.25, method="lower")
+    return float(steps[steps < 1.75 * low].mean())
+
+
+def _resolution(times: np.ndarray) -> float:
+    """Return how far rounding, in print or in binary, may have moved one time against another."""
+    binary = 2 * float(np.spacing(np.abs(times).max()))
+    values = times[-1000:].astype(np.float64)
+    for decimals in range(16):
+        if 10.0**-decimals < binary:
+            break
+        if np.abs(np.round(values, decimals) - values).max() <= binary / 2:
+            # Steps that are all alike were not rounded, however few their digits.
+            return binary if np.ptp(np.diff(values)) <= binary else 10.0**-decimals + binary
+    return max(binary, 1e-12 * float(values[-1] - times[0]))

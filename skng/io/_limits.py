@@ -1,0 +1,23 @@
+"""Bounds on what is read, so that a damaged file cannot exhaust the memory."""
+
+# 18 hours at 4096 Hz: 4 GiB for two detectors.
+MAX_ROWS = 2**28
+# Values in a file, or a part of one, that can only be read whole.
+MAX_VALUES = 2**29
+# Samples that one channel of a file may declare: 194 days at 4096 Hz.
+MAX_DECLARED = 2**36
+# GWOSC's largest text files, 4096 s at 16384 Hz, hold 1.6 GB.
+MAX_TEXT_BYTES = 2**32
+MAX_LINE_LENGTH = 2**16
+# Lines of title, comments and header above a table's first row.
+MAX_PREAMBLE = 10_000
+MAX_COLUMNS = 256
+
+
+def check_size(size: int, limit: int, what: str) -> None:
+    """Refuse `what`, whose `size` is counted in values, if it is beyond `limit`."""
+    if size > limit:
+        raise ValueError(
+            f"{what} has {size:,} values, beyond the limit of {limit:,}. "
+            "If the file is not damaged, split it into shorter files."
+        )

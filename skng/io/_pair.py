@@ -1,0 +1,186 @@
+"""Two detectors on one grid of samples, over the time that they share."""
+
+import warnings
+from fractions import Fraction
+
+import numpy as np
+
+from skng.exceptions import GapWarning, InjectionWarning, ResamplingWarning
+from skng.io._clock import format_time
+from skng.io._resample import View
+from skng.io._spans import Spans, clip, total
+from skng.io._strain import Injection, Strain
+from skng.io._track import Track, whole_samples
+
+# Rows read at a time, which bounds the memory needed beside the result.
+_BLOCK = 2**20
+# The largest term in the ratio of two rates.
+_MAX_RATIO = 2**14
+
+
+class Pair:
+    """Rows `first` to `last` of two tracks, numbered as the slower track's samples."""
+
+    def __init__(self, tracks: tuple[Track, Track]) -> None:
+        _check_comparable(*tracks)
+        self._grid = min(tracks, key=lambda track: track.rate)
+        self._views = [_view(track, self._grid) for track in tracks]
+        self.detectors = (tracks[0].label, tracks[1].label)
+        self.rate = self._grid.clock.rate
+        self.first = max(view.extent()[0] for view in self._views)
+        self.last = min(view.extent()[1] for view in self._views)
+        self.gaps = self._rows(
+            [span for view in self._views for span in view.touched(_unusable(view.track))]
+        )
+        if self.last - self.first <= total(self.gaps):
+            apart = "do not overlap" if self.last <= self.first else "have no usable overlap"
+            raise ValueError(
+                f"The detectors {apart} in time: {_coverage(tracks[0])}, and "
+                f"{_coverage(tracks[1])}. Give files that cover the same time."
+            )
+        self._injected = [
+            (view.track.label, kind, first, last)
+            for view in self._views
+            for kind, spans in view.track.injections().items()
+            for first, last in self._rows(view.touched(spans))
+        ]
+
+    def read(self, start: int, stop: int) -> Strain:
+        """Return rows `start` to `stop`."""
+        data = np.empty((stop - start, 2))
+        for first in range(start, stop, _BLOCK):
+            last = min(first + _BLOCK, stop)
+            block = data[first - start : last - start]
+            for column, view in enumerate(self._views):
+                block[:, column] = view.read(first, last)
+            self._check_distinct(block)
+        return Strain(
+            data=data,
+            sample_rate=None if self.rate is None else float(self.rate),
+            start_time=None if self._grid.clock.start is None else self._time(start),
+            detectors=self.detectors,
+            injections=self._injections(start, stop),
+        )
+
+    def report(self) -> None:
+        """Warn of what the files' headers show: resampling, gaps and injections."""
+        for view in self._views:
+            if view.interpolates:
+                warnings.warn(self._resampling(view.track), ResamplingWarning, stacklevel=3)
+        if causes := self._gap_causes():
+            warnings.warn(
+                f"Of the {self._seconds([(self.first, self.last)])} that the detectors span "
+                f"together, {self._seconds(self.gaps)} cannot be used: {'; '.join(causes)}. "
+                "Those samples are marked NaN, which Whitener works around.",
+                GapWarning,
+                stacklevel=3,
+            )
+        # Continuous waves are injected nearly all the time, as faint narrow lines.
+        found = [item for item in self._injections(self.first, self.last) if item.kind != "CW"]
+        if found:
+            warnings.warn(_injection_message(found), InjectionWarning, stacklevel=3)
+
+    def _rows(self, spans: Spans) -> Spans:
+        return clip(spans, self.first, self.last)
+
+    def _time(self, row: int) -> float:
+        return float(self._grid.time(row))
+
+    def _seconds(self, spans: Spans) -> str:
+        return f"{format_time(total(spans) / self._grid.rate)} s"
+
+    def _injections(self, start: int, stop: int) -> tuple[Injection, ...]:
+        return tuple(
+            Injection(detector, kind, self._time(max(first, start)), self._time(min(last, stop)))
+            for detector, kind, first, last in self._injected
+            if first < stop and last > start
+        )
+
+    def _gap_causes(self) -> list[str]:
+        return [
+            f"{view.track.label} {cause} for {self._seconds(rows)}"
+            for view in self._views
+            for cause, spans in [
+                ("has no data", view.track.missing),
+                ("fails the data-quality mask", view.track.failed),
+            ]
+            if (rows := self._rows(view.touched(spans)))
+        ]
+
+    def _resampling(self, track: Track) -> str:
+        grid = self._grid
+        if track.rate != grid.rate:
+            done = f"from {float(track.rate):g} Hz to the {float(grid.rate):g} Hz of {grid.label}"
+        else:
+            fraction = float((track.start - grid.start) * grid.rate % 1)
+            done = f"to the times of {grid.label}, which are {fraction:.4g} of a sample earlier"
+        return (
+            f"{track.label} was resampled {done}, without a delay. "
+            f"Keep the band below {0.45 * float(grid.rate):g} Hz, where that is exact."
+        )
+
+    def _check_distinct(self, block: np.ndarray) -> None:
+        same = block[:, 0] == block[:, 1]
+        if same.sum() >= 8 and (same | np.isnan(block).any(axis=1)).all():
+            raise ValueError(
+                f"{self.detectors[0]} and {self.detectors[1]} hold the same samples: one detector "
+                "was given twice, and its noise would read as a common signal. "
+                "Give two different detectors."
+            )
+
+
+def _unusable(track: Track) -> Spans:
+    return track.missing + track.failed
+
+
+def _coverage(track: Track) -> str:
+    lost = total(clip(_unusable(track), 0, track.n_samples)) / track.rate
+    return track.describe() + (f" ({format_time(lost)} s missing or bad)" if lost else "")
+
+
+def _injection_message(found: list[Injection]) -> str:
+    listed = "; ".join(
+        f"{item.kind} in {item.detector} from GPS {format_time(item.start)} to "
+        f"{format_time(item.end)}"
+        for item in found[:5]
+    )
+    more = f"; and {len(found) - 5} more" if len(found) > 5 else ""
+    return (
+        f"The strain holds hardware injections, which look like signal: {listed}{more}. "
+        "Strain.injections lists them all: set those rows to NaN to leave them out."
+    )
+
+
+def _check_comparable(first: Track, second: Track) -> None:
+    for one, other in [(first, second), (second, first)]:
+        if one.clock.start is not None and one.clock.rate is None:
+            raise ValueError(f"{one.label} has a start time but no rate. Give sample_rate.")
+        if one.clock.start is not None and other.clock.start is None:
+            raise ValueError(
+                f"{one.describe()}, but {other.label} has no start time, so they cannot be "
+                f"aligned. Save {other.label} with its times, or both in one table."
+            )
+        if one.clock.rate is not None and other.clock.rate is None:
+            raise ValueError(
+                f"{one.label} has a rate but {other.label} has none. Give sample_rate."
+            )
+    if first.clock.start is None and first.time(first.n_samples) != second.time(second.n_samples):
+        raise ValueError(
+            f"{first.label} has {first.n_samples} samples and {second.label} has "
+            f"{second.n_samples}, with no start times to align them by. "
+            "Add a time column to each, or cut them to the same span."
+        )
+
+
+def _view(track: Track, grid: Track) -> View:
+    step = track.rate / grid.rate
+    if step.numerator > _MAX_RATIO:
+        raise ValueError(
+            f"The rates of {track.label} ({float(track.rate):.12g} Hz) and {grid.label} "
+            f"({float(grid.rate):.12g} Hz) are in no simple ratio. If they should be equal, "
+            "correct the files' times; otherwise resample one of them first."
+        )
+    offset = (grid.start - track.start) * track.rate
+    error = (grid.clock.start_error + track.clock.start_error) * track.rate
+    whole = whole_samples(offset, error)
+    return View(track, offset if whole is None else Fraction(whole), step)

@@ -1,0 +1,102 @@
+"""What every format's reader returns: one channel of one file, described but not yet read."""
+
+import math
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from skng.io._clock import Clock
+from skng.io._spans import Spans, runs
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Evenly spaced samples of one channel, of which ``read(start, stop)`` returns a slice.
+
+    `column` is the channel's position in a table. `failed` and `injected` give, by the name of
+    a flag, the samples that fail a test of data quality and those that hold an injection.
+    """
+
+    source: str
+    name: str | None
+    n_samples: int
+    read: Callable[[int, int], np.ndarray]
+    clock: Clock = field(default_factory=Clock)
+    column: int | None = None
+    failed: Mapping[str, Spans] = field(default_factory=dict)
+    injected: Mapping[str, Spans] = field(default_factory=dict)
+
+
+class Context:
+    """What the readers share in one call: the user's rate, and the last files read whole."""
+
+    # Two detectors, on both sides of a join between files.
+    _CAPACITY = 4
+
+    def __init__(self, rate: Fraction | None) -> None:
+        self.rate = rate
+        self._kept: dict[Hashable, Any] = {}
+
+    def cached(self, key: Hashable, load: Callable[[], Any]) -> Any:
+        """Return ``load()``, or what it gave for `key` a short while ago."""
+        if key in self._kept:
+            value = self._kept.pop(key)
+        else:
+            if len(self._kept) == self._CAPACITY:
+                del self._kept[next(iter(self._kept))]
+            value = load()
+        self._kept[key] = value
+        return value
+
+
+@contextmanager
+def reading(source: str) -> Iterator[None]:
+    """Put the file's name in front of whatever goes wrong while it is read."""
+    try:
+        yield
+    except (FileNotFoundError, PermissionError):
+        raise
+    except ValueError as error:
+        raise ValueError(f"Cannot read {source}: {error}") from error
+    except (OSError, EOFError, KeyError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+        raise ValueError(
+            f"Cannot read {source}: it is truncated or damaged ({str(error).strip():.200}). "
+            "Download or write it again."
+        ) from error
+
+
+def check_real(dtype: np.dtype, what: str) -> None:
+    """Refuse samples that are not real numbers."""
+    if dtype.kind not in "iuf":
+        raise ValueError(f"{what} holds {dtype} values. Give strain in time, as real numbers.")
+
+
+def detector_of(name: str) -> str | None:
+    """Return "H1" for "H1", "H1:ANY-CHANNEL" or "group/H1:ANY-CHANNEL", and otherwise None."""
+    match = re.match(r"([A-Z][0-9])(:|$)", name.rpartition("/")[2])
+    return match[1] if match else None
+
+
+def unset_bits(
+    mask: np.ndarray, names: Sequence[str], mask_clock: Clock, clock: Clock
+) -> dict[str, Spans]:
+    """Return, by each bit's name, the samples of `clock` during which it is not set in `mask`."""
+    if not (clock.rate and mask_clock.rate) or clock.start is None or mask_clock.start is None:
+        raise ValueError("its strain or its data-quality mask has no times. Download it again.")
+    offset = (mask_clock.start - clock.start) * clock.rate
+    step = clock.rate / mask_clock.rate
+    bits = np.nan_to_num(mask).astype(np.int64)
+    return {
+        name: [
+            (math.floor(offset + first * step), math.ceil(offset + last * step))
+            for first, last in runs((bits >> bit) & 1 == 0).tolist()
+        ]
+        for bit, name in enumerate(names[:63])
+    }

@@ -1,0 +1,41 @@
+"""Sets of samples, as sorted lists of half-open index ranges."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+Spans = list[tuple[int, int]]
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """Return the (start, stop) of each run of True, as the rows of an array."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def union(spans: Iterable[tuple[int, int]]) -> Spans:
+    """Sort the ranges, and join those that touch."""
+    joined: Spans = []
+    for start, stop in sorted(spans):
+        if stop <= start:
+            continue
+        if joined and start <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(joined[-1][1], stop))
+        else:
+            joined.append((start, stop))
+    return joined
+
+
+def clip(spans: Iterable[tuple[int, int]], start: int, stop: int) -> Spans:
+    """Return the parts of the ranges that lie within [start, stop)."""
+    return union((max(first, start), min(last, stop)) for first, last in spans)
+
+
+def complement(spans: Iterable[tuple[int, int]], start: int, stop: int) -> Spans:
+    """Return the parts of [start, stop) that no range covers."""
+    edges = [start, *(edge for span in clip(spans, start, stop) for edge in span), stop]
+    return union(zip(edges[::2], edges[1::2], strict=True))
+
+
+def total(spans: Spans) -> int:
+    """Count the samples in disjoint ranges."""
+    return sum(stop - start for start, stop in spans)

@@ -1,0 +1,171 @@
+"""One detector's files, laid end to end on one grid of samples."""
+
+import warnings
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from skng.exceptions import GapWarning
+from skng.io._clock import format_time
+from skng.io._segment import Segment, reading
+from skng.io._spans import Spans, clip, complement, runs, union
+
+# This many exact zeros in a row are padding or a gate, not noise.
+_MIN_ZEROS = 16
+# An offset of fewer samples than this is rounding.
+_NEGLIGIBLE = 1e-6
+
+
+def whole_samples(offset: Fraction, error: float) -> int | None:
+    """Return an offset in samples as an integer, if it is one to within `error`."""
+    return round(offset) if abs(offset - round(offset)) <= max(error, _NEGLIGIBLE) else None
+
+
+class Track:
+    """Samples 0 to `n_samples` of one detector, NaN wherever they are missing or unusable.
+
+    Without a rate, time counts samples. Without a start, it counts from the first sample.
+    """
+
+    def __init__(self, label: str, segments: list[Segment], quality: Sequence[str] | None) -> None:
+        _check_clocks(label, segments)
+        self.label = label
+        self._segments = sorted(segments, key=lambda segment: segment.clock.start or 0)
+        self.clock = self._segments[0].clock
+        self.rate = self.clock.rate or Fraction(1)
+        self.start = self.clock.start or Fraction(0)
+        self._firsts = np.array([self._place(segment) for segment in self._segments])
+        self._lasts = self._firsts + [segment.n_samples for segment in self._segments]
+        self.n_samples = int(self._lasts.max())
+        covered = zip(self._firsts.tolist(), self._lasts.tolist(), strict=True)
+        self.missing = complement(covered, 0, self.n_samples)
+        self._failed = [_failed(segment, quality) for segment in self._segments]
+        self.failed = self._on_grid(self._failed)
+        self._zeros_reported = False
+
+    def time(self, sample: int) -> Fraction:
+        """Return the time of a sample."""
+        return self.start + sample / self.rate
+
+    def describe(self) -> str:
+        """Say which times the detector's files span."""
+        first, last = format_time(self.start), format_time(self.time(self.n_samples))
+        return f"{self.label} spans GPS {first} to {last}"
+
+    def injections(self) -> dict[str, Spans]:
+        """Return the usable samples that hold a hardware injection, by its kind."""
+        found = {}
+        for kind in sorted({kind for segment in self._segments for kind in segment.injected}):
+            flagged = self._on_grid([segment.injected.get(kind, []) for segment in self._segments])
+            # The mask is blank while a detector is off, which is no injection.
+            clean = complement(flagged, 0, self.n_samples) + self.failed
+            found[kind] = complement(clean, 0, self.n_samples)
+        return found
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Return samples `start` to `stop`, which do not depend on where the slice is cut."""
+        values = self._assemble(start - _MIN_ZEROS, stop + _MIN_ZEROS)
+        zeros = runs(values == 0)
+        for first, last in zeros[zeros[:, 1] - zeros[:, 0] >= _MIN_ZEROS].tolist():
+            values[first:last] = np.nan
+            self._report_zeros(start - _MIN_ZEROS + first)
+        return values[_MIN_ZEROS:-_MIN_ZEROS]
+
+    def _place(self, segment: Segment) -> int:
+        offset = ((segment.clock.start or 0) - self.start) * self.rate
+        error = (segment.clock.start_error + self.clock.start_error) * self.rate
+        sample = whole_samples(offset, error)
+        if sample is None or sample > 2**62:
+            raise ValueError(
+                f"The files of {self.label} are not on one grid of samples: {segment.source} "
+                f"starts {float(offset):.4f} samples after {self._segments[0].source}. "
+                "Correct their start times, or read them separately."
+            )
+        return sample
+
+    def _on_grid(self, spans: list[Spans]) -> Spans:
+        """Move each segment's ranges from its own sample numbers to the track's."""
+        return union(
+            (origin + first, origin + last)
+            for origin, segment, own in zip(
+                self._firsts.tolist(), self._segments, spans, strict=True
+            )
+            for first, last in clip(own, 0, segment.n_samples)
+        )
+
+    def _assemble(self, start: int, stop: int) -> np.ndarray:
+        values = np.full(stop - start, np.nan)
+        filled = start
+        for index in np.flatnonzero((self._firsts < stop) & (self._lasts > start)).tolist():
+            first, last = max(start, int(self._firsts[index])), min(stop, int(self._lasts[index]))
+            target = values[first - start : last - start]
+            earlier = target[: max(filled - first, 0)].copy()
+            self._fill(target, index, first - int(self._firsts[index]))
+            self._reconcile(target[: len(earlier)], earlier, index, first)
+            filled = max(filled, last)
+        return values
+
+    def _fill(self, target: np.ndarray, index: int, start: int) -> None:
+        segment, stop = self._segments[index], start + len(target)
+        with reading(segment.source), np.errstate(invalid="ignore", over="ignore"):
+            values = segment.read(start, stop)
+            if values.shape != target.shape:
+                raise ValueError("it changed while it was being read. Try again once it is whole.")
+            target[:] = values
+        target[np.isinf(target)] = np.nan
+        for first, last in clip(self._failed[index], start, stop):
+            target[first - start : last - start] = np.nan
+
+    def _reconcile(self, later: np.ndarray, earlier: np.ndarray, index: int, start: int) -> None:
+        """Require files that overlap to agree. A sample that either rejects stays rejected."""
+        differs = np.flatnonzero(np.abs(later - earlier) > 0)
+        if len(differs):
+            sample = start + int(differs[0])
+            other = self._segments[np.argmax((self._firsts <= sample) & (self._lasts > sample))]
+            raise ValueError(
+                f"{other.source} and {self._segments[index].source} both hold {self.label} at GPS "
+                f"{format_time(self.time(sample))}, with different values. Leave one of them out."
+            )
+        later[np.isnan(earlier)] = np.nan
+
+    def _report_zeros(self, sample: int) -> None:
+        if self._zeros_reported:
+            return
+        self._zeros_reported = True
+        timed = self.clock.start is not None
+        where = f"GPS {format_time(self.time(sample))}" if timed else f"row {sample}"
+        warnings.warn(
+            f"{self.label} is exactly zero for a stretch from {where}. Every run of {_MIN_ZEROS} "
+            "or more zeros is taken for missing data and marked NaN, which Whitener works around.",
+            GapWarning,
+            stacklevel=2,
+        )
+
+
+def _check_clocks(label: str, segments: list[Segment]) -> None:
+    first = segments[0]
+    for segment in segments[1:]:
+        both = f"{first.source} and {segment.source} both hold {label}"
+        clocks = (first.clock, segment.clock)
+        if any(clock.start is None or clock.rate is None for clock in clocks):
+            raise ValueError(
+                f"{both}, and cannot be put in order without a start time and a rate in each. "
+                "Add a time column, or read them separately."
+            )
+        if segment.clock.rate != first.clock.rate:
+            rates = " and ".join(f"{float(clock.rate or 0):.12g} Hz" for clock in clocks)
+            raise ValueError(f"{both}, at {rates}. Give each detector's files at one rate.")
+
+
+def _failed(segment: Segment, quality: Sequence[str] | None) -> Spans:
+    """Return the samples that fail any of the flags in `quality`."""
+    if quality is None:
+        quality = [name for name in segment.failed if name == "DATA" or name.endswith("_CAT1")]
+    for name in quality:
+        if name not in segment.failed:
+            raise ValueError(
+                f"{segment.source} has no data-quality flag {name!r}; it has "
+                f"{', '.join(segment.failed) or 'none'}. Leave that flag out of quality."
+            )
+    return union(span for name in quality for span in segment.failed[name])
