@@ -1,0 +1,140 @@
+"""From what users pass as `X` to the two detectors' columns, without a copy."""
+
+import sys
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import issparse
+
+Channels = Sequence[int | str] | None
+Columns = tuple[NDArray[Any], NDArray[Any]]
+
+_ROWS_PER_SCAN = 1 << 20
+
+
+def is_dask_array(X: object) -> bool:
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(X, module.Array)
+
+
+def is_dataframe(X: object) -> bool:
+    return hasattr(X, "iloc") and hasattr(X, "columns")
+
+
+def as_table(X: Any) -> Any:
+    """Return `X` as a two-dimensional array, DataFrame or Dask array."""
+    if issparse(X):
+        raise TypeError("X is a sparse matrix, but detector output is dense. Pass X.toarray().")
+    if hasattr(X, "to_dask_array"):
+        raise TypeError("X is a Dask DataFrame. Pass X.to_dask_array().")
+    if hasattr(X, "detectors") and hasattr(X, "sample_rate"):
+        raise TypeError("X is strain as read_strain returns it. Pass its .data, after a Whitener.")
+    if np.ma.is_masked(X):
+        raise ValueError("X has masked values. Drop their rows with numpy.ma.compress_rows(X).")
+    table = X if is_dataframe(X) or is_dask_array(X) else np.asarray(X)
+    if table.ndim != 2:
+        raise ValueError(
+            f"X must have shape (n_samples, 2), a column for each detector, but has {table.shape}. "
+            "Reshape your data, for instance with numpy.column_stack([h1, h2])."
+        )
+    return table
+
+
+def column_positions(table: Any, channels: Channels) -> tuple[int, int]:
+    """Find the two columns of `table` that `channels` picks."""
+    n_rows, n_columns = table.shape
+    if n_columns < 2:
+        raise ValueError(
+            f"X has {n_columns} feature(s) (shape={table.shape}) while a minimum of 2 is required. "
+            "Give a column for each of two detectors: numpy.column_stack([h1, h2])."
+        )
+    if channels is None:
+        if n_columns == 2:
+            return 0, 1
+        if n_rows < n_columns and n_rows <= 3:
+            raise ValueError(
+                f"X has shape {table.shape}, which looks transposed: rows are samples and "
+                "columns are detectors. Pass X.T."
+            )
+        raise ValueError(
+            f"X has {n_columns} columns, but the model has two detectors. Pick two, for instance "
+            "with channels=(0, 1) or a pair of column names."
+        )
+    if isinstance(channels, str) or not hasattr(channels, "__len__") or len(channels) != 2:
+        raise ValueError(f"channels must be a pair of positions or column names, got {channels!r}.")
+    first, second = (_position(table, channel) for channel in channels)
+    if first == second:
+        raise ValueError(f"channels={channels!r} picks one column twice. Pick two detectors.")
+    return first, second
+
+
+def _position(table: Any, channel: object) -> int:
+    n_columns = table.shape[1]
+    if isinstance(channel, Integral) and not isinstance(channel, bool):
+        if not -n_columns <= int(channel) < n_columns:
+            raise ValueError(
+                f"channels holds position {channel}, but X has {n_columns} columns. "
+                f"Use positions from 0 to {n_columns - 1}."
+            )
+        return int(channel) % n_columns
+    if not isinstance(channel, str):
+        raise ValueError(f"channels must hold positions or column names, got {channel!r}.")
+    if not is_dataframe(table):
+        raise ValueError(
+            f"channels names {channel!r}, but X has no column names. "
+            "Pass a DataFrame, or give positions."
+        )
+    names = list(table.columns)
+    if names.count(channel) != 1:
+        raise ValueError(
+            f"channels names {channel!r}, which must be exactly one of X's columns: {names}."
+        )
+    return names.index(channel)
+
+
+def take_columns(table: Any, positions: tuple[int, int]) -> Columns:
+    """Return two columns of `table` as arrays of real numbers: views, where they are such."""
+    if is_dataframe(table):
+        first, second = (_real(_series_values(table.iloc[:, at])) for at in positions)
+    else:
+        first, second = (_real(np.asarray(table[:, at])) for at in positions)
+    return first, second
+
+
+def _series_values(series: Any) -> NDArray[Any]:
+    nullable = not isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub"
+    return series.to_numpy(dtype=float, na_value=np.nan) if nullable else series.to_numpy()
+
+
+def _real(column: NDArray[Any]) -> NDArray[Any]:
+    if column.dtype.kind == "c":
+        raise ValueError(
+            "Complex data not supported: X must hold real time series. "
+            "Transform a spectrum back to time first."
+        )
+    if column.dtype.kind in "fiub":
+        return column
+    remedy = "Pick the detectors' columns with `channels`, or convert them to numbers."
+    if column.dtype.kind not in "OUS":
+        raise ValueError(f"X must hold numbers, but a column has type {column.dtype}. {remedy}")
+    try:
+        return column.astype(np.float64)
+    except ValueError as error:
+        raise ValueError(f"X must hold numbers ({error}). {remedy}") from error
+
+
+def require_finite(columns: Columns, first_row: int = 0) -> None:
+    """Raise an error that names the first row with NaN or infinity, if there is one."""
+    for start in range(0, len(columns[0]), _ROWS_PER_SCAN):
+        first, second = (column[start : start + _ROWS_PER_SCAN] for column in columns)
+        finite = np.isfinite(first) & np.isfinite(second)
+        if not finite.all():
+            row = int(np.argmin(finite))
+            raise ValueError(
+                f"X contains NaN or infinity, first in row {first_row + start + row}: "
+                f"({first[row]}, {second[row]}). Drop such rows, or pass raw strain through "
+                "skng.Whitener, which works around gaps."
+            )

@@ -1,0 +1,94 @@
+"""A sketch as a fit needs it: standardised moments and weighted points."""
+
+from functools import cached_property
+
+import numpy as np
+
+from skng.sketch._frame import Bulk, Frame
+from skng.sketch._kernel import Floats
+from skng.sketch._layer import shift_moments
+from skng.sketch._points import Points
+from skng.sketch._sketch import Sketch
+
+MIN_SAMPLES = 3
+_FULL_GRID_FROM = 50_000  # below this, cells twice as wide are still far inside the accuracy
+_DUPLICATE = 1e-13  # 1 − correlation², at which the difference of the columns is rounding
+
+
+class Digest:
+    """The samples of `sketch` as ``(sample − frame.origin) / frame.unit``.
+
+    The origin is the samples' mean, or zero if they are `centered`. The unit is near the
+    narrowest scatter in the data, so that everything downstream is of order 1.
+    """
+
+    def __init__(self, sketch: Sketch, centered: bool) -> None:
+        self.n_samples = sketch.n_samples
+        if self.n_samples < MIN_SAMPLES:
+            raise ValueError(
+                f"Found {self.n_samples} sample(s) while a minimum of {MIN_SAMPLES} is required. "
+                "Rows are samples, and useful errors take thousands."
+            )
+        state = sketch._state.flushed()
+        self.centered, self.lag_sums, self._layers = centered, state.lag_sums, state.layers
+        # A layer of constants, such as leading zeros, has no scale of its own.
+        varying = (layer for layer in self._layers if layer.sums[2, 0] + layer.sums[0, 2] > 0)
+        largest = next(varying, self._layers[0]).frame
+        rough = self._moments_in(largest)
+        mean = np.add(largest.origin, largest.unit * np.array([rough[1, 0], rough[0, 1]]))
+        self.frame = Frame((float(mean[0]), float(mean[1])), largest.unit)
+        self.moments = self._moments_in(self.frame)
+        self.central_moments = shift_moments(self.moments, -self.moments[[1, 0], [0, 1]])
+        _require_two_detectors(self.central_moments, rough)
+        if centered:
+            self.frame = Frame((0.0, 0.0), largest.unit)
+            self.moments = self._moments_in(self.frame)
+            _require_small_offset(self.moments, mean)
+        else:
+            self.moments = self.central_moments
+
+    def _moments_in(self, frame: Frame) -> Floats:
+        return np.sum([layer.sums_in(frame) for layer in self._layers], axis=0) / self.n_samples
+
+    def _points(self, coarsening: int) -> Points:
+        return Points.join([layer.points_in(self.frame, coarsening) for layer in self._layers])
+
+    @cached_property
+    def fine(self) -> Points:
+        """Points on which a likelihood's maximum is that of the samples."""
+        return self._points(0 if self.n_samples >= _FULL_GRID_FROM else 1)
+
+    @cached_property
+    def coarse(self) -> Points:
+        """Fewer points, good enough for a search or a variance."""
+        return self._points(2)
+
+    @cached_property
+    def bulk(self) -> Bulk:
+        return Bulk.of(self.coarse.first, self.coarse.second, self.coarse.weight)
+
+
+def _require_two_detectors(central: Floats, uncentred: Floats) -> None:
+    for name, at in (("first", (2, 0)), ("second", (0, 2))):
+        if central[at] <= 1e-26 * uncentred[at]:
+            raise ValueError(
+                f"The {name} detector's column is constant. Check that it is the right channel, "
+                "and that the detector was observing."
+            )
+    if _unshared(central) < _DUPLICATE:
+        raise ValueError(
+            "The two columns are duplicates, up to scale and offset, so signal cannot be told "
+            "from noise. Give two different detectors."
+        )
+
+
+def _require_small_offset(moments: Floats, mean: Floats) -> None:
+    if _unshared(moments) < _DUPLICATE:
+        raise ValueError(
+            f"assume_centered=True, but the columns' means ({mean[0]:.3g}, {mean[1]:.3g}) dwarf "
+            "their scatter. Use assume_centered=False."
+        )
+
+
+def _unshared(moments: Floats) -> float:
+    return float(1 - moments[1, 1] ** 2 / (moments[2, 0] * moments[0, 2]))

@@ -1,0 +1,137 @@
+"""The sketch file: a NumPy ``.npz`` archive without pickle, described in docs/large-data.md."""
+
+import json
+import os
+import zipfile
+import zlib
+from dataclasses import dataclass
+from io import BytesIO
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from skng._files import atomic_write
+from skng.sketch._frame import Frame
+from skng.sketch._kernel import KEY_LIMIT
+from skng.sketch._layer import MAX_LAYERS, Layer
+from skng.sketch._reading import N_LAGS
+from skng.sketch._state import State
+
+VERSION = 1
+_MARK = "skng_sketch"
+_MAX_MEMBER_BYTES = 1 << 28  # above the cells of a completely filled grid
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, RuntimeError)
+
+PathLike = str | os.PathLike[str]
+Spans = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Contents:
+    state: State
+    settings: dict[str, Any]
+    spans: Spans
+
+
+def is_sketch_file(path: PathLike) -> bool:
+    """Whether `path` was written by :meth:`Sketch.save`, even if it has been cut short since."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return f"{_MARK}.npy" in archive.namelist()
+    except zipfile.BadZipFile:
+        with open(path, "rb") as file:
+            start = file.read(64)
+        return start.startswith(b"PK") and _MARK.encode() in start
+    except OSError:
+        return False
+
+
+def write(path: PathLike, contents: Contents) -> None:
+    state = contents.state
+    frames = [(*layer.frame.origin, layer.frame.unit) for layer in state.layers]
+    members: dict[str, Any] = {
+        _MARK: np.int64(VERSION),
+        "settings": np.frombuffer(json.dumps(contents.settings).encode(), np.uint8),
+        "spans": np.array(contents.spans, dtype=float).reshape(-1, 2),
+        "waiting": state.waiting,
+        "lag_sums": state.lag_sums,
+        "frames": np.array(frames, dtype=float).reshape(-1, 3),
+    }
+    for at, layer in enumerate(state.layers):
+        members |= {f"sums_{at}": layer.sums, f"keys_{at}": layer.keys, f"cells_{at}": layer.cells}
+    with atomic_write(path) as file:
+        np.savez_compressed(file, **members)
+
+
+def read(path: PathLike) -> Contents:
+    with open(path, "rb") as file:
+        if not is_sketch_file(path):
+            raise ValueError(
+                f"{path} is not a skng sketch file. "
+                "Sketch files come from Sketch.save or `skng fit --save-sketch`."
+            )
+        try:
+            with zipfile.ZipFile(file) as archive:
+                version = int(_member(archive, _MARK, np.int64, ()))
+                _require(version >= 1, f"its version is {version}")
+                if version <= VERSION:
+                    return _contents(archive)
+        except (*_DAMAGE, OSError) as error:
+            raise ValueError(
+                f"The sketch file {path} is truncated or damaged ({error}). "
+                "Copy it again, or make it again from the data."
+            ) from error
+    raise ValueError(
+        f"The sketch file {path} has format version {version}, newer than the version {VERSION} "
+        "that this skng reads. Upgrade skng."
+    )
+
+
+def _contents(archive: zipfile.ZipFile) -> Contents:
+    settings = json.loads(_member(archive, "settings", np.uint8, (None,)).tobytes())
+    _require(isinstance(settings, dict), "its settings are not a mapping")
+    frames = _member(archive, "frames", np.float64, (None, 3)).tolist()
+    _require(len(frames) <= MAX_LAYERS, f"it has {len(frames)} layers")
+    state = State(
+        tuple(_layer(archive, at, Frame((a, b), unit)) for at, (a, b, unit) in enumerate(frames)),
+        _member(archive, "waiting", np.float64, (None, 2)),
+        _member(archive, "lag_sums", np.float64, (2, N_LAGS + 1)),
+    )
+    spans = _member(archive, "spans", np.float64, (None, 2)).tolist()
+    return Contents(state, settings, tuple((start, end) for start, end in spans))
+
+
+def _layer(archive: zipfile.ZipFile, at: int, frame: Frame) -> Layer:
+    sums = _member(archive, f"sums_{at}", np.float64, (5, 5))
+    keys = _member(archive, f"keys_{at}", np.int32, (None,))
+    cells = _member(archive, f"cells_{at}", np.float64, (len(keys), 6))
+    valid = frame.unit > 0 and np.all((keys >= 0) & (keys < KEY_LIMIT) & (cells[:, 0] > 0))
+    whole = sums[0, 0] >= 1 and np.isclose(cells[:, 0].sum(), sums[0, 0], rtol=1e-9)
+    _require(bool(valid and whole), f"layer {at} is inconsistent")
+    return Layer(frame, sums, keys, cells)
+
+
+def _member(
+    archive: zipfile.ZipFile, name: str, dtype: type, shape: tuple[int | None, ...]
+) -> NDArray[Any]:
+    """Read one array, checking what its header declares before any memory goes to it."""
+    _require(archive.getinfo(f"{name}.npy").file_size <= _MAX_MEMBER_BYTES, f"{name} is too large")
+    with archive.open(f"{name}.npy") as member:
+        stream = BytesIO(member.read(_MAX_MEMBER_BYTES))
+    _require(npy.read_magic(stream) == (1, 0), f"{name} has an unknown header")
+    found, fortran, stored = npy.read_array_header_1_0(stream)
+    fits = len(found) == len(shape) and all(
+        expected in (None, size) for size, expected in zip(found, shape, strict=True)
+    )
+    _require(fits and stored.newbyteorder("=") == dtype, f"{name} is {stored} of shape {found}")
+    values = np.frombuffer(stream.read(), stored)
+    _require(len(values) == prod(found) and bool(np.isfinite(values).all()), f"{name} is corrupt")
+    return values.reshape(found, order="F" if fortran else "C").astype(dtype, order="C")
+
+
+def _require(condition: bool, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)

@@ -1,0 +1,91 @@
+"""From two columns to a layer: choose a frame, then run the pass on threads."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skng._columns import Columns, require_finite
+from skng.sketch._frame import Bulk, Frame
+from skng.sketch._kernel import Floats, one_pass
+from skng.sketch._layer import Layer, combine
+
+N_LAGS = 4
+_PILOT_ROWS = 4096
+_MIN_ROWS_PER_THREAD = 1 << 17
+_ROWS_PER_CAST = 1 << 19
+_RUNS, _RUN_ROWS = 8, 2048
+
+
+def read_columns(
+    columns: Columns, frames: Sequence[Frame], n_threads: int = 1, first_row: int = 0
+) -> tuple[Layer, Floats]:
+    """Summarise `columns`, in one of `frames` if any suits them. Also returns the lag sums."""
+    n_rows = len(columns[0])
+    # Steps of the golden ratio cover the rows evenly and fall in with no period of the data.
+    picks = (np.arange(_PILOT_ROWS) * 0.6180339887498949 % 1 * n_rows).astype(np.intp)
+    rows = np.sort(picks) if n_rows > _PILOT_ROWS else slice(None)
+    pilot = [column[rows].astype(np.float64) for column in columns]
+    if not np.isfinite(pilot).all():
+        require_finite(columns, first_row)
+    bulk = Bulk.of(*pilot)
+    frame = next((frame for frame in frames if bulk.suits(frame)), bulk.frame())
+
+    n_threads = max(1, min(n_threads, n_rows // _MIN_ROWS_PER_THREAD))
+    edges = np.linspace(0, n_rows, n_threads + 1).astype(int)
+    shares = [(columns[0][start:stop], columns[1][start:stop]) for start, stop in pairwise(edges)]
+    with ThreadPoolExecutor(n_threads) as threads:
+        others = [threads.submit(_read_share, share, frame) for share in shares[1:]]
+        layers = [_read_share(shares[0], frame), *(other.result() for other in others)]
+    if not all(np.isfinite(layer.sums).all() for layer in layers):
+        require_finite(columns, first_row)
+        raise ValueError(
+            f"X holds values over 1e70 times its typical scatter of {frame.unit:.3g}, whose "
+            "powers overflow. If they mark missing data, drop their rows."
+        )
+    return combine(layers)[0], _lag_sums(columns, bulk)
+
+
+def _read_share(columns: Columns, frame: Frame) -> Layer:
+    first, second = columns
+    if first.dtype == second.dtype and first.dtype in (np.float32, np.float64):
+        return _pass(first, second, frame)
+    total: tuple[Layer, ...] = ()
+    for start in range(0, len(first), _ROWS_PER_CAST):
+        a, b = (column[start : start + _ROWS_PER_CAST].astype(np.float64) for column in columns)
+        total = combine([*total, _pass(a, b, frame)])
+    return total[0]
+
+
+def _pass(first: NDArray[Any], second: NDArray[Any], frame: Frame) -> Layer:
+    views = [column.view() for column in (first, second)]
+    for view in views:
+        view.flags.writeable = False  # one compiled loop then serves read-only input too
+    sums, keys, cells = one_pass(*views, *frame.origin, 1 / frame.unit)
+    return Layer(frame, sums, keys.copy(), cells.copy())
+
+
+def _lag_sums(columns: Columns, bulk: Bulk) -> Floats:
+    """Sums of ``x[t]·x[t+lag]`` for each detector, lag 0 first, over a few runs of rows.
+
+    Values are clipped, so that one loud transient does not pass for coloured noise, and scaled so
+    that the sum at lag 0 counts the rows.
+    """
+    n_rows = len(columns[0])
+    n_runs = min(_RUNS, max(1, n_rows // _RUN_ROWS))
+    length = _RUN_ROWS if n_runs == _RUNS else n_rows // n_runs
+    starts = np.linspace(0, n_rows - length, n_runs).astype(int)
+    sums = np.zeros((2, N_LAGS + 1))
+    for at, column in enumerate(columns):
+        x = np.concatenate([column[start : start + length] for start in starts], dtype=np.float64)
+        if len(x) > N_LAGS and bulk.scatter[at] > 0:
+            x = np.clip((x - bulk.centre[at]) / bulk.scatter[at], -3, 3)
+            x -= x.mean()
+            products = np.array(
+                [np.einsum("i,i", x[k:], x[: len(x) - k]) for k in range(N_LAGS + 1)]
+            )
+            sums[at] = products * len(x) / products[0] if products[0] > 0 else 0
+    return sums

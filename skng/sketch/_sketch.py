@@ -1,0 +1,211 @@
+"""The public `Sketch`."""
+
+import json
+from collections.abc import Mapping
+from copy import copy, deepcopy
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from joblib import cpu_count
+
+from skng._columns import (
+    Channels,
+    as_table,
+    column_positions,
+    is_dask_array,
+    take_columns,
+)
+from skng.sketch import _file
+from skng.sketch._dask import read_dask_array
+from skng.sketch._file import PathLike, Spans
+from skng.sketch._state import State
+
+_TOUCHING = 1e-5  # seconds: above the rounding of a GPS time, below any sampling interval
+
+
+class Sketch:
+    """A summary of two detectors' samples that is small, mergeable, and enough for any fit.
+
+    It holds the exact joint power sums to fourth order, and a grid whose cells keep the count,
+    mean and covariance of their samples. Every estimator's ``fit`` takes one in place of an array.
+
+    Parameters
+    ----------
+    settings : mapping, optional
+        How the samples were prepared, such as band and sample rate, in values that JSON can
+        hold. Sketches with different settings refuse to merge.
+
+    Examples
+    --------
+    >>> from skng import CrossCorrelationDetector, Sketch
+    >>> from skng.datasets import make_detector_data
+    >>> X = make_detector_data(20_000, random_state=0)
+    >>> sketch = Sketch().update(X[:5000]) + Sketch().update(X[5000:])
+    >>> sketch.n_samples
+    20000
+    >>> CrossCorrelationDetector().fit(sketch).detected_
+    True
+    """
+
+    def __init__(self, *, settings: Mapping[str, Any] | None = None) -> None:
+        try:
+            text = json.dumps(dict(settings or {}), allow_nan=False, default=_plain)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"settings must map names to finite numbers, text or lists, got {settings!r}."
+            ) from error
+        self._settings: dict[str, Any] = json.loads(text)
+        self._spans: Spans = ()
+        self._state = State()
+
+    @property
+    def n_samples(self) -> int:
+        """The number of rows taken in."""
+        return self._state.n_samples
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """A copy of the settings, with tuples as lists."""
+        return deepcopy(self._settings)
+
+    @property
+    def spans(self) -> Spans:
+        """The stretches of time that were declared to :meth:`update`, in order."""
+        return self._spans
+
+    def update(
+        self,
+        X: Any,
+        *,
+        channels: Channels = None,
+        span: tuple[float, float] | None = None,
+        n_jobs: int | None = None,
+    ) -> Self:
+        """Take in more rows. If they are rejected, the sketch stays as it was.
+
+        Parameters
+        ----------
+        X : array, DataFrame, memory map or Dask array of shape (n_samples, 2)
+            Whitened output of the two detectors.
+        channels : pair of int or str, optional
+            The two columns to take from a wider table.
+        span : pair of float, optional
+            Start and end of the rows, in GPS seconds. Overlapping spans are refused, here and
+            in a merge, so that no data count twice.
+        n_jobs : int, optional
+            Threads for the pass; -1 uses every core.
+
+        Returns
+        -------
+        Sketch
+            This sketch.
+        """
+        n_threads = thread_count(n_jobs)
+        spans = self._spans if span is None else _join_spans(self._spans, (_checked_span(span),))
+        table = as_table(X)
+        positions = column_positions(table, channels)
+        if is_dask_array(table):
+            state = self._state + read_dask_array(table, positions)
+        else:
+            state = self._state.with_columns(take_columns(table, positions), n_threads)
+        self._state, self._spans = state, spans
+        return self
+
+    def __add__(self, other: "Sketch") -> "Sketch":
+        """Merge two sketches into a new one."""
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        if self._is_blank():
+            return copy(other)
+        if self._settings != other._settings and not other._is_blank():
+            differences = "; ".join(
+                f"{name} is {self._settings.get(name)!r} and {other._settings.get(name)!r}"
+                for name in sorted(self._settings | other._settings)
+                if self._settings.get(name, ...) != other._settings.get(name, ...)
+            )
+            raise ValueError(
+                f"Sketches made with different settings cannot be merged: {differences}. "
+                "Make them again with the same settings, or fit each alone."
+            )
+        total = copy(self)
+        total._spans = _join_spans(self._spans, other._spans)
+        total._state = self._state + other._state
+        return total
+
+    def __radd__(self, other: object) -> "Sketch":
+        """Let the built-in ``sum`` merge sketches."""
+        return copy(self) if isinstance(other, int) and other == 0 else NotImplemented
+
+    def _is_blank(self) -> bool:
+        return not (self.n_samples or self._settings or self._spans)
+
+    def save(self, path: PathLike) -> None:
+        """Write the sketch to `path`, which is replaced whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, by convention ending in ``.npz``.
+        """
+        _file.write(path, _file.Contents(self._state, self._settings, self._spans))
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a sketch that :meth:`save` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+
+        Returns
+        -------
+        Sketch
+            The stored sketch.
+        """
+        contents = _file.read(path)
+        sketch = cls(settings=contents.settings)
+        sketch._state, sketch._spans = contents.state, contents.spans
+        return sketch
+
+    def __repr__(self) -> str:
+        settings = f", settings={self._settings}" if self._settings else ""
+        return f"<Sketch of {self.n_samples:,} samples{settings}>"
+
+
+def thread_count(n_jobs: object) -> int:
+    """Read `n_jobs` as scikit-learn does: None is 1, -1 every core, -2 all but one."""
+    if n_jobs is None:
+        return 1
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}.")
+    return int(n_jobs) if int(n_jobs) > 0 else max(1, cpu_count() + 1 + int(n_jobs))
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(type(value))
+
+
+def _checked_span(span: Any) -> tuple[float, float]:
+    if np.shape(span) != (2,) or not -np.inf < span[0] < span[1] < np.inf:
+        raise ValueError(f"span must be (start, end) in seconds with start < end, got {span!r}.")
+    return float(span[0]), float(span[1])
+
+
+def _join_spans(some: Spans, others: Spans) -> Spans:
+    joined: list[tuple[float, float]] = []
+    for start, end in sorted(some + others):
+        gap = start - joined[-1][1] if joined else np.inf
+        if gap < -_TOUCHING:
+            raise ValueError(
+                f"The data from {start:.3f} s to {min(end, joined[-1][1]):.3f} s would count "
+                "twice, which makes errors too small. Leave out the repeated file or stretch."
+            )
+        if gap <= _TOUCHING:
+            joined[-1] = (joined[-1][0], end)
+        else:
+            joined.append((start, end))
+    return tuple(joined)
