@@ -68,33 +68,49 @@ def _number(given: object, what: str) -> tuple[float, float]:
     return float(scalar), float(np.spacing(abs(scalar))) if array.dtype.kind == "f" else 0.0
 
 
-def clock_of_times(times: np.ndarray, rate: Fraction | None) -> tuple[Clock, np.ndarray]:
-    """Fit a clock to a column of times, at `rate` if that fits, and number each row's sample.
+def clock_of_times(
+    times: np.ndarray, unit: Fraction, rate: Fraction | None
+) -> tuple[Clock, np.ndarray]:
+    """Fit a clock to times in units of `unit` seconds, at `rate` if that fits.
 
-    Rows may be missing, so the numbers may jump.
+    Also return the number of each row's sample, which jumps where rows are missing.
     """
-    elapsed = _elapsed(times)
-    resolution = _resolution(times)
-    step = _typical_step(np.diff(elapsed))
-    # Each step is rounded alone, so that an error in the typical step does not add up.
-    numbers = np.concatenate([[0], np.cumsum(np.rint(np.diff(elapsed) / step))])
-    if not numbers[-1] < 2**53:
-        raise ValueError(f"its times jump to {times[-1]:g}. Correct the time column.")
-    measured = numbers[-1] / elapsed[-1]
-    error = measured * min(resolution, _MAX_JITTER * step) / elapsed[-1]
+    elapsed = _elapsed(times) * float(unit)
+    steps = np.diff(elapsed)
+    step, rounding = _typical_step(steps), _resolution(times) * float(unit)
+    # Steps are counted one by one, so that an error in the typical step does not add up.
+    counts = np.rint(steps / step)
+    if counts.sum() > 2**53 or counts.min() < 1 or np.median(counts) > 1.5:
+        raise _uneven(times, steps / step, counts)
+    numbers = np.concatenate([[0], np.cumsum(counts.astype(np.int64))])
+    measured = float(numbers[-1] / elapsed[-1])
+    error = measured * max(min(rounding, step) / elapsed[-1], 1e-15)
+    # np.arange, and so gwpy, rounds the step once and repeats it: 1000 Hz drifts as 1000.07 Hz.
+    tick = float(np.spacing(np.abs(times).max())) * float(unit)
+    drifts = np.ptp(steps) == 0 and round(step / tick) % 32 != 0
+    if drifts:
+        error = max(error, measured * tick / step / 2)
     if rate is None or abs(float(rate) - measured) > error:
         rate = roundest_rate(measured, error)
-    residual = elapsed - numbers / float(rate)
-    spread = float(np.ptp(residual))
-    if spread > 2 * _MAX_JITTER * step or (np.diff(numbers) < 1).any():
-        row = int(np.argmax(np.abs(np.diff(residual)))) + 1
-        raise ValueError(
-            f"its times are not evenly spaced: row {row + 1} of the data, at {times[row]:.17g}, is "
-            f"{(times[row] - times[row - 1]) / step:.3g} samples after the row before. "
-            "Save the times with more digits, or interpolate the data to an even grid."
-        )
-    start_error = max(spread, float(np.spacing(abs(times[0]))))
-    return Clock(rate, Fraction(float(times[0])), start_error), numbers.astype(np.int64)
+    residual = elapsed - numbers / (measured if drifts else float(rate))
+    spread, middle = float(np.ptp(residual)), float(residual.min() + residual.max()) / 2
+    if spread > 2 * _MAX_JITTER * step:
+        raise _uneven(times, steps / step, counts)
+    start = Fraction(float(times[0])) * unit
+    # Where the first time is coarsely rounded, the whole column places it better.
+    if abs(middle) > 0.05 * step:
+        start += Fraction(middle)
+    start_error = max(spread, float(np.spacing(abs(times[0]))) * float(unit))
+    return Clock(rate, start, start_error), numbers
+
+
+def _uneven(times: np.ndarray, steps: np.ndarray, counts: np.ndarray) -> ValueError:
+    row = int(np.argmax(np.abs(steps - np.maximum(counts, 1)))) + 1
+    return ValueError(
+        f"its times are not evenly spaced: row {row + 1} of the data, at {times[row]}, is "
+        f"{steps[row - 1]:.3g} samples after the row before. "
+        "Save the times with more digits, or interpolate the data to an even grid."
+    )
 
 
 def _elapsed(times: np.ndarray) -> np.ndarray:
@@ -105,8 +121,8 @@ def _elapsed(times: np.ndarray) -> np.ndarray:
     if len(wrong):
         row = int(wrong[0, 0]) + 1
         raise ValueError(
-            f"its times do not increase: row {row + 1} of the data has {times[row]:.17g} after "
-            f"{times[row - 1]:.17g}. Sort the rows, and save every time with enough digits to "
+            f"its times do not increase: row {row + 1} of the data has {times[row]} after "
+            f"{times[row - 1]}. Sort the rows, and save every time with enough digits to "
             "tell the samples apart; or drop the time column and give sample_rate."
         )
     return elapsed
@@ -122,10 +138,14 @@ def _resolution(times: np.ndarray) -> float:
     """Return how far rounding, in print or in binary, may have moved one time against another."""
     binary = 2 * float(np.spacing(np.abs(times).max()))
     values = times[-1000:].astype(np.float64)
+    steps = np.diff(values)
+    # Steps that are all alike were not rounded, however few their digits.
+    if len(steps) > 100 and np.ptp(steps) <= binary:
+        return binary
     for decimals in range(16):
         if 10.0**-decimals < binary:
             break
         if np.abs(np.round(values, decimals) - values).max() <= binary / 2:
-            # Steps that are all alike were not rounded, however few their digits.
-            return binary if np.ptp(np.diff(values)) <= binary else 10.0**-decimals + binary
+            exact = np.ptp(steps) <= binary and steps[0] < 100.5 * 10.0**-decimals
+            return binary if exact else 10.0**-decimals + binary
     return max(binary, 1e-12 * float(values[-1] - times[0]))

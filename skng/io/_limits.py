@@ -12,6 +12,8 @@ MAX_LINE_LENGTH = 2**16
 # Lines of title, comments and header above a table's first row.
 MAX_PREAMBLE = 10_000
 MAX_COLUMNS = 256
+# Groups and datasets in an HDF5 file, or arrays in an .npz file.
+MAX_OBJECTS = 20_000
 
 
 def check_size(size: int, limit: int, what: str) -> None:

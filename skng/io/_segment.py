@@ -15,6 +15,8 @@ import numpy as np
 from skng.io._clock import Clock
 from skng.io._spans import Spans, runs
 
+DETECTORS = "H1|H2|L1|V1|K1|G1"
+
 
 @dataclass(frozen=True)
 class Segment:
@@ -22,6 +24,7 @@ class Segment:
 
     `column` is the channel's position in a table. `failed` and `injected` give, by the name of
     a flag, the samples that fail a test of data quality and those that hold an injection.
+    `problem` says why a channel cannot be read, which matters only if it is chosen.
     """
 
     source: str
@@ -32,6 +35,12 @@ class Segment:
     column: int | None = None
     failed: Mapping[str, Spans] = field(default_factory=dict)
     injected: Mapping[str, Spans] = field(default_factory=dict)
+    problem: str | None = None
+
+
+def unreadable(source: str, name: str | None, problem: str) -> Segment:
+    """Stand in for a channel that cannot be read, so that it is still listed."""
+    return Segment(source, name, 0, lambda start, stop: np.empty(0), problem=problem)
 
 
 class Context:
@@ -79,9 +88,14 @@ def check_real(dtype: np.dtype, what: str) -> None:
 
 
 def detector_of(name: str) -> str | None:
-    """Return "H1" for "H1", "H1:ANY-CHANNEL" or "group/H1:ANY-CHANNEL", and otherwise None."""
-    match = re.match(r"([A-Z][0-9])(:|$)", name.rpartition("/")[2])
-    return match[1] if match else None
+    """Return "H1" for "H1", "H1:ANY-CHANNEL" or a path with such a part, and otherwise None."""
+    found = re.findall(rf"(?:^|/)([A-Z][0-9](?=:)|(?:{DETECTORS})(?=/|$))", name)
+    return found[-1] if found else None
+
+
+def injection_kinds(flags: Mapping[str, Spans]) -> dict[str, Spans]:
+    """Rename GWOSC's flags by what is injected where they are unset: NO_CBC_HW_INJ to CBC."""
+    return {name.removeprefix("NO_").removesuffix("_HW_INJ"): flags[name] for name in flags}
 
 
 def unset_bits(
@@ -99,4 +113,5 @@ def unset_bits(
             for first, last in runs((bits >> bit) & 1 == 0).tolist()
         ]
         for bit, name in enumerate(names[:63])
+        if name
     }

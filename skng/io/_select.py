@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import PurePath
 
-from skng.io._segment import Segment, detector_of
+from skng.io._segment import DETECTORS, Segment, detector_of
 
-_DETECTOR_IN_FILE_NAME = re.compile(r"(?<![A-Za-z0-9])(H1|H2|L1|V1|K1|G1)(?![A-Za-z0-9])")
+_DETECTOR_IN_FILE_NAME = re.compile(rf"(?<![A-Za-z0-9])({DETECTORS})(?![A-Za-z0-9])")
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,14 @@ def choose(
             f"channels={channels!r} gives the detector {first.label} twice, and its own noise "
             f"would read as a common signal. Choose two detectors among {_present(segments)}."
         )
+    _check_readable(first.segments + second.segments)
     return first, second
+
+
+def _check_readable(segments: list[Segment]) -> None:
+    for segment in segments:
+        if segment.problem:
+            raise ValueError(f"Cannot read {segment.source}: {segment.problem}")
 
 
 def _pair(channels: Sequence[str | int]) -> list[str | int]:
@@ -93,6 +100,7 @@ def _only_two(segments: list[Segment]) -> list[Choice]:
             "Choose two with channels."
         )
     if len(groups) == 1:
+        _check_readable(segments)
         sources = list(dict.fromkeys(segment.source for segment in segments))
         twice = " The same detector given twice does not make a pair." if len(segments) > 1 else ""
         raise ValueError(

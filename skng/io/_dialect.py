@@ -1,0 +1,90 @@
+"""How a text table separates its fields and writes its numbers."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+# Excel's #N/A and #DIV/0! begin like comments, but are values.
+_HASH = r"#(?!N/A\b|[A-Z/0]+[!?])"
+_COMMENT = re.compile(rf'\s*"?(?:{_HASH}|%|//|!)')
+_TRAILING_COMMENT = re.compile(rf"(?<=[\d\s]){_HASH}.*")
+_EMPTY = re.compile(r'[\s,;|"]*')
+_MISSING = {"", "nan", "+nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "--"}
+# Fortran writes D for E, and leaves the letter out before an exponent of three digits.
+_NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([-+]?\d+)|([-+]\d{3}))?", re.ASCII)
+_INFINITY = re.compile(r"[-+]?inf(inity)?")
+
+
+def is_comment(line: str) -> bool:
+    """Tell a line that begins with #, %, // or !."""
+    return bool(_COMMENT.match(line))
+
+
+def is_empty(line: str) -> bool:
+    """Tell a line of nothing but spaces and separators."""
+    return bool(_EMPTY.fullmatch(line))
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A field separator, None for any run of spaces, and a decimal mark."""
+
+    delimiter: str | None
+    decimal: str
+
+    def split(self, line: str) -> list[str]:
+        """Return a line's fields, without their quotes and padding."""
+        if "#" in line:
+            line = _TRAILING_COMMENT.sub("", line)
+        if self.delimiter is None:
+            fields = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split()
+        elif '"' in line:
+            fields = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        else:
+            fields = line.split(self.delimiter)
+        return [field.strip().strip("\"'").strip() for field in fields]
+
+    def number(self, field: str) -> float | None:
+        """Return a field's value, NaN if it is marked missing, or None if it is no number."""
+        text = field.lower()
+        if text in _MISSING or _INFINITY.fullmatch(text):
+            return float("nan")
+        if self.decimal == ",":
+            if "." in text:
+                return None
+            text = text.replace(",", ".")
+        match = _NUMBER.fullmatch(text)
+        if not match or (match[3] and "." not in text):
+            return None
+        return float(f"{match[1]}e{match[2] or match[3] or 0}")
+
+    def numeric(self, line: str) -> list[str] | None:
+        """Return a line's fields if all are numbers or missing."""
+        fields = self.split(line)
+        return fields if all(self.number(field) is not None for field in fields) else None
+
+
+COMMAS = Dialect(",", ".")
+DECIMAL_COMMAS = Dialect(None, ",")
+# Where several fit, the first is taken. The last reads decimal commas within quotes.
+_DIALECTS = (
+    *(Dialect(delimiter, decimal) for delimiter in "\t;|" for decimal in ".,"),
+    COMMAS,
+    Dialect(None, "."),
+    DECIMAL_COMMAS,
+    Dialect(",", ","),
+)
+
+
+def best_dialects(lines: list[str]) -> list[Dialect]:
+    """Return the dialects under which the most lines are equally long rows of numbers."""
+    scores = {}
+    for dialect in _DIALECTS:
+        widths = Counter(len(fields) for line in lines if (fields := dialect.numeric(line)))
+        if dialect.delimiter is not None:
+            del widths[1]
+        # A row of the wrong length counts for less, but more than one that cannot be read.
+        scores[dialect] = max(widths.values(), default=0) + widths.total()
+    best = max(scores.values())
+    return [dialect for dialect in _DIALECTS if best and scores[dialect] == best]

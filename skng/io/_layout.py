@@ -1,0 +1,195 @@
+"""Finding a text table's dialect, its first row and its column names."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from skng.io._axes import is_time_name, seconds_in
+from skng.io._dialect import COMMAS, DECIMAL_COMMAS, Dialect, best_dialects, is_comment, is_empty
+from skng.io._limits import MAX_COLUMNS, MAX_PREAMBLE
+from skng.io._segment import detector_of
+
+# Lines that decide the dialect.
+SAMPLE = 200
+_INTEGER = re.compile(r"[-+]?\d*")
+_BEGINS_AS_NUMBER = re.compile(r"[-+]?\d*[.,]\d")
+_UNIT = re.compile(r"[(\[].*[)\]]|strain|dimensionless|counts?|-|1|", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table's dialect, the lines above its first row, and its columns' names (None if none)."""
+
+    dialect: Dialect
+    preamble: list[str]
+    names: list[str | None]
+
+
+def find_layout(head: list[str]) -> Layout:
+    """Work out a table's layout from its first lines."""
+    content = {
+        index: line for index, line in enumerate(head) if not (is_empty(line) or is_comment(line))
+    }
+    if not content:
+        raise ValueError("it holds no rows of data. Check that it was written completely.")
+    lines = list(content.values())
+    # The end of the head is past any title, and its start may be the only part without gaps.
+    sample = lines[:SAMPLE] + lines[SAMPLE:][-SAMPLE:]
+    dialect = _dialect(sample)
+    rows = [fields for line in sample if (fields := dialect.numeric(line))]
+    length = _usual_length(rows)
+    rows = [row for row in rows if len(row) == length]
+    width = max(len(_trimmed(row)) for row in rows)
+    if width > MAX_COLUMNS:
+        raise ValueError(
+            f"it has {width} columns, beyond the limit of {MAX_COLUMNS}. "
+            "Write one sample on each line, with the detectors in columns."
+        )
+    first = _first_row(content, dialect, width, rows)
+    names = _names(head[:first], dialect, range(width, length + 1), rows)
+    return Layout(dialect, head[:first], list(names) if names else [None] * width)
+
+
+def _usual_length(rows: list[list[str]]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda length: (counts[length], length))
+
+
+def _trimmed(fields: list[str]) -> list[str]:
+    """Drop the empty fields that separators at the end of a line leave."""
+    return fields[: max((i for i, field in enumerate(fields, 1) if field), default=0)]
+
+
+def _dialect(sample: list[str]) -> Dialect:
+    dialects = best_dialects(sample)
+    if not dialects:
+        raise ValueError(
+            f"it has no rows of numbers alone; one line is {sample[-1].strip()[:80]!r}. Give a "
+            "table of strain with no text, dates or thousands separators, and times in seconds."
+        )
+    dialect = dialects[0]
+    rows = [line for line in sample if dialect.numeric(line)]
+    if {COMMAS, DECIMAL_COMMAS} <= set(dialects) and len(DECIMAL_COMMAS.split(rows[-1])) == 1:
+        dialect = _one_column_or_two(sample, rows)
+    marked = [field for line in rows for field in dialect.split(line) if "," in field]
+    if marked and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", field) for field in marked):
+        raise ValueError(
+            f"the comma in {marked[0]!r} may mark decimals or thousands. "
+            "Save the table with decimal points and no thousands separators."
+        )
+    return dialect
+
+
+def _one_column_or_two(sample: list[str], rows: list[str]) -> Dialect:
+    """Decide whether lines such as "1,5" hold one number or two."""
+    above = sample[: sample.index(rows[0])]
+    if any(re.search(r"\d[ed][-+]?\d|,0\d", row, re.IGNORECASE) for row in rows):
+        return DECIMAL_COMMAS
+    if above and len(COMMAS.split(above[-1])) <= 2:
+        return COMMAS if len(COMMAS.split(above[-1])) == 2 else DECIMAL_COMMAS
+    raise ValueError(
+        f"a line such as {rows[0].strip()!r} may be two integers, or one number with a decimal "
+        "comma. Add a header line with one name for each column."
+    )
+
+
+def _numbered(fields: list[str]) -> bool:
+    """Tell the header that pandas writes for columns without names, such as ",0,1"."""
+    numbers = fields if _INTEGER.fullmatch(fields[0]) and fields[0] else fields[1:]
+    return bool(numbers) and numbers == [str(column) for column in range(len(numbers))]
+
+
+def _first_row(content: dict[int, str], dialect: Dialect, width: int, rows: list[list[str]]) -> int:
+    """Return the index of the line on which the data begin, even if that line is faulty."""
+    indices = list(content)
+    position = next(
+        position
+        for position, line in enumerate(content.values())
+        if len(dialect.numeric(line) or ()) >= width
+    )
+    fields = _trimmed(dialect.split(content[indices[position]]))
+    integers = all(_INTEGER.fullmatch(field) for row in rows for field in row)
+    if fields and _numbered(fields) and (not fields[0] or not integers):
+        return indices[position] + 1
+    # A faulty row must raise an error, and not pass for a title or a header.
+    for above in reversed(range(position)):
+        if _is_faulty_row(_trimmed(dialect.split(content[indices[above]])), dialect, width):
+            position = above
+        else:
+            break
+    if indices[position] > MAX_PREAMBLE:
+        raise ValueError(
+            f"it has more than the limit of {MAX_PREAMBLE:,} lines above its first row. Cut them."
+        )
+    return indices[position]
+
+
+def _is_faulty_row(fields: list[str], dialect: Dialect, width: int) -> bool:
+    filled = [field for field in fields if field]
+    numbers = sum(
+        bool(_BEGINS_AS_NUMBER.match(field)) or dialect.number(field) is not None
+        for field in filled
+    )
+    if len(fields) == width and (_numbered(fields) or _are_units(fields)):
+        return False
+    return numbers == len(filled) or (len(fields) == width and 2 * numbers >= len(filled))
+
+
+def _are_units(fields: list[str]) -> bool:
+    return all(_UNIT.fullmatch(field) or seconds_in(field) for field in fields)
+
+
+def _names(
+    preamble: list[str], dialect: Dialect, widths: range, rows: list[list[str]]
+) -> list[str] | None:
+    """Return the names on the nearest line above the data that has one for each column."""
+    lines = [line for line in preamble if not is_empty(line)]
+    plain = [line for line in lines if not is_comment(line)]
+    if len(plain) > 1 and _are_units(units := dialect.split(plain[-1])):
+        names = _header(plain[-2], dialect, widths, rows)
+        if names:
+            return [
+                f"{name} [{unit}]" if is_time_name(name) and seconds_in(unit) else name
+                for name, unit in zip(names, units + [""] * len(names), strict=False)
+            ]
+    found = [_header(line, dialect, widths, rows) for line in plain[-1:]]
+    for line in [line for line in lines if is_comment(line)][-1:]:
+        text = re.sub(r"^[\s#%/!]+(columns?\s*[:=])?", "", line, flags=re.IGNORECASE)
+        names = _header(text, dialect, widths, rows)
+        # Over a single column, any remark would pass for a name.
+        if names and (len(names) > 1 or detector_of(names[0])):
+            found.append(names)
+    return min(filter(None, found), key=_like_prose, default=None)
+
+
+def _like_prose(names: list[str]) -> tuple[bool, int]:
+    """Rank a title or a remark, which may split into as many parts, after a true header."""
+    known = any(detector_of(name) or is_time_name(name) for name in names)
+    return not known, sum(len(name.split()) for name in names)
+
+
+def _header(line: str, dialect: Dialect, widths: range, rows: list[list[str]]) -> list[str] | None:
+    """Split a line into names, if it has as many as there are columns."""
+    attempts = [
+        dialect.split(line),
+        re.split(r"\s{2,}|\t", line.strip()),
+        # Keeps "time [s]" and "GPS time" together.
+        re.findall(r"(?i:gps\s+(?=time))?\S+(?:\s+[(\[][^)\]]*[)\]])?", line.replace(",", " ")),
+    ]
+    counted = all(row[0].isdecimal() for row in rows)
+    for names in map(_trimmed, attempts):
+        if len(names) in widths and (len(names) == 1 or any(names[1:])):
+            return _distinct(names)
+    # R writes no name over its row numbers.
+    names = _trimmed(attempts[0])
+    if counted and len(names) == widths[0] - 1 > 1:
+        return _distinct(["", *names])
+    return None
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Tell apart names that repeat, unless they name a detector: that is one given twice."""
+    repeated = [name for name in names if name and names.count(name) > 1]
+    if twice := next(filter(detector_of, repeated), None):
+        raise ValueError(f"its header has {twice!r} twice. Give each detector one column.")
+    return [f"{name}[{column}]" if name in repeated else name for column, name in enumerate(names)]

@@ -1,0 +1,93 @@
+"""NumPy's .npy and .npz files, which are never unpickled."""
+
+import math
+import os
+import zipfile
+from dataclasses import replace
+from functools import partial
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from skng.io._arrays import CLOCK_NAMES, Array, array_segments, stated_clock
+from skng.io._limits import MAX_OBJECTS, MAX_VALUES, check_size
+from skng.io._segment import Context, Segment
+
+
+def open_npy(path: str, context: Context) -> list[Segment]:
+    """Describe the columns of an .npy file, which is read through a memory map."""
+    with open(path, "rb") as file:
+        shape, dtype = _header(file, os.path.getsize(path))
+    if dtype.hasobject:
+        raise ValueError(
+            "it holds pickled Python objects, which are never loaded because they can run code. "
+            "Save a plain array of numbers."
+        )
+    return array_segments(path, [Array(None, shape, dtype, partial(_mapped, path))], context.rate)
+
+
+def open_npz(path: str, context: Context) -> list[Segment]:
+    """Describe the arrays of an .npz file, each of which is read whole when it is needed."""
+    arrays, numbers = [], {}
+    with zipfile.ZipFile(path) as archive:
+        for member in _members(archive):
+            name = member.filename.removesuffix(".npy")
+            with archive.open(member) as file:
+                shape, dtype = _header(file, member.file_size)
+            take = partial(_unpacked, path, member.filename, context)
+            if math.prod(shape) == 1:
+                if name.lower() in CLOCK_NAMES and dtype.itemsize < 1000:
+                    numbers[name.lower()] = take(())
+            elif dtype.kind not in "SU":
+                width = max(dtype.itemsize // 8, 1)
+                check_size(math.prod(shape) * width, MAX_VALUES, f"its array {name!r}")
+                arrays.append(Array(name, shape, dtype, take))
+    clock = stated_clock(numbers)
+    return array_segments(path, [replace(array, clock=clock) for array in arrays], context.rate)
+
+
+def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    members = archive.infolist()
+    if any(member.filename.removesuffix(".npy") == "skng_sketch" for member in members):
+        raise ValueError(
+            "it is a skng sketch, which summarises data and holds no strain. Open it with "
+            "Sketch.load, and do not give it together with strain files."
+        )
+    if not all(member.filename.endswith(".npy") for member in members):
+        raise ValueError(
+            "it is a zip archive or a spreadsheet, not an .npz file. Unpack it, or save it as CSV."
+        )
+    if len(members) > MAX_OBJECTS:
+        raise ValueError(
+            f"it has {len(members):,} arrays, beyond the limit of {MAX_OBJECTS:,}. "
+            "Save the strain in a file of its own."
+        )
+    return members
+
+
+def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
+    """Return the declared shape and type, if `size` bytes hold exactly that."""
+    try:
+        version = npy.read_magic(file)
+        read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = read(file)
+    except (ValueError, TypeError, SyntaxError, TokenError) as error:
+        raise OSError("an array's header cannot be parsed") from error
+    declared, present = math.prod(shape) * dtype.itemsize, size - file.tell()
+    if not dtype.hasobject and (declared != present or min(shape, default=0) < 0):
+        raise OSError(f"shape {shape} needs {declared:,} bytes, but there are {present:,}")
+    return shape, dtype
+
+
+def _mapped(path: str, index: Any) -> np.ndarray:
+    return np.array(np.load(path, mmap_mode="r", allow_pickle=False)[index])
+
+
+def _unpacked(path: str, member: str, context: Context, index: Any) -> np.ndarray:
+    def load() -> np.ndarray:
+        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
+            return npy.read_array(file, allow_pickle=False)
+
+    return context.cached((path, member), load)[index]
