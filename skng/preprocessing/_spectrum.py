@@ -1,0 +1,90 @@
+"""A detector's power spectrum, estimated so that glitches do not enter it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import rfft
+
+from skng.preprocessing._gaps import NoDataError, true_spans
+from skng.preprocessing._layout import Layout, Spans
+
+_MIN_SEGMENTS = 7
+_ROWS_PER_BATCH = 1 << 19
+# Gaussian noise exceeds this multiple of its mean power in one bin of a thousand.
+_LOUD_BIN = 7.0
+# A segment is loud if its power in the band lies this many standard deviations above the rest.
+_LOUD_SEGMENT = 4.0
+_MAD_TO_SIGMA = 1.4826
+
+
+def segment_starts(runs: Spans, layout: Layout) -> list[int]:
+    """Place half-overlapping segments of the filter's length inside the `runs`."""
+    length = layout.length
+    starts = [at for start, stop in runs for at in range(start, stop - length + 1, length // 2)]
+    if len(starts) < _MIN_SEGMENTS or not layout.output_spans(runs):
+        longest = max((stop - start for start, stop in runs), default=0)
+        raise NoDataError(
+            f"Too little data to whiten: a filter of {layout.duration:g} s needs "
+            f"{(_MIN_SEGMENTS + 1) / 2 * layout.duration:g} s without a gap to estimate the "
+            f"spectrum, but the longest run is {longest / layout.sample_rate:g} s "
+            f"({longest} samples). Give more data, or shorten filter_duration."
+        )
+    return starts
+
+
+def typical_offset(column: NDArray[Any], starts: list[int], length: int) -> float:
+    return float(np.median([column[at : at + length].mean(dtype=np.float64) for at in starts]))
+
+
+def robust_spectrum(
+    column: NDArray[Any], offset: float, starts: list[int], layout: Layout
+) -> NDArray[np.float64]:
+    """Return the power in the layout's bins, up to a factor.
+
+    The median over segments says what is loud, and the estimate is the mean of the rest. That has
+    half the median's variance, and so half the bias that a short estimate leaves in a signal.
+    """
+    power = _periodograms(column, offset, starts, layout)
+    level = np.maximum(np.median(power, axis=0) / np.log(2), np.finfo(float).tiny)
+    loudness = np.minimum(power, _LOUD_BIN * level) / level
+    totals = loudness.mean(axis=1)
+    excess = totals - np.median(totals)
+    calm = excess <= _LOUD_SEGMENT * _MAD_TO_SIGMA * np.median(np.abs(excess))
+    quiet = calm[:, None] & (power < _LOUD_BIN * level)
+    counts = quiet.sum(axis=0)
+    return np.divide(power.sum(axis=0, where=quiet), counts, out=level, where=counts > 0)
+
+
+def _periodograms(
+    column: NDArray[Any], offset: float, starts: list[int], layout: Layout
+) -> NDArray[np.float64]:
+    length, bins = layout.length, layout.bins
+    window = np.sin(np.pi * np.arange(length) / length) ** 2
+    segments = np.lib.stride_tricks.sliding_window_view(column, length)
+    power = np.empty((len(starts), len(bins)))
+    batch = max(_ROWS_PER_BATCH // length, 1)
+    for at in range(0, len(starts), batch):
+        # The square of strain underflows in float32.
+        values = segments[starts[at : at + batch]].astype(np.float64) - offset
+        power[at : at + batch] = np.abs(rfft(values * window)[:, bins]) ** 2
+    return power
+
+
+def empty_bins(power: NDArray[np.float64], layout: Layout) -> list[tuple[int, int]]:
+    """Find the first and last bin of each range that an earlier filter has emptied.
+
+    Whitening such a range would blow up rounding errors and leakage. It is one that falls to 1e-4
+    of the typical power, followed outwards to where the power is back at a tenth.
+    """
+    live = power > 1e-10 * np.quantile(power, 0.9)
+    if not live.any():
+        return [(0, layout.length // 2)]
+    while (faint := live & (power < 1e-4 * np.median(power[live]))).any():
+        live &= ~faint
+    bins = layout.bins
+    return [
+        (int(bins[start]), int(bins[stop - 1]))
+        for start, stop in true_spans(power < 0.1 * np.median(power[live]))
+        if not live[start:stop].all()
+    ]
