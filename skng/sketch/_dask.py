@@ -1,42 +1,70 @@
 """Sketching a Dask array: each block where it lies, then a tree of merges."""
 
-from functools import reduce
-from operator import add
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from skng._columns import take_columns
+from skng._columns import Columns, as_table, require_finite, take_columns
 from skng._extras import import_extra
 from skng.sketch._state import State
 
 _FAN_IN = 8
 
 
+@dataclass(frozen=True)
+class _BadRow:
+    """A row that is not finite. It travels up the tree, where the first of all is found."""
+
+    number: int
+    columns: Columns
+
+
 def read_dask_array(array: Any, positions: tuple[int, int]) -> State:
     """Sketch two columns of `array` on the current Dask scheduler."""
-    delayed = import_extra("dask", extra="dask", purpose="Fitting a Dask array").delayed
+    dask_array = import_extra("dask.array", extra="dask", purpose="Fitting a Dask array")
     if array.numblocks[1] > 1:
         array, positions = array[:, list(positions)].rechunk({1: -1}), (0, 1)
-    starts = np.cumsum((0, *array.chunks[0][:-1]))
-    tasks = [
-        delayed(_read_block)(block, positions, start, number)
-        for number, (block, start) in enumerate(zip(array.to_delayed()[:, 0], starts, strict=True))
-    ]
-    while len(tasks) > 1:
-        tasks = [delayed(_merge)(*tasks[at : at + _FAN_IN]) for at in range(0, len(tasks), _FAN_IN)]
-    return tasks[0].compute()
+    result = dask_array.reduction(
+        array,
+        partial(_read_block, positions=positions),
+        _merge,
+        keepdims=True,
+        dtype=object,
+        split_every={0: _FAN_IN, 1: _FAN_IN},
+        name="sketch",
+        meta=np.empty((0, 0), object),
+    ).compute()[0, 0]
+    if isinstance(result, _BadRow):
+        require_finite(result.columns, result.number)
+    return result
 
 
-def _read_block(block: Any, positions: tuple[int, int], start: float, number: int) -> State:
-    columns = take_columns(block, positions)
-    if not np.isnan(start):
-        return State().with_columns(columns, first_row=int(start))
+def _read_block(
+    block: Any, positions: tuple[int, int], computing_meta: bool = False, **_: Any
+) -> NDArray[Any]:
+    if computing_meta:  # Dask asks only for the type of the result
+        return _boxed(State())
+    first, second = take_columns(as_table(block), positions)
     try:
-        return State().with_columns(columns)
-    except ValueError as error:  # the blocks' lengths are unknown, and so is the row's number
-        raise ValueError(f"In block {number} of the Dask array: {error}") from error
+        return _boxed(State().with_columns((first, second)))
+    except ValueError:
+        bad = np.flatnonzero(~(np.isfinite(first) & np.isfinite(second)))[:1]
+        if not len(bad):
+            raise
+        return _boxed(_BadRow(int(bad[0]), (first[bad], second[bad])))
 
 
-def _merge(*states: State) -> State:
-    return reduce(add, states)
+def _merge(parts: NDArray[Any], computing_meta: bool = False, **_: Any) -> NDArray[Any]:
+    total = State()
+    for part in () if computing_meta else parts.flat:
+        if isinstance(part, _BadRow):
+            return _boxed(replace(part, number=total.n_samples + part.number))
+        total += part
+    return _boxed(total)
+
+
+def _boxed(value: State | _BadRow) -> NDArray[Any]:
+    return np.array([[value]], dtype=object)

@@ -41,7 +41,7 @@ def is_sketch_file(path: PathLike) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return f"{_MARK}.npy" in archive.namelist()
-    except zipfile.BadZipFile:
+    except _DAMAGE:
         with open(path, "rb") as file:
             start = file.read(64)
         return start.startswith(b"PK") and _MARK.encode() in start
@@ -93,14 +93,17 @@ def read(path: PathLike) -> Contents:
 def _contents(archive: zipfile.ZipFile) -> Contents:
     settings = json.loads(_member(archive, "settings", np.uint8, (None,)).tobytes())
     _require(isinstance(settings, dict), "its settings are not a mapping")
+    json.dumps(settings, allow_nan=False)  # raises ValueError on NaN, which `loads` lets through
     frames = _member(archive, "frames", np.float64, (None, 3)).tolist()
-    _require(len(frames) <= MAX_LAYERS, f"it has {len(frames)} layers")
+    n_layers = sum(name.startswith("sums_") for name in archive.namelist())
+    _require(len(frames) == n_layers <= MAX_LAYERS, f"{len(frames)} frames, {n_layers} layers")
     state = State(
         tuple(_layer(archive, at, Frame((a, b), unit)) for at, (a, b, unit) in enumerate(frames)),
         _member(archive, "waiting", np.float64, (None, 2)),
         _member(archive, "lag_sums", np.float64, (2, N_LAGS + 1)),
     )
     spans = _member(archive, "spans", np.float64, (None, 2)).tolist()
+    _require(all(start < end for start, end in spans), "a span ends before it starts")
     return Contents(state, settings, tuple((start, end) for start, end in spans))
 
 

@@ -30,6 +30,12 @@ class Layer:
     def n_samples(self) -> int:
         return int(self.sums[0, 0])
 
+    @property
+    def reach(self) -> float:
+        """A bound on the samples' absolute values."""
+        spread = float(max(self.sums[4, 0], self.sums[0, 4], 0.0)) ** 0.25
+        return max(map(abs, self.frame.origin)) + self.frame.unit * spread
+
     def _map_to(self, frame: Frame) -> tuple[float, Floats]:
         offset = np.subtract(self.frame.origin, frame.origin) / frame.unit
         return self.frame.unit / frame.unit, offset

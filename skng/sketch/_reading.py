@@ -14,6 +14,8 @@ from skng.sketch._kernel import Floats, one_pass
 from skng.sketch._layer import Layer, combine
 
 N_LAGS = 4
+MAX_VALUE = 1e75  # the fourth power of a larger value is no float64
+MAX_RANGE = 1e70  # from the unit to the loudest value, with room for the sum over the rows
 _PILOT_ROWS = 4096
 _MIN_ROWS_PER_THREAD = 1 << 17
 _ROWS_PER_CAST = 1 << 19
@@ -21,7 +23,7 @@ _RUNS, _RUN_ROWS = 8, 2048
 
 
 def read_columns(
-    columns: Columns, frames: Sequence[Frame], n_threads: int = 1, first_row: int = 0
+    columns: Columns, frames: Sequence[Frame], n_threads: int = 1
 ) -> tuple[Layer, Floats]:
     """Summarise `columns`, in one of `frames` if any suits them. Also returns the lag sums."""
     n_rows = len(columns[0])
@@ -29,8 +31,9 @@ def read_columns(
     picks = (np.arange(_PILOT_ROWS) * 0.6180339887498949 % 1 * n_rows).astype(np.intp)
     rows = np.sort(picks) if n_rows > _PILOT_ROWS else slice(None)
     pilot = [column[rows].astype(np.float64) for column in columns]
-    if not np.isfinite(pilot).all():
-        require_finite(columns, first_row)
+    if not np.abs(pilot).max() <= MAX_VALUE:
+        require_finite(columns)
+        raise overflow_error()
     bulk = Bulk.of(*pilot)
     frame = next((frame for frame in frames if bulk.suits(frame)), bulk.frame())
 
@@ -41,12 +44,16 @@ def read_columns(
         others = [threads.submit(_read_share, share, frame) for share in shares[1:]]
         layers = [_read_share(shares[0], frame), *(other.result() for other in others)]
     if not all(np.isfinite(layer.sums).all() for layer in layers):
-        require_finite(columns, first_row)
-        raise ValueError(
-            f"X holds values over 1e70 times its typical scatter of {frame.unit:.3g}, whose "
-            "powers overflow. If they mark missing data, drop their rows."
-        )
+        require_finite(columns)
+        raise overflow_error()
     return combine(layers)[0], _lag_sums(columns, bulk)
+
+
+def overflow_error() -> ValueError:
+    return ValueError(
+        "The data hold values over 1e75, or over 1e70 times the others' scatter, whose powers "
+        "overflow. If they mark missing data, drop their rows."
+    )
 
 
 def _read_share(columns: Columns, frame: Frame) -> Layer:

@@ -101,6 +101,8 @@ class Sketch:
         Sketch
             This sketch.
         """
+        if isinstance(X, Sketch):
+            raise TypeError("update takes rows of data. Merge two sketches with `a + b`.")
         n_threads = thread_count(n_jobs)
         spans = self._spans if span is None else _join_spans(self._spans, (_checked_span(span),))
         table = as_table(X)
@@ -190,9 +192,13 @@ def _plain(value: object) -> object:
 
 
 def _checked_span(span: Any) -> tuple[float, float]:
-    if np.shape(span) != (2,) or not -np.inf < span[0] < span[1] < np.inf:
+    try:
+        start, end = map(float, () if isinstance(span, str) else span)
+    except (TypeError, ValueError):
+        start = end = np.nan
+    if not -np.inf < start < end < np.inf:
         raise ValueError(f"span must be (start, end) in seconds with start < end, got {span!r}.")
-    return float(span[0]), float(span[1])
+    return start, end
 
 
 def _join_spans(some: Spans, others: Spans) -> Spans:
