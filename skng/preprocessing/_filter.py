@@ -34,7 +34,7 @@ class Filter:
     offset: float
     source: NDArray[np.intp]
     target: NDArray[np.intp]
-    gain: NDArray[np.complex128]
+    gain: NDArray[Any]
 
     def apply(self, column: NDArray[Any], usable: NDArray[np.bool_], spans: Spans) -> NDArray[Any]:
         """Return the output rows that `spans` number."""
@@ -56,7 +56,7 @@ class Filter:
         values = np.zeros(size)
         inside = values[rows.start - start : rows.stop - start]
         np.subtract(column[rows], self.offset, out=inside, where=usable[rows], dtype=np.float64)
-        # A skirt can reach below zero or past the Nyquist frequency, where the spectrum is mirrored.
+        # A skirt can reach past zero or the Nyquist frequency, where the spectrum is mirrored.
         mirrored = self.source > size // 2
         taken = rfft(values)[np.where(mirrored, size - self.source, self.source)]
         np.conjugate(taken, out=taken, where=mirrored)

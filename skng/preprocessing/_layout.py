@@ -21,7 +21,7 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True)
 class Layout:
-    """A filter of `length` input rows, which keeps the frequency bins from edge to edge of `pieces`.
+    """A filter of `length` input rows, which keeps the bins between the edges of each piece.
 
     Edges lie on whole bins, so `length` rows in give a whole number of rows out. Data that start a
     multiple of `length` apart therefore share their output times.
@@ -84,8 +84,18 @@ class Layout:
 def make_layout(sample_rate: Any, band: Any, notches: Any, filter_duration: Any) -> Layout:
     """Check a whitener's parameters, and place its band and notches on whole bins."""
     rate = _positive("sample_rate", sample_rate, "Hz")
-    low, high = (0.0, rate / 2) if band is None else _checked_band(band, rate)
-    length = _filter_length(filter_duration, rate, high - low)
+    low, high = (0.0, rate / 2) if band is None else _checked_band(band)
+    if high > rate / 2:
+        raise ValueError(
+            f"The band ends at {high:g} Hz, beyond the Nyquist frequency of {rate / 2:g} Hz. "
+            "Lower the band, or correct sample_rate."
+        )
+    length = 2 * round(filter_seconds((low, high), filter_duration) * rate / 2)
+    if length < 2:
+        raise ValueError(
+            f"filter_duration is under two samples at {rate:g} Hz, got {filter_duration!r}. "
+            "Lengthen it."
+        )
     per_hz = length / rate
     edges = math.ceil(low * per_hz - _ROUNDING), math.floor(high * per_hz + _ROUNDING)
     if edges[1] - edges[0] < 2 * EDGE_BINS and edges != (0, length // 2):
@@ -99,10 +109,19 @@ def make_layout(sample_rate: Any, band: Any, notches: Any, filter_duration: Any)
     )
     if not layout.pieces:
         raise ValueError(
-            f"notches={notches!r} leave nothing of the band from {low:g} to {high:g} Hz. "
+            f"The notches {notches!r} leave nothing of the band from {low:g} to {high:g} Hz. "
             "Widen the band, or give fewer notches."
         )
     return layout
+
+
+def filter_seconds(band: Any, filter_duration: Any) -> float:
+    """Return the filter's duration before it is rounded to whole samples."""
+    if filter_duration is not None:
+        return _positive("filter_duration", filter_duration, "seconds")
+    low, high = _checked_band(band)
+    doublings = math.ceil(math.log2(_DEFAULT_MIN_BINS / (_DEFAULT_SECONDS * (high - low))))
+    return _DEFAULT_SECONDS * 2 ** max(doublings, 0)
 
 
 def checked_delay(delay: Any, layout: Layout) -> float:
@@ -111,9 +130,9 @@ def checked_delay(delay: Any, layout: Layout) -> float:
     longest = layout.duration / _DELAY_SHARE
     if abs(delay) > longest:
         raise ValueError(
-            f"delay={delay:g} s is beyond the {longest:g} s that a filter of {layout.duration:g} s "
-            "allows. Light crosses the Earth in 0.043 s: give the delay in seconds, or make "
-            f"filter_duration at least {_DELAY_SHARE} times the delay."
+            f"A delay of {delay:g} s is beyond the {longest:g} s that a filter of "
+            f"{layout.duration:g} s allows. Light crosses the Earth in 0.043 s: give the delay in "
+            f"seconds, or make filter_duration at least {_DELAY_SHARE} times the delay."
         )
     return float(delay)
 
@@ -145,15 +164,10 @@ def _positive(name: str, value: Any, unit: str) -> float:
     return float(value)
 
 
-def _checked_band(band: Any, rate: float) -> tuple[float, float]:
+def _checked_band(band: Any) -> tuple[float, float]:
     low, high = map(float, band) if _is_pair(band) else (math.nan, math.nan)
     if not 0 <= low < high:
         raise ValueError(f"band must be (low, high) in Hz with 0 <= low < high, got {band!r}.")
-    if high > rate / 2:
-        raise ValueError(
-            f"The band ends at {high:g} Hz, beyond the Nyquist frequency of {rate / 2:g} Hz. "
-            f"Lower the band, or correct sample_rate={rate:g}."
-        )
     return low, high
 
 
@@ -168,15 +182,3 @@ def _checked_notches(notches: Any) -> list[tuple[float, float]]:
             f"[60, 120, (495, 515)], got {notches!r}."
         )
     return [(float(first), float(last)) for first, last in pairs]
-
-
-def _filter_length(duration: Any, rate: float, width: float) -> int:
-    if duration is None:
-        doublings = math.ceil(math.log2(_DEFAULT_MIN_BINS / (_DEFAULT_SECONDS * width)))
-        duration = _DEFAULT_SECONDS * 2 ** max(doublings, 0)
-    length = 2 * round(_positive("filter_duration", duration, "seconds") * rate / 2)
-    if length < 2:
-        raise ValueError(
-            f"filter_duration={duration:g} s is under two samples at {rate:g} Hz. Lengthen it."
-        )
-    return length

@@ -16,6 +16,8 @@ _LOUD_BIN = 7.0
 # A segment is loud if its power in the band lies this many standard deviations above the rest.
 _LOUD_SEGMENT = 4.0
 _MAD_TO_SIGMA = 1.4826
+# Below this frequency, noise on the ground rises by so many decades that all else looks empty.
+_WALL_HZ = 25.0
 
 
 def segment_starts(runs: Spans, layout: Layout) -> list[int]:
@@ -46,14 +48,15 @@ def robust_spectrum(
     half the median's variance, and so half the bias that a short estimate leaves in a signal.
     """
     power = _periodograms(column, offset, starts, layout)
-    level = np.maximum(np.median(power, axis=0) / np.log(2), np.finfo(float).tiny)
+    level = np.median(power, axis=0) / np.log(2)
+    level = np.where(level > 0, level, power.mean(axis=0) + np.finfo(float).tiny)
     loudness = np.minimum(power, _LOUD_BIN * level) / level
     totals = loudness.mean(axis=1)
     excess = totals - np.median(totals)
     calm = excess <= _LOUD_SEGMENT * _MAD_TO_SIGMA * np.median(np.abs(excess))
     quiet = calm[:, None] & (power < _LOUD_BIN * level)
-    counts = quiet.sum(axis=0)
-    return np.divide(power.sum(axis=0, where=quiet), counts, out=level, where=counts > 0)
+    sums = power.sum(axis=0, where=quiet)
+    return np.divide(sums, quiet.sum(axis=0), out=level, where=sums > 0)
 
 
 def _periodograms(
@@ -77,14 +80,16 @@ def empty_bins(power: NDArray[np.float64], layout: Layout) -> list[tuple[int, in
     Whitening such a range would blow up rounding errors and leakage. It is one that falls to 1e-4
     of the typical power, followed outwards to where the power is back at a tenth.
     """
-    live = power > 1e-10 * np.quantile(power, 0.9)
-    if not live.any():
-        return [(0, layout.length // 2)]
-    while (faint := live & (power < 1e-4 * np.median(power[live]))).any():
-        live &= ~faint
     bins = layout.bins
+    above_wall = power[bins >= min(_WALL_HZ / layout.resolution, bins[-1] / 2)]
+    # Most of the band may be empty, so what is typical is approached from above.
+    floor = 1e-6 * np.quantile(above_wall, 0.9)
+    if not (above_wall > floor).any():
+        return [(0, layout.length // 2)]
+    while (typical := np.median(above_wall[above_wall > floor])) > 1e4 * floor:
+        floor = 1.001e-4 * typical
     return [
         (int(bins[start]), int(bins[stop - 1]))
-        for start, stop in true_spans(power < 0.1 * np.median(power[live]))
-        if not live[start:stop].all()
+        for start, stop in true_spans(power < 0.1 * typical)
+        if power[start:stop].min() < 1e-4 * typical
     ]

@@ -226,7 +226,7 @@ def _require_distinct(columns: Columns, starts: list[int], length: int) -> None:
 def _without_empty_bins(
     layout: Layout, spectra: list[NDArray[np.float64]]
 ) -> tuple[Layout, list[NDArray[np.float64]]]:
-    holes = sorted({hole for power in spectra for hole in empty_bins(power, layout)})
+    holes = [hole for power in spectra for hole in empty_bins(power, layout)]
     if not holes:
         return layout, spectra
     narrowed = layout.without(holes)
@@ -235,12 +235,12 @@ def _without_empty_bins(
             "The detectors have no power in a common part of the band. "
             "Give strain that has not been filtered, or choose another band."
         )
-    hertz = np.array(holes[:5]) * layout.resolution
+    edges = np.array(narrowed.pieces) * layout.resolution
+    left = ", ".join(f"{low:g}-{high:g}" for low, high in edges[:5])
     warnings.warn(
-        f"A detector has no power at {', '.join(f'{low:g}-{high:g}' for low, high in hertz)} Hz"
-        f"{' and elsewhere' if len(holes) > 5 else ''}, so "
-        f"{1 - narrowed.rows_out / layout.rows_out:.1%} of the band was left out. "
-        "Avoid these frequencies with band or notches.",
+        f"A detector has no power in {1 - narrowed.rows_out / layout.rows_out:.1%} of the band, "
+        f"which was left out. What remains is {left}{', ...' if len(edges) > 5 else ''} Hz. "
+        "Keep to these frequencies with band or notches.",
         GapWarning,
         stacklevel=3,
     )
