@@ -1,0 +1,57 @@
+"""The code in the README and the manual runs, and the manual names the whole public API."""
+
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import skng
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^( *)```python *\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
+
+
+def blocks(page):
+    """Each ```python block, padded so that a traceback gives the page's line numbers."""
+    text = page.read_text(encoding="utf-8")
+    for match in BLOCK.finditer(text):
+        code = re.sub(f"(?m)^{match[1]}", "", match[2])
+        yield "\n" * text.count("\n", 0, match.start(2)) + code
+
+
+def uses_strain_files(code):
+    return re.search(r"LOSC|GWOSC|\.hdf5|\.gwf", code) is not None
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(blocks(page))], ids=lambda p: p.name
+)
+def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch, request):
+    if any(map(uses_strain_files, blocks(page))):
+        for file in request.getfixturevalue("data_dir").iterdir():
+            (tmp_path / file.name).symlink_to(file)
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    try:
+        for code in blocks(page):
+            exec(compile(code, str(page), "exec"), namespace)
+    finally:
+        if "matplotlib.pyplot" in sys.modules:
+            sys.modules["matplotlib.pyplot"].close("all")
+
+
+def public_names():
+    for name in dir(skng):
+        if name in skng.__all__:
+            yield f"skng.{name}"
+        elif not name.startswith("_"):
+            yield from (f"skng.{name}.{part}" for part in import_module(f"skng.{name}").__all__)
+
+
+def test_the_api_page_lists_exactly_the_public_names():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^ +~?(skng\.[\w.]+)$", text, re.MULTILINE)
+    assert sorted(listed) == sorted(public_names())

@@ -1,0 +1,90 @@
+"""Modules import only from the rows below their own, and starting up loads nothing heavy."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).resolve().parents[1] / "skng"
+# Private helpers at the top of the package, such as _files.py, are row 0.
+ROWS = [
+    ("cumulants", "distributions", "exceptions"),
+    ("likelihood", "sketch", "datasets", "io"),
+    ("estimators", "preprocessing"),
+    ("benchmark", "significance", "plot"),
+    ("cli",),
+    ("__main__",),
+]
+ROW = {name: row for row, names in enumerate(ROWS, start=1) for name in names}
+WITHIN_A_ROW = {("distributions", "cumulants")}
+HEAVY = {
+    *("dask", "gwframe", "h5py", "joblib", "matplotlib", "numba", "numpy"),
+    *("pandas", "scipy", "sklearn", "statsmodels", "tqdm"),
+}
+
+
+def imports(file):
+    """The full name of everything that `file` imports, even inside a function."""
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{file} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def row_of(module):
+    if module.startswith("_") and module not in ROW:
+        return 0
+    assert module in ROW, f"skng.{module} has no row; import names from their own modules"
+    return ROW[module]
+
+
+def loaded_by(code):
+    script = f"import sys\ntry:\n    {code}\nfinally:\n    print(*sys.modules, file=sys.stderr)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return {name.partition(".")[0] for name in done.stderr.split()}
+
+
+def test_a_module_imports_only_from_the_rows_below_its_own():
+    upward = []
+    for file in sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}):
+        own = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        used = {name.split(".")[1] for name in imports(file) if name.startswith("skng.")}
+        upward += [
+            f"{file.relative_to(PACKAGE)} imports {other}"
+            for other in used - {own, "__version__"}
+            if row_of(other) >= row_of(own) and (own, other) not in WITHIN_A_ROW
+        ]
+    assert not upward
+
+
+def test_only_the_public_api_of_scikit_learn_is_used():
+    private = [
+        f"{file.relative_to(PACKAGE)} imports {name}"
+        for file in PACKAGE.rglob("*.py")
+        for name in imports(file)
+        if name.startswith("sklearn.") and "._" in name
+    ]
+    assert not private
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import skng",
+        "from skng.cli import main; main(['--help'])",
+        "from skng.cli import main; main(['fit', '--help'])",
+    ],
+)
+def test_starting_up_loads_nothing_heavy(code):
+    assert not loaded_by(code) & HEAVY
+
+
+def test_the_estimators_load_no_extra_and_no_statsmodels():
+    loaded = loaded_by("from skng import EdgeworthMLEstimator, Sketch, Whitener")
+    assert "sklearn" in loaded
+    assert not loaded & {"dask", "gwframe", "matplotlib", "statsmodels"}
