@@ -1,0 +1,15 @@
+"""The four estimators, and a scorer for them. Import them from `skng` itself."""
+
+from skng.estimators._cross_correlation import CrossCorrelationDetector
+from skng.estimators._edgeworth import EdgeworthMLEstimator
+from skng.estimators._moments import MomentCumulantEstimator
+from skng.estimators._popcorn import PopcornMLEstimator
+from skng.estimators._scorer import log_likelihood_ratio_scorer
+
+__all__ = [
+    "CrossCorrelationDetector",
+    "EdgeworthMLEstimator",
+    "MomentCumulantEstimator",
+    "PopcornMLEstimator",
+    "log_likelihood_ratio_scorer",
+]

@@ -1,0 +1,90 @@
+"""Checks of what the methods assume about the noise. Each returns the warnings that are due."""
+
+import numpy as np
+
+from skng.exceptions import NonGaussianNoiseWarning, NotWhiteWarning, SkngWarning
+from skng.sketch._digest import Digest
+from skng.sketch._kernel import Floats
+
+_CORRELATED = 0.1  # this much at one lag changes an error by about 1%
+_ALARM = 4.0  # standard deviations: the four checks together cry wolf in about 1 fit of 3000
+
+
+def whiteness(digest: Digest) -> list[SkngWarning]:
+    """Both methods and errors assume that successive samples are independent."""
+    for detector, (n_rows, *sums) in enumerate(digest.lag_sums, start=1):
+        correlations = np.array(sums) / max(n_rows, 1)
+        lag = int(np.argmax(np.abs(correlations)))
+        if abs(correlations[lag]) > max(_CORRELATED, 5 / np.sqrt(max(n_rows, 1))):
+            message = (
+                f"The samples are not white: detector {detector} has autocorrelation "
+                f"{correlations[lag]:.2f} at lag {lag + 1}, where independent samples have 0. "
+                "Errors and p-values are then far too small. Pass raw strain through skng.Whitener "
+                "first, or give `skng fit` a --band."
+            )
+            return [NotWhiteWarning(message)]
+    return []
+
+
+def gaussian_noise(digest: Digest, consequence: str) -> list[SkngWarning]:
+    """In Gaussian noise the null stream is Gaussian, and independent of all else, for any signal.
+
+    The null stream is mostly the noisier detector. The quieter one's glitches show in how it
+    depends on the signal stream.
+    """
+    y, z, weight = _streams(digest)
+    n = digest.n_samples
+    skewness, kurtosis = _sum(y * y * y, weight) / n, _sum((y * y) ** 2, weight) / n - 3
+    # The sample kurtosis has a long upper tail, which this Cornish-Fisher term allows for.
+    tail = (_ALARM**2 - 1) / 6 * np.sqrt(216 / n)
+    scores = [
+        skewness / np.sqrt(6 / n) / (1 + 40 / n),
+        kurtosis / np.sqrt(24 / n) / (1 + (kurtosis > 0) * tail / _ALARM),
+        *(_regression_score(y, shape, weight) for shape in (z * z - 1, z * (z * z - 3))),
+    ]
+    worst = max(map(abs, scores))
+    if worst <= _ALARM:
+        return []
+    message = (
+        f"The noise is not Gaussian, by {worst:.3g} standard deviations: the null stream h1 − h2 "
+        f"has skewness {skewness:.3g} and excess kurtosis {kurtosis:.3g}. {consequence} (A signal "
+        "that differs between the detectors also does this: check the delay and response.)"
+    )
+    return [NonGaussianNoiseWarning(message)]
+
+
+def symmetric_noise(digest: Digest) -> list[SkngWarning]:
+    """A mixture of Gaussians has any tails, but no skewness. A few glitches do not count as one."""
+    y, _, weight = _streams(digest)
+    he3 = y * (y * y - 3)
+    score = _sum(he3, weight) / np.sqrt(_sum(he3 * he3, weight))
+    if abs(score) <= _ALARM + 0.5 + 100 / digest.n_samples:
+        return []
+    message = (
+        f"The noise is skewed, by {abs(score):.3g} standard deviations: the null stream h1 − h2 "
+        f"has skewness {_sum(he3, weight) / digest.n_samples:.3g}, which mixture noise cannot "
+        'model, so c3 is biased. Use MomentCumulantEstimator(method="cross").'
+    )
+    return [NonGaussianNoiseWarning(message)]
+
+
+def _streams(digest: Digest) -> tuple[Floats, Floats, Floats]:
+    """The null stream and the combination that is uncorrelated with it, both standardised."""
+    points = digest.fine
+    weight = points.weight
+
+    def standardised(values: Floats) -> Floats:
+        values = values - _sum(values, weight) / digest.n_samples
+        return values / (np.sqrt(_sum(values * values, weight) / digest.n_samples) or 1.0)
+
+    y = standardised(points.first - points.second)
+    z = standardised(points.first - y * (_sum(points.first * y, weight) / digest.n_samples))
+    return y, z, weight
+
+
+def _regression_score(y: Floats, shape: Floats, weight: Floats) -> float:
+    return _sum(y * shape, weight) / (np.sqrt(_sum(shape * shape, weight)) or 1.0)
+
+
+def _sum(values: Floats, weight: Floats) -> float:
+    return float(np.einsum("t,t", values, weight))

@@ -1,0 +1,65 @@
+"""The Edgeworth maximum-likelihood estimator."""
+
+from functools import partial
+
+from skng._columns import Channels
+from skng.estimators import _parameters
+from skng.estimators._base import Solver
+from skng.estimators._likelihood import LikelihoodEstimator
+from skng.estimators._maximum import fit_steady
+
+
+class EdgeworthMLEstimator(LikelihoodEstimator):
+    """Maximum likelihood for a steady signal that is close to Gaussian.
+
+    It fits c2, c3, c4 and the two noise variances. The series is truncated, so c4 is biased low
+    for a loud signal with heavy tails, and a warning says when that matters.
+
+    Parameters
+    ----------
+    expansion : {"edgeworth", "gram-charlier", "gaussian"}, default="edgeworth"
+        The series for the density of the signal. "gaussian" fixes c3 = c4 = 0.
+    symmetric : bool, default=False
+        Fix c3 = 0.
+    noise : {"gaussian", "mixture"}, default="gaussian"
+        "mixture" gives each detector glitches of its own, with or without a signal, so that only
+        coincident transients count as signal. Use it on real data.
+    channels : pair of int or str, optional
+        The two columns to take from a wider table. By default there must be exactly two.
+    assume_centered : bool, default=False
+        Take the means to be 0, as the paper does, instead of estimating them.
+    n_jobs : int, optional
+        Threads for the pass over the data; -1 uses every core.
+
+    Examples
+    --------
+    >>> from skng import EdgeworthMLEstimator
+    >>> from skng.datasets import make_detector_data
+    >>> X = make_detector_data(1_000_000, signal="laplace", signal_variance=0.05, random_state=0)
+    >>> estimator = EdgeworthMLEstimator().fit(X)
+    >>> round(estimator.c2_, 2), round(estimator.stderr_["c4"], 3)
+    (0.05, 0.002)
+    """
+
+    def __init__(
+        self,
+        *,
+        expansion: str = "edgeworth",
+        symmetric: bool = False,
+        noise: str = "gaussian",
+        channels: Channels = None,
+        assume_centered: bool = False,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.expansion = expansion
+        self.symmetric = symmetric
+        self.noise = noise
+        self.channels = channels
+        self.assume_centered = assume_centered
+        self.n_jobs = n_jobs
+
+    def _solver(self) -> Solver:
+        family = _parameters.family(
+            self.expansion, self.symmetric, self.noise, 1.0, self.assume_centered
+        )
+        return partial(fit_steady, family=family)

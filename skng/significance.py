@@ -1,0 +1,294 @@
+"""How unusual a statistic is, measured where its law in noise is not known.
+
+Time slides shift one detector against the other, which destroys a common signal and keeps each
+detector's noise with all its glitches. They are the test for real data. The Monte Carlo test
+simulates the fitted noise instead.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import NDArray
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from tqdm.auto import tqdm
+
+from skng._columns import Columns, as_table, column_positions, take_columns
+from skng.distributions._checks import Seed, as_generator, check_count
+from skng.estimators._base import SketchEstimator
+from skng.exceptions import SkngWarning
+from skng.sketch import Sketch
+
+__all__ = ["SignificanceResult", "monte_carlo_test", "time_slide_test"]
+
+_ROWS_AT_ONCE = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class SignificanceResult:
+    """A statistic, and what noise alone gives in its place.
+
+    Attributes
+    ----------
+    statistic : float
+        The estimator's ``statistic_`` on the data.
+    null_distribution : ndarray
+        The same on each slide or simulation.
+    shifts : ndarray or None
+        By how many rows each slide moved the second detector.
+    """
+
+    statistic: float
+    null_distribution: NDArray[np.float64] = field(repr=False)
+    shifts: NDArray[np.int64] | None = field(default=None, repr=False)
+
+    @property
+    def pvalue(self) -> float:
+        """The share of trials at least as loud as the data, which count as one: never 0."""
+        quieter = int(np.sum(self.null_distribution < self.statistic))
+        return (len(self.null_distribution) + 1 - quieter) / (len(self.null_distribution) + 1)
+
+    def __repr__(self) -> str:
+        return f"SignificanceResult(statistic={self.statistic:.6g}, pvalue={self.pvalue:.3g})"
+
+
+def time_slide_test(
+    estimator: Any,
+    X: Any,
+    n_slides: int = 99,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    *,
+    min_shift: int | None = None,
+    progress: bool | None = None,
+) -> SignificanceResult:
+    """Compare the statistic with those of circular shifts of one detector against the other.
+
+    A pipeline's earlier steps are fitted and applied once, so the slides are of whitened data.
+    The signal stays in each detector, so a loud one raises the slides too.
+
+    Parameters
+    ----------
+    estimator : estimator, or pipeline that ends in one
+        Anything whose ``fit`` sets ``statistic_``. It is cloned, and need not be fitted.
+    X : array, DataFrame or memory map of shape (n_samples, 2)
+        What the estimator or pipeline takes, in order of time.
+    n_slides : int, default=99
+        The least p-value is ``1 / (n_slides + 1)``.
+    random_state : int or NumPy generator, optional
+        Draws the shifts, which are all different. They do not depend on `n_jobs`.
+    n_jobs : int, optional
+        The number of slides fitted at once; -1 uses every core.
+    min_shift : int, optional
+        The least shift in either direction, in rows after whitening. By default a tenth of them.
+        It is never less than a `Whitener`'s memory.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows on a terminal or in a notebook.
+
+    Returns
+    -------
+    SignificanceResult
+        With ``statistic``, ``null_distribution`` and ``pvalue``.
+
+    Examples
+    --------
+    >>> from skng import CrossCorrelationDetector
+    >>> from skng.datasets import make_detector_data
+    >>> X = make_detector_data(10_000, signal_variance=0.1, random_state=0)
+    >>> time_slide_test(CrossCorrelationDetector(), X, n_slides=19, random_state=0).pvalue
+    0.05
+    """
+    n_slides, rng = check_count(n_slides, "n_slides"), as_generator(random_state)
+    if isinstance(X, Sketch):
+        raise TypeError(
+            "A Sketch has lost the order of its rows, so it cannot be slid. Pass the samples, or "
+            "use monte_carlo_test."
+        )
+    final, X, memory = _prepare(estimator, X)
+    table = as_table(X)
+    columns = take_columns(table, column_positions(table, getattr(final, "channels", None)))
+    n_rows = len(columns[0])
+    least = n_rows // 10 if min_shift is None else check_count(min_shift, "min_shift")
+    shifts = _draw_shifts(n_rows, max(least, memory + 1), n_slides, rng)
+    statistic = _statistic(clone(final).fit(X))
+    null = _run(_slide, (final, columns), shifts, n_jobs, progress, "slides")
+    return SignificanceResult(statistic, null, shifts)
+
+
+def monte_carlo_test(
+    estimator: Any,
+    X: Any,
+    n_trials: int = 99,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    *,
+    progress: bool | None = None,
+) -> SignificanceResult:
+    """Compare the statistic with those of simulated noise.
+
+    The noise is the estimator's own fit of noise alone: Gaussian, or with ``noise="mixture"`` the
+    fitted glitches too, each sample independent. Real glitches last several samples, so prefer
+    :func:`time_slide_test` on real data.
+
+    Parameters
+    ----------
+    estimator : estimator, or pipeline that ends in one
+        Anything whose ``fit`` sets ``statistic_``. It is cloned, and need not be fitted. A
+        pipeline's earlier steps are applied once, and the noise stands for their output.
+    X : array, DataFrame, memory map, Dask array or Sketch
+        What the estimator or pipeline takes.
+    n_trials : int, default=99
+        The least p-value is ``1 / (n_trials + 1)``.
+    random_state : int or NumPy generator, optional
+        Seeds the noise, which does not depend on `n_jobs`.
+    n_jobs : int, optional
+        The number of trials fitted at once; -1 uses every core.
+    progress : bool, optional
+        Whether to show a progress bar. By default it shows on a terminal or in a notebook.
+
+    Returns
+    -------
+    SignificanceResult
+        With ``statistic``, ``null_distribution`` and ``pvalue``.
+
+    Examples
+    --------
+    >>> from skng import CrossCorrelationDetector
+    >>> from skng.datasets import make_detector_data
+    >>> X = make_detector_data(10_000, signal_variance=0.1, random_state=0)
+    >>> monte_carlo_test(CrossCorrelationDetector(), X, n_trials=19, random_state=0).pvalue
+    0.05
+    """
+    n_trials, rng = check_count(n_trials, "n_trials"), as_generator(random_state)
+    final, X, _ = _prepare(estimator, X)
+    fitted = clone(final).fit(X)
+    statistic, noise = _statistic(fitted), _NoiseAlone.fitted_by(fitted, X)
+    seeds = rng.integers(2**63, size=n_trials)
+    return SignificanceResult(
+        statistic, _run(_trial, (final, noise), seeds, n_jobs, progress, "trials")
+    )
+
+
+def _prepare(estimator: Any, X: Any) -> tuple[Any, Any, int]:
+    """The last step, its input, and the rows over which the earlier steps mix samples."""
+    if not isinstance(estimator, Pipeline):
+        return estimator, X, 0
+    front = [step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")]
+    memory = 0
+    for step in map(clone, front):
+        X = step.fit_transform(X)
+        memory += _memory(step)
+    final, X, inner_memory = _prepare(estimator.steps[-1][1], X)
+    return final, X, memory + inner_memory
+
+
+def _memory(step: Any) -> int:
+    if isinstance(step, Pipeline):
+        return sum(_memory(inner) for _, inner in step.steps)
+    return int(getattr(step, "memory_", 0))
+
+
+def _draw_shifts(n_rows: int, least: int, n_slides: int, rng: np.random.Generator) -> NDArray[Any]:
+    available = n_rows - 2 * least + 1
+    if available < n_slides:
+        raise ValueError(
+            f"{n_rows} rows allow {max(available, 0)} different shifts of at least {least} rows, "
+            f"fewer than n_slides={n_slides}. Use more data, fewer slides or a smaller min_shift."
+        )
+    return least + rng.choice(available, size=n_slides, replace=False)
+
+
+def _run(
+    trial: Callable[..., float],
+    shared: tuple[Any, ...],
+    items: NDArray[Any],
+    n_jobs: int | None,
+    progress: bool | None,
+    name: str,
+) -> NDArray[np.float64]:
+    parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    results = parallel(delayed(trial)(*shared, int(item)) for item in items)
+    hidden = None if progress is None else not progress
+    return np.array(list(tqdm(results, desc=name, total=len(items), disable=hidden, leave=False)))
+
+
+def _slide(estimator: Any, columns: Columns, shift: int) -> float:
+    first, second = columns
+    n_rows = len(first)
+
+    def rows(start: int, stop: int) -> NDArray[Any]:
+        moved = second[np.arange(start - shift, stop - shift)]  # negative rows count from the end
+        return np.column_stack([first[start:stop], moved])
+
+    return _refit(estimator, rows, n_rows)
+
+
+def _trial(estimator: Any, noise: "_NoiseAlone", seed: int) -> float:
+    rng = np.random.default_rng(seed)
+    return _refit(estimator, lambda start, stop: noise.draw(stop - start, rng), noise.n_rows)
+
+
+def _refit(estimator: Any, rows: Callable[[int, int], NDArray[Any]], n_rows: int) -> float:
+    """The statistic on two-column data, which skng's own estimators take in bounded memory."""
+    fresh = clone(estimator)
+    data: Any
+    if isinstance(fresh, SketchEstimator):
+        data = Sketch()
+        for start, stop in pairwise([*range(0, n_rows, _ROWS_AT_ONCE), n_rows]):
+            data.update(rows(start, stop))
+    else:
+        data = rows(0, n_rows)
+        if "channels" in fresh.get_params():
+            fresh.set_params(channels=None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SkngWarning)  # those that matter came with the data's fit
+        return _statistic(fresh.fit(data))
+
+
+def _statistic(fitted: Any) -> float:
+    if not hasattr(fitted, "statistic_"):
+        raise TypeError(
+            f"{type(fitted).__name__} has no statistic_ after fit, so there is nothing to test. "
+            "Pass one of skng's estimators, a pipeline that ends in one, or your own that sets it."
+        )
+    statistic = float(fitted.statistic_)
+    if np.isnan(statistic):
+        raise ValueError(f"{type(fitted).__name__} gave a statistic_ of NaN, which has no rank.")
+    return statistic
+
+
+@dataclass(frozen=True)
+class _NoiseAlone:
+    """Each detector's mean, and the weights and standard deviations of its Gaussian components."""
+
+    n_rows: int
+    detectors: Sequence[tuple[float, NDArray[Any], NDArray[Any]]]
+
+    @classmethod
+    def fitted_by(cls, fitted: Any, X: Any) -> "_NoiseAlone":
+        if not isinstance(fitted, SketchEstimator):
+            table = as_table(X)
+            columns = take_columns(
+                table, column_positions(table, getattr(fitted, "channels", None))
+            )
+            moments = [(h.mean(dtype=float), np.ones(1), h.std(dtype=float)[None]) for h in columns]
+            return cls(len(columns[0]), moments)
+        frame, detectors = fitted._result.frame, []
+        for origin, noise in zip(frame.origin, fitted._result.null.noises, strict=True):
+            weights, variances = noise.components()
+            detectors.append(
+                (origin + frame.unit * noise.mean, weights, frame.unit * np.sqrt(variances))
+            )
+        return cls(fitted.n_samples_seen_, detectors)
+
+    def draw(self, n_rows: int, rng: np.random.Generator) -> NDArray[np.float64]:
+        X = rng.standard_normal((n_rows, 2))
+        for column, (mean, weights, scales) in zip(X.T, self.detectors, strict=True):
+            column *= rng.choice(scales, n_rows, p=weights) if len(scales) > 1 else scales
+            column += mean
+        return X
