@@ -20,9 +20,6 @@ class Noise(Protocol):
     def components(self) -> tuple[Array, Array]:
         """The weights and variances of the Gaussians that make up the density."""
 
-    def variance(self) -> float:
-        """The variance of the whole noise, glitches included."""
-
 
 @dataclass(frozen=True)
 class GaussianNoise:
@@ -31,9 +28,6 @@ class GaussianNoise:
 
     def components(self) -> tuple[Array, Array]:
         return np.ones(1), np.ones(1)
-
-    def variance(self) -> float:
-        return 1.0
 
 
 @dataclass(frozen=True)
@@ -52,9 +46,6 @@ class StudentNoise:
         weights = law.pdf(variances) * variances
         return weights / weights.sum(), variances
 
-    def variance(self) -> float:
-        return 1.0
-
 
 @dataclass(frozen=True)
 class GlitchyNoise:
@@ -69,9 +60,6 @@ class GlitchyNoise:
     def components(self) -> tuple[Array, Array]:
         weights = np.array([1 - self.fraction, self.fraction])
         return weights[weights > 0], np.array([1, self.scale**2])[weights > 0]
-
-    def variance(self) -> float:
-        return 1 + self.fraction * (self.scale**2 - 1)
 
 
 def get_noise(

@@ -216,6 +216,12 @@ class Skewed(Signal):
         shape = self._scale**-2
         return (rng.standard_gamma(shape, size) - shape) * self._scale
 
+    def _unit_cusp(self) -> float:
+        return -1 / self._scale
+
+    def _is_square_integrable(self) -> bool:
+        return self.skewness**2 < 8
+
 
 _BY_NAME: dict[str, Signal] = {
     "gaussian": Gaussian(),

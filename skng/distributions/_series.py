@@ -89,7 +89,8 @@ def approximation_error(signal: str | Signal, *, expansion: str = "edgeworth") -
     Returns
     -------
     float
-        The distance. It is infinite for a signal that is exactly 0 with some probability.
+        The distance. It is infinite for a signal that is exactly 0 with some probability, and
+        for a skewness beyond √8.
 
     Examples
     --------
@@ -101,12 +102,14 @@ def approximation_error(signal: str | Signal, *, expansion: str = "edgeworth") -
     if expansion not in _EXPANSIONS:
         raise ValueError(f"expansion must be one of {list(_EXPANSIONS)}, not {expansion!r}.")
     unit = get_signal(signal, variance=1.0)
-    if unit._atom():
+    if not unit._is_square_integrable():
         return float("inf")
     series, c3, c4 = _EXPANSIONS[expansion], unit.cumulant(3), unit.cumulant(4)
     squared = sum(
         integrate.quad(lambda z: (series(z, c3, c4) - unit.pdf(z)) ** 2, low, high, limit=200)[0]
-        for low, high in pairwise([-np.inf, -4, 0, 4, np.inf])
+        for low, high in pairwise(
+            sorted({-np.inf, -4, 0, 4, np.inf, np.clip(unit._unit_cusp(), -40, 40)})
+        )
     )
     return sqrt(squared) / get_signal(signal).variance ** 0.25
 

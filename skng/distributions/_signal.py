@@ -49,7 +49,9 @@ class Signal(ABC):
     def pdf(self, x: ArrayLike) -> Array:
         """The density at `x`."""
         scale = sqrt(self.variance)
-        return self._unit_pdf(np.asarray(x, dtype=np.float64) / scale) / scale
+        # Every density is 0 long before 1e100, and the clip keeps its formula finite.
+        z = np.clip(np.asarray(x, dtype=np.float64), -1e100 * scale, 1e100 * scale) / scale
+        return self._unit_pdf(z) / scale
 
     def characteristic_function(self, t: ArrayLike) -> NDArray[np.complex128]:
         """``E[exp(i·t·s)]`` at `t`."""
@@ -88,3 +90,10 @@ class Signal(ABC):
     def _atom(self) -> float:
         """The probability of exactly 0, which `pdf` leaves out."""
         return 0.0
+
+    def _unit_cusp(self) -> float:
+        """Where the density may not be smooth."""
+        return 0.0
+
+    def _is_square_integrable(self) -> bool:
+        return not self._atom()
