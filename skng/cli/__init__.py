@@ -1,0 +1,5 @@
+"""The ``skng`` command."""
+
+from skng.cli._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,164 @@
+"""The commands and their options."""
+
+import argparse
+import math
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from skng import __version__
+
+_EXAMPLES = """examples:
+  skng fit H1.hdf5 L1.hdf5 --band 35 350 --delay 0.007 --response 1 -1 --slides 99
+  skng fit day1/*.hdf5 --band 35 350 --response 1 -1 --save-sketch day1.npz
+  skng fit day*.npz --json
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"skng: error: {message}. See `{self.prog} --help`.\n")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _Parser(
+        prog="skng",
+        description="Detect and measure a non-Gaussian background common to two detectors.",
+    )
+    parser.add_argument("--version", action="version", version=f"skng {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands")
+    about_demo = "simulate a background, and show the four estimators beside the truth"
+    demo = commands.add_parser("demo", help=about_demo, description=about_demo)
+    _add_common(demo)
+    about_fit = "fit the four estimators to strain files, or to sketch files"
+    fit = commands.add_parser(
+        "fit",
+        usage="%(prog)s FILE [FILE ...] [options]",
+        help=about_fit,
+        description=about_fit,
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    for add in (_add_reading, _add_whitening, _add_fitting, _add_common, _add_output):
+        add(fit)
+    options = parser.parse_args(argv)
+    if options.command == "fit" and options.band is None:
+        for name in given(options, "delay", "notches", "filter_duration"):
+            fit.error(f"{name} is a part of whitening, which needs --band LOW HIGH")
+    return options
+
+
+def given(options: argparse.Namespace, *names: str) -> list[str]:
+    """Return those of the options `names` that were given, as they are typed."""
+    return [f"--{name.replace('_', '-')}" for name in names if getattr(options, name) is not None]
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading").add_argument
+    add("files", nargs="+", metavar="FILE", help="strain (HDF5, GWF, NumPy or text), or sketches")
+    add(
+        "--channels",
+        nargs=2,
+        type=_channel,
+        metavar=("A", "B"),
+        help="the two detectors, in order: names, or positions from 0",
+    )
+    add("--sample-rate", type=_number, metavar="HZ", help="the rate of files that state none")
+    add(
+        "--quality",
+        nargs="+",
+        metavar="FLAG",
+        help="the GWOSC flags that a second must pass (default: DATA and every CAT1)",
+    )
+
+
+def _add_whitening(parser: argparse.ArgumentParser) -> None:
+    about = "Raw strain needs --band. Without it, the samples must be white already."
+    add = parser.add_argument_group("whitening", about).add_argument
+    add("--band", nargs=2, type=_number, metavar=("LOW", "HIGH"), help="the band to keep, in Hz")
+    add("--delay", type=_number, metavar="SECONDS", help="delay the second detector (default: 0)")
+    add(
+        "--response",
+        nargs=2,
+        type=_number,
+        metavar=("A", "B"),
+        help="each detector's response (default: 1 1; H1 and L1 have 1 -1)",
+    )
+    add(
+        "--notch",
+        "--notches",
+        dest="notches",
+        nargs="+",
+        action="extend",
+        type=_notch,
+        metavar="HZ",
+        help="frequencies or ranges to remove, such as 60 120 495:515",
+    )
+    add("--filter-duration", type=_number, metavar="SECONDS", help="its length (default: 2)")
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("fitting").add_argument
+    add(
+        "--expansion",
+        choices=["edgeworth", "gram-charlier", "gaussian"],
+        default="edgeworth",
+        help="the signal's density in both likelihood fits (default: edgeworth)",
+    )
+    add(
+        "--noise",
+        choices=["gaussian", "mixture"],
+        help="mixture allows for glitches (default: mixture if skng whitened the data)",
+    )
+    add("--slides", type=_at_least(1), metavar="N", help="measure p-values with N time slides")
+    add("--n-jobs", type=_n_jobs, metavar="N", help="cores to use, -1 for all (default: 1)")
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--seed", type=_at_least(0), default=0, metavar="N", help="the random seed (default: 0)")
+    add("--json", action="store_true", help="print JSON, for scripts")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--plot", metavar="FILE", help="draw an overview of the popcorn fit: .png, .pdf or .svg")
+    add("--save-sketch", metavar="FILE", help="save the data's sketch, to merge or fit later")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show progress bars (default: on a terminal)",
+    )
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"expected a finite number, got {text!r}")
+    return value
+
+
+def _at_least(lowest: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not text.isdecimal() or int(text) < lowest:
+            raise argparse.ArgumentTypeError(f"expected a whole number from {lowest}, got {text!r}")
+        return int(text)
+
+    return whole_number
+
+
+def _n_jobs(text: str) -> int:
+    if not text.removeprefix("-").isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"expected a number of cores, or -1, got {text!r}")
+    return int(text)
+
+
+def _channel(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
+def _notch(text: str) -> float | tuple[float, float]:
+    low, colon, high = text.partition(":")
+    return (_number(low), _number(high)) if colon else _number(low)

@@ -1,0 +1,67 @@
+"""Running a command, and turning its failure into one message."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from skng.cli._arguments import parse
+from skng.cli._terminal import as_json, in_option_terms, show
+from skng.cli._text import as_text, warning_lines
+
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the ``skng`` command.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments. By default those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for a result, 1 for an error, and 130 after Ctrl-C. Wrong usage,
+        ``--help`` and ``--version`` raise SystemExit, as in argparse.
+
+    Examples
+    --------
+    >>> from skng.cli import main
+    >>> main(["fit", "no-such-file.hdf5"])
+    1
+    """
+    options = parse(argv)
+    try:
+        # NumPy and scikit-learn load only now, so that --help is quick.
+        report = import_module(f"skng.cli._{options.command}").run(options)
+        show(as_json(report) if options.json else as_text(report), sys.stdout)
+        if options.json and report["warnings"]:
+            show("\n".join(warning_lines(report["warnings"])), sys.stderr)
+    except KeyboardInterrupt:
+        show("skng: interrupted", sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if os.environ.get("SKNG_TRACEBACK"):
+            raise
+        show(f"skng: error: {_explanation(error)}", sys.stderr)
+        return 1
+    return 0
+
+
+def _explanation(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, ValueError | OSError | ImportError):
+        return in_option_terms(str(error))
+    if isinstance(error, MemoryError):
+        return "Out of memory. Give fewer files at a time, with --save-sketch, and merge those."
+    return (
+        f"{type(error).__name__}: {error}. This is a fault in skng. "
+        "Run it again with SKNG_TRACEBACK=1 set to see where."
+    )
