@@ -13,6 +13,10 @@ Channels = Sequence[int | str] | None
 Columns = tuple[NDArray[Any], NDArray[Any]]
 
 _ROWS_PER_SCAN = 1 << 20
+_COMPLEX = (
+    "Complex data not supported: X must hold real time series. "
+    "Transform a spectrum back to time first."
+)
 
 
 def is_dask_array(X: object) -> bool:
@@ -35,6 +39,8 @@ def as_table(X: Any) -> Any:
     if np.ma.is_masked(X):
         raise ValueError("X has masked values. Drop their rows with numpy.ma.compress_rows(X).")
     table = X if is_dataframe(X) or is_dask_array(X) else np.asarray(X)
+    if not is_dataframe(table) and table.dtype.kind == "c":
+        raise ValueError(_COMPLEX)
     if table.ndim != 2:
         raise ValueError(
             f"X must have shape (n_samples, 2), a column for each detector, but has {table.shape}. "
@@ -111,10 +117,7 @@ def _series_values(series: Any) -> NDArray[Any]:
 
 def _real(column: NDArray[Any]) -> NDArray[Any]:
     if column.dtype.kind == "c":
-        raise ValueError(
-            "Complex data not supported: X must hold real time series. "
-            "Transform a spectrum back to time first."
-        )
+        raise ValueError(_COMPLEX)
     if column.dtype.kind in "fiub":
         return column
     remedy = "Pick the detectors' columns with `channels`, or convert them to numbers."

@@ -116,8 +116,8 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
 
     def _note_columns(self, X: Any) -> None:
         if isinstance(X, Sketch):  # it may have come from any table
-            vars(self).pop("n_features_in_", None)
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("n_features_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         else:
             validate_data(self, as_table(X), reset=True, skip_check_array=True)
 

@@ -15,6 +15,7 @@ from skng.exceptions import (
 from skng.likelihood import _series
 from skng.likelihood._family import MAX_KURTOSIS, MAX_SKEWNESS, MIN_KURTOSIS, MIN_VARIANCE, Family
 from skng.likelihood._model import Model
+from skng.likelihood._negative import ALLOWANCE, negative_mass
 from skng.likelihood._newton import climb
 from skng.likelihood._objective import log_density, total
 from skng.likelihood._search import Maximum
@@ -62,11 +63,11 @@ def duty_cycle_is_measured(result: Result, maximum: Maximum) -> bool:
 
 def _rivals(result: Result, maximum: Maximum) -> list[float]:
     """The duty cycles of other peaks that fit about as well and lie outside the errors."""
-    xi, highest = result.estimates["duty_cycle"], max(peak.log_likelihood for peak in maximum.peaks)
+    xi, highest = result.estimates["duty_cycle"], max(peak.height for peak in maximum.peaks)
     return [
         float(peak.model.duty_cycle)
         for peak in maximum.peaks
-        if peak.log_likelihood > highest - _RIVAL
+        if peak.height > highest - _RIVAL
         and xi.value * abs(np.log(peak.model.duty_cycle / xi.value)) > 3 * xi.stderr
     ]
 
@@ -124,8 +125,8 @@ def _on_edge(model: Model) -> bool:
 def _series_edge(result: Result, digest: Digest) -> list[SkngWarning]:
     """The series gains likelihood, wrongly, by being negative where there are no samples."""
     model = result.model
-    borrowed = _series.negative_mass(model.signal, result.family.sixth) * model.duty_cycle
-    if not _on_edge(model) and borrowed * digest.n_samples < 5:
+    borrowed = digest.n_samples * negative_mass(model, result.family.sixth)
+    if not _on_edge(model) and borrowed < (1.2 * ALLOWANCE if model.duty_cycle < 0.5 else 5):
         return []
     message = (
         "The fit ended on the edge of the series' validity, at skewness "
@@ -163,7 +164,7 @@ def _burst_shape(result: Result, digest: Digest) -> list[SkngWarning]:
     if not family.sparse or result.log_likelihood_ratio < _DETECTED:
         return []
     wider = climb(result.model, points, replace(family, kurtotic=True), tolerance=0.1)
-    gain = wider.log_likelihood - total(log_density(result.model, points, family), points)
+    gain = wider.height - total(log_density(result.model, points, family), points)
     if not gain > 8:
         return []
     message = (

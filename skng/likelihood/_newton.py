@@ -22,10 +22,13 @@ _HARMLESS = 1e-2  # a gain that may be left where no step can realise it
 
 @dataclass(frozen=True)
 class Peak:
+    """`height` is what was maximised: the log likelihood, less the `charge` for negative parts."""
+
     model: Model
-    log_likelihood: float
-    converged: bool
-    n_iter: int
+    height: float
+    converged: bool = True
+    n_iter: int = 0
+    charge: float = 0.0
 
 
 def climb(start: Model, points: Points, family: Family, tolerance: float) -> Peak:
@@ -33,7 +36,7 @@ def climb(start: Model, points: Points, family: Family, tolerance: float) -> Pea
     objective = Objective(points, family, start)
     tolerance = max(tolerance, 1e-16 * objective.n_samples)
     vector, density = _feasible(objective, start)
-    radius, left, n_iter = 1.0, np.inf, 0
+    radius, left, n_iter, charge = 1.0, np.inf, 0, objective.charge(vector)
     while n_iter < MAX_ITERATIONS and radius > 0:
         n_iter += 1
         local = _Quadratic(objective, vector)
@@ -42,17 +45,18 @@ def climb(start: Model, points: Points, family: Family, tolerance: float) -> Pea
             break
         trial, promised = (trial, left) if radius >= 1 else local.best_within(radius)
         while radius > 0:
-            trial_density = objective.log_density(trial)
-            gain = total(trial_density - density, points)
+            trial_density, trial_charge = objective.log_density(trial), objective.charge(trial)
+            gain = total(trial_density - density, points) - (trial_charge - charge)
             length = float(np.max(np.abs(trial - vector) / local.scales))
             if gain > 0.1 * promised:
                 radius = max(radius, min(2 * length, 8.0)) if gain > 0.6 * promised else length
-                vector, density = trial, trial_density
+                vector, density, charge = trial, trial_density, trial_charge
                 break
             radius = length / 4 if promised > 1e-3 * tolerance else 0.0
             trial, promised = local.best_within(radius)
     converged = bool(left < max(tolerance, _HARMLESS))
-    return Peak(objective.model(vector), float(total(density, points)), converged, n_iter)
+    height = float(total(density, points)) - charge
+    return Peak(objective.model(vector), height, converged, n_iter, charge)
 
 
 def _feasible(objective: Objective, start: Model) -> tuple[Floats, Floats]:

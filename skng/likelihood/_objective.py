@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from skng.likelihood._family import Family, natural_scales
 from skng.likelihood._model import Model
+from skng.likelihood._negative import charge
 from skng.likelihood._terms import Floats, gradients, log_densities
 
 _IMAGINARY = 1e-30
@@ -63,6 +64,15 @@ class Objective:
         with np.errstate(invalid="ignore", over="ignore"):
             return log_density(self.model(vector), self.points, self.family)
 
+    def charge(self, vector: Floats) -> float:
+        """What the model owes for its negative parts."""
+        can_borrow = self.family.sparse and self.family.kurtotic
+        with np.errstate(invalid="ignore", over="ignore"):
+            return float(self._charge(self.model(vector))) if can_borrow else 0.0
+
+    def _charge(self, model: Model) -> Any:
+        return charge(model, self.family.sixth, self.n_samples)
+
     def differentiate(
         self, function: Callable[[Model], NDArray[Any]], vector: Floats
     ) -> tuple[Floats, Floats]:
@@ -77,8 +87,11 @@ class Objective:
         return np.ascontiguousarray(values[0].real), values.imag / _IMAGINARY
 
     def gradient(self, vectors: Floats) -> Floats:
-        """The analytic gradient at each row of `vectors`."""
+        """The analytic gradient, net of the charge, at `vectors` that lie close together."""
         tables, jacobian = self.differentiate(lambda at: at.table(self.family.sparse), vectors)
         points = self.points
         by_table = gradients(tables, self.family.sixth, points.first, points.second, points.weight)
-        return np.einsum("pbjc,bjc->bp", jacobian, by_table)
+        gradient = np.einsum("pbjc,bjc->bp", jacobian, by_table)
+        if self.charge(vectors[0]) > 0:
+            gradient -= self.differentiate(self._charge, vectors)[1].T
+        return gradient

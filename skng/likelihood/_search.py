@@ -29,7 +29,7 @@ class Maximum:
 
     @property
     def log_likelihood_ratio(self) -> float:
-        return self.best.log_likelihood - self.null.log_likelihood
+        return self.best.height + self.best.charge - self.null.height
 
 
 def maximise(family: Family, coarse: Points, fine: Points, guesses: list[Model]) -> Maximum:
@@ -52,7 +52,7 @@ def maximise(family: Family, coarse: Points, fine: Points, guesses: list[Model])
     n_iter = search.n_iter + best.n_iter
     signal = best.model.signal
     silent = signal.c2 == signal.skewness == signal.kurtosis == 0
-    if silent or best.log_likelihood <= null.log_likelihood:
+    if silent or best.height <= null.height:
         best = null
     return Maximum(best, null, peaks, steady.model, n_iter)
 
@@ -69,7 +69,7 @@ class _Search:
     def noise(self, guesses: list[Model], family: Family) -> Peak:
         """Noise alone. Where glitches are modelled, each detector has at least one component."""
         if not family.max_glitches:
-            return Peak(_absorbed(guesses[0]), np.nan, converged=True, n_iter=0)
+            return Peak(_absorbed(guesses[0]), np.nan)
         model = _absorbed(guesses[-1])
         for detector in (0, 1):
             model, _ = _starts.with_glitch(model, detector, self._points, family)
@@ -96,7 +96,7 @@ class _Search:
             if not gain > _WORTH_A_COMPONENT:
                 return peak
             better = self._climb(model, family)
-            if not better.log_likelihood > peak.log_likelihood + _WORTH_A_COMPONENT:
+            if not better.height > peak.height + _WORTH_A_COMPONENT:
                 return peak
             peak = better
 
@@ -130,13 +130,13 @@ class _Search:
 
 
 def _highest(peaks: list[Peak]) -> Peak:
-    return max(peaks, key=lambda peak: peak.log_likelihood)
+    return max(peaks, key=lambda peak: peak.height)
 
 
 def _distinct(peaks: list[Peak]) -> list[Peak]:
     kept: list[Peak] = []
     for peak in peaks:
-        if not any(abs(peak.log_likelihood - other.log_likelihood) < 10 * _ROUGH for other in kept):
+        if not any(abs(peak.height - other.height) < 10 * _ROUGH for other in kept):
             kept.append(peak)
     return kept
 

@@ -1,23 +1,9 @@
-"""How far the truncated series is from a density, and from the samples that it was fitted to."""
-
-import numpy as np
-from numpy.polynomial.hermite_e import hermeval
+"""The samples' own kurtosis, against which the truncated series is checked."""
 
 from skng.likelihood._family import Family
-from skng.likelihood._model import Model, Signal
+from skng.likelihood._model import Model
 from skng.likelihood._objective import Points, total
 from skng.likelihood._rows import share_of_terms
-
-_STEP = 0.05
-_Z = np.arange(-10, 10, _STEP)
-_GAUSSIAN = np.exp(-_Z * _Z / 2) / np.sqrt(2 * np.pi)
-
-
-def negative_mass(signal: Signal, sixth: float) -> float:
-    """The integral of a burst's density over where it is negative, in magnitude."""
-    g, k = signal.skewness, signal.kurtosis
-    series = hermeval(_Z, [1, 0, 0, g / 6, k / 24, 0, sixth * g * g / 72])
-    return float(-np.sum(np.minimum(series, 0) * _GAUSSIAN) * _STEP)
 
 
 def sample_kurtosis(model: Model, family: Family, points: Points) -> float:

@@ -32,4 +32,4 @@ def log_likelihoods(
     none, half, full = at(0.0), at(0.5), at(1.0)
     with np.errstate(invalid="ignore", divide="ignore"):
         vertex = 0.5 + (full - none) / (4 * (2 * half - full - none))
-    return np.max([none, half, full, at(np.clip(np.nan_to_num(vertex), 0, 1))], axis=0)
+    return np.array([none, half, full, at(np.clip(np.nan_to_num(vertex), 0, 1))]).max(axis=0)

@@ -12,8 +12,6 @@ A table has a row for each term: its weight, the two means, v1, v2, c2, c3, c4. 
 is 1 for the Edgeworth series and 0 for Gram-Charlier's, which has no He6.
 """
 
-from math import factorial
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,7 +21,6 @@ Floats = NDArray[np.float64]
 
 WEIGHT, MEAN_1, MEAN_2, V1, V2, C2, C3, C4 = range(8)
 _BLOCK = 512
-_TAYLOR = tuple(1 / factorial(n) for n in range(13, -1, -1))
 
 
 @compiled
@@ -31,10 +28,10 @@ def _exp(x: float) -> float:
     """``exp(x)`` in plain arithmetic, which vectorises where the library's call does not."""
     clipped = min(max(x, -300.0), 200.0)
     octaves = np.floor(clipped * 1.4426950408889634 + 0.5)
-    rest = clipped - octaves * 0.6931471805599453
-    series = 0.0
-    for coefficient in _TAYLOR:
-        series = series * rest + coefficient
+    r = clipped - octaves * 0.6931471805599453
+    series = 1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800 + r * (1 / 479001600)))
+    series = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * series)))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * series))))
     power_of_two = np.int64((np.int64(np.int32(octaves)) + 1023) << 52).view(np.float64)
     return series * power_of_two if x > -300.0 else 0.0
 
@@ -59,36 +56,55 @@ def _hermite(z: float) -> tuple[float, float, float, float, float]:
 
 
 @compiled
+def _standardise(term: Floats, h1: Floats, h2: Floats, y: Floats, z: Floats, log: Floats) -> None:
+    """Fill in y, z and the logarithm of the term's Gaussian factor."""
+    root, w, tau, _, _ = _shape(term)
+    mean_1, mean_2, log_norm = term[MEAN_1], term[MEAN_2], -np.log(2 * np.pi * root * tau)
+    for t in range(len(h1)):
+        difference = (h1[t] - mean_1) - (h2[t] - mean_2)
+        across, along = difference / root, (h2[t] - mean_2 + w * difference) / tau
+        y[t], z[t], log[t] = across, along, log_norm - (across * across + along * along) / 2
+
+
+@compiled
+def _raise_to(values: Floats, peak: Floats) -> None:
+    for t in range(len(peak)):
+        peak[t] = max(peak[t], values[t])
+
+
+@compiled
+def _exponentiate(log: Floats, peak: Floats) -> None:
+    for t in range(len(peak)):
+        log[t] = _exp(log[t] - peak[t])
+
+
+@compiled
+def _add_term(term: Floats, sixth: float, z: Floats, gaussian: Floats, total: Floats) -> None:
+    _, _, _, g, k = _shape(term)
+    a3, a4, a6, weight = g / 6, k / 24, sixth * g * g / 72, term[WEIGHT]
+    for t in range(len(total)):
+        he3, he4, _, he6, _ = _hermite(z[t])
+        total[t] += weight * gaussian[t] * (1 + a3 * he3 + a4 * he4 + a6 * he6)
+
+
+@compiled
 def _evaluate(
     table: Floats, sixth: float, h1: Floats, h2: Floats, work: Floats, peak: Floats, total: Floats
 ) -> None:
     """Fill in the density as ``exp(peak) · total``, which cannot underflow.
 
-    Leaves each term's y, z and Gaussian factor over ``exp(peak)`` in `work`.
+    Leaves each term's y, z and Gaussian factor over ``exp(peak)`` in `work`. Each loop over the
+    points is a function of its own, because joined they do not vectorise.
     """
-    for t in range(len(h1)):
+    for t in range(len(peak)):
         peak[t], total[t] = -np.inf, 0.0
     for j in range(len(table)):
-        y, z, gaussian = work[j, 0], work[j, 1], work[j, 2]
-        root, w, tau, _, _ = _shape(table[j])
-        mean_1, mean_2 = table[j, MEAN_1], table[j, MEAN_2]
-        to_y, to_z, log_norm = 1 / root, 1 / tau, -np.log(2 * np.pi * root * tau)
-        for t in range(len(h1)):
-            difference = (h1[t] - mean_1) - (h2[t] - mean_2)
-            y[t] = difference * to_y
-            z[t] = (h2[t] - mean_2 + w * difference) * to_z
-        for t in range(len(h1)):
-            gaussian[t] = log_norm - (y[t] * y[t] + z[t] * z[t]) / 2
-        for t in range(len(h1) if table[j, WEIGHT] > 0 else 0):
-            peak[t] = gaussian[t] if gaussian[t] > peak[t] else peak[t]
+        _standardise(table[j], h1, h2, work[j, 0], work[j, 1], work[j, 2])
+        if table[j, WEIGHT] > 0:
+            _raise_to(work[j, 2], peak)
     for j in range(len(table)):
-        z, gaussian = work[j, 1], work[j, 2]
-        _, _, _, g, k = _shape(table[j])
-        a3, a4, a6, weight = g / 6, k / 24, sixth * g * g / 72, table[j, WEIGHT]
-        for t in range(len(h1)):
-            he3, he4, _, he6, _ = _hermite(z[t])
-            gaussian[t] = _exp(gaussian[t] - peak[t])
-            total[t] += weight * gaussian[t] * (1 + a3 * he3 + a4 * he4 + a6 * he6)
+        _exponentiate(work[j, 2], peak)
+        _add_term(table[j], sixth, work[j, 1], work[j, 2], total)
 
 
 @compiled
@@ -142,9 +158,9 @@ def gradients(tables: Floats, sixth: float, h1: Floats, h2: Floats, weight: Floa
     for b in range(len(tables)):
         for start in range(0, len(h1), _BLOCK):
             at = slice(start, start + _BLOCK)
-            _evaluate(tables[b], sixth, h1[at], h2[at], work, peak, total)
             counts = weight[at]
             share = total[: len(counts)]
+            _evaluate(tables[b], sixth, h1[at], h2[at], work, peak[: len(counts)], share)
             for t in range(len(counts)):
                 share[t] = counts[t] / share[t]
             for j in range(tables.shape[1]):
