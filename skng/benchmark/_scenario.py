@@ -1,0 +1,191 @@
+"""What a benchmark simulates."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from math import nan, sqrt
+from typing import Any
+
+from skng.datasets import make_detector_data
+from skng.datasets._noise import Array, Noise, get_noise
+from skng.datasets._simulate import check_noise_variance
+from skng.distributions import Signal, get_signal
+from skng.distributions._checks import Seed, check_count, check_number
+
+COLUMNS = [
+    "scenario",
+    "n_samples",
+    "signal",
+    "ratio",
+    "duty_cycle",
+    "noise",
+    "noise_variance_1",
+    "noise_variance_2",
+]
+_NOISE_OPTIONS = {
+    "student-t": ("degrees_of_freedom",),
+    "glitchy": ("glitch_fraction", "glitch_scale"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A signal and a noise to simulate, as in `skng.datasets.make_detector_data`.
+
+    Parameters
+    ----------
+    n_samples : int, default=10_000
+        The number of rows in a trial, the paper's T.
+    signal : str or skng.distributions.Signal, default="gaussian"
+        The shape of a burst's distribution. An object's own variance plays no part.
+    ratio : float, default=0.1
+        The variance ``c2`` of the whole signal, over the geometric mean of `noise_variance`. It
+        is proportional to the background's energy density. A burst has ``c2 / duty_cycle``.
+    duty_cycle : float, default=1.0
+        Each row's probability of holding a burst.
+    noise : {"gaussian", "student-t", "glitchy"}, default="gaussian"
+        The distribution of each detector's noise.
+    noise_variance : float or pair of floats, default=1.0
+        For both detectors, or for each. For glitchy noise it is the variance between glitches.
+    degrees_of_freedom : float, default=10
+        Of Student-t noise.
+    glitch_fraction, glitch_scale : float, default=0.002 and 8.0
+        In glitchy noise, a sample's probability of being a glitch, and how much wider it then is.
+
+    Examples
+    --------
+    >>> scenario = Scenario(signal="laplace", ratio=0.1, noise_variance=20)
+    >>> scenario.truth["c2"], scenario.truth["c4"], scenario.simulate(random_state=0).shape
+    (2.0, 12.0, (10000, 2))
+    """
+
+    n_samples: int = 10_000
+    signal: str | Signal = "gaussian"
+    ratio: float = 0.1
+    duty_cycle: float = 1.0
+    noise: str = "gaussian"
+    noise_variance: float | tuple[float, float] = 1.0
+    degrees_of_freedom: float = 10.0
+    glitch_fraction: float = 0.002
+    glitch_scale: float = 8.0
+
+    def __post_init__(self) -> None:
+        get_signal(self.signal)
+        self._noise_model()
+        if self.duty_cycle == 0:
+            raise ValueError("duty_cycle must be above 0. For noise alone, use ratio=0.")
+        variances = check_noise_variance(self.noise_variance)
+        if min(variances) == 0:
+            raise ValueError("noise_variance must be above 0, because ratio is relative to it.")
+        # Plain numbers, so that equal scenarios hash, print and resume alike.
+        plain = {
+            "n_samples": check_count(self.n_samples, "n_samples", low=3),
+            "ratio": check_number(self.ratio, "ratio", low=0),
+            "duty_cycle": check_number(self.duty_cycle, "duty_cycle", low=0, high=1),
+            "noise_variance": variances[0] if variances[0] == variances[1] else variances,
+        }
+        for name in ("degrees_of_freedom", "glitch_fraction", "glitch_scale"):
+            plain[name] = float(getattr(self, name))
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def truth(self) -> dict[str, float]:
+        """The true value of each parameter, by name; NaN where there is none."""
+        burst, duty_cycle = self._burst(), self.duty_cycle
+        b2, b3, b4 = (burst.cumulant(order) if burst else 0.0 for order in (2, 3, 4))
+        c2, c4 = duty_cycle * b2, duty_cycle * (b4 + 3 * (1 - duty_cycle) * b2**2)
+        # A burst that is sometimes exactly 0 has a lower duty cycle than the one stated.
+        defined = 1.0 if burst and not burst._atom() else nan
+        return {
+            "c2": c2,
+            "c3": duty_cycle * b3,
+            "c4": c4,
+            "excess_kurtosis": c4 / c2**2 if burst else nan,
+            "duty_cycle": duty_cycle * defined,
+            "burst_c2": b2 * defined,
+            "burst_c3": b3 * defined,
+            "burst_c4": b4 * defined,
+        }
+
+    def simulate(self, *, random_state: Seed = None) -> Array:
+        """Draw one trial, of shape (n_samples, 2)."""
+        burst = self._burst()
+        return make_detector_data(
+            self.n_samples,
+            signal=self.signal,
+            signal_variance=burst.variance if burst else 0,
+            duty_cycle=self.duty_cycle,
+            noise_variance=self.noise_variance,
+            noise=self.noise,
+            degrees_of_freedom=self.degrees_of_freedom,
+            glitch_fraction=self.glitch_fraction,
+            glitch_scale=self.glitch_scale,
+            random_state=random_state,
+        )
+
+    def _variances(self) -> tuple[float, float]:
+        return check_noise_variance(self.noise_variance)
+
+    def _burst(self) -> Signal | None:
+        first, second = self._variances()
+        variance = self.ratio * sqrt(first * second) / self.duty_cycle
+        return get_signal(self.signal, variance=variance) if variance else None
+
+    def _noise_model(self) -> Noise:
+        return get_noise(
+            self.noise,
+            degrees_of_freedom=self.degrees_of_freedom,
+            glitch_fraction=self.glitch_fraction,
+            glitch_scale=self.glitch_scale,
+        )
+
+
+def noise_alone(scenario: Scenario) -> Scenario:
+    return replace(scenario, signal="gaussian", ratio=0.0, duty_cycle=1.0)
+
+
+def describe(name: str, scenario: Scenario) -> dict[str, Any]:
+    """The scenario's columns in a table of results."""
+    options = [f"{getattr(scenario, key):g}" for key in _NOISE_OPTIONS.get(scenario.noise, ())]
+    noise = f"{scenario.noise}({', '.join(options)})" if options else scenario.noise
+    signal = _text(scenario.signal)
+    values = name, scenario.n_samples, signal, scenario.ratio, scenario.duty_cycle, noise
+    return dict(zip(COLUMNS, (*values, *scenario._variances()), strict=True))
+
+
+def name_scenarios(scenarios: Any) -> dict[str, Scenario]:
+    """Scenarios by name. Unnamed ones are called after the settings in which they differ."""
+    if isinstance(scenarios, Mapping):
+        listed = list(scenarios.values())
+    else:
+        listed = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
+    if not listed or not all(isinstance(scenario, Scenario) for scenario in listed):
+        raise ValueError(
+            "scenarios must be a skng.benchmark.Scenario, a list of them, or a dict of them by "
+            f"name, not {scenarios!r}."
+        )
+    if len(set(listed)) < len(listed):
+        raise ValueError("A scenario is given twice, and would get the same data. Drop one.")
+    if isinstance(scenarios, Mapping):
+        return check_names(scenarios, "scenarios")
+    keys = [f.name for f in fields(Scenario) if len({getattr(s, f.name) for s in listed}) > 1]
+    keys = keys or ["n_samples", "signal", "ratio", "duty_cycle", "noise"]
+    names = [", ".join(f"{key}={_text(getattr(s, key))}" for key in keys) for s in listed]
+    if len(set(names)) < len(names):
+        raise ValueError("Some scenarios are too alike to be named. Give them as a dict by name.")
+    return dict(zip(names, listed, strict=True))
+
+
+def check_names(named: Mapping[Any, Any], what: str) -> dict[str, Any]:
+    for name in named:
+        if not isinstance(name, str) or not name:
+            raise ValueError(f"The names of {what} must be text that is not empty, not {name!r}.")
+    return dict(named)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, Signal):
+        shape = (f.name for f in fields(value) if f.name != "variance")
+        listed = ", ".join(f"{key}={_text(getattr(value, key))}" for key in shape)
+        return f"{type(value).__name__}({listed})"
+    return f"{value:g}" if isinstance(value, float) else str(value)
