@@ -1,0 +1,23 @@
+"""Figures of fits, their significance, and benchmarks. They need the ``plot`` extra.
+
+As in scikit-learn, a Display's ``from_...`` method computes and draws, on `ax` if one is given. The
+Display keeps the numbers, so that ``plot`` can draw them again, and the artists, to be restyled.
+"""
+
+from skng.plot._bursts import BurstProbabilityDisplay
+from skng.plot._comparison import ComparisonDisplay
+from skng.plot._density import DensityDisplay
+from skng.plot._overview import plot_overview
+from skng.plot._roc import RocDisplay
+from skng.plot._significance import SignificanceDisplay
+from skng.plot._surface import PopcornLikelihoodDisplay
+
+__all__ = [
+    "BurstProbabilityDisplay",
+    "ComparisonDisplay",
+    "DensityDisplay",
+    "PopcornLikelihoodDisplay",
+    "RocDisplay",
+    "SignificanceDisplay",
+    "plot_overview",
+]
