@@ -66,9 +66,12 @@ def array_segments(source: str, arrays: list[Array], rate: Fraction | None) -> l
             continue
         folder = (array.name or "").rpartition("/")[0]
         tables.setdefault((folder, columns[0].n_samples, array.clock), []).extend(columns)
-    return [
-        segment for table in tables.values() for segment in attach_times(table, rate)
-    ] + segments
+    for table in tables.values():
+        try:
+            segments += attach_times(table, rate)
+        except ValueError as error:
+            segments += [unreadable(source, column.name, str(error)) for column in table]
+    return segments
 
 
 def _columns(source: str, array: Array, alone: bool) -> list[Segment]:
@@ -94,6 +97,8 @@ def _columns(source: str, array: Array, alone: bool) -> list[Segment]:
                 "Give samples in rows, detectors in columns."
             )
         names = [None if alone else f"{array.name}[{column}]" for column in range(width)]
+        # MATLAB stores every series as a matrix.
+        names = [array.name] if width == 1 else names
         readers = [partial(_column, array.take, transposed, column) for column in range(width)]
     for name in fields or ():
         check_real(array.dtype[name], f"the field {name!r} of {what}")

@@ -43,9 +43,14 @@ def seconds_in(unit: str) -> Fraction | None:
 
 
 def is_time_name(name: str) -> bool:
-    """Tell names such as "t", "GPS time" and "time [ms]"."""
-    words = set(_words(name))
-    return words <= _TIME_WORDS | set(_SECONDS) and bool(words & (_TIME_WORDS | {"seconds"}))
+    """Tell names such as "t", "GPS time" and "time [ms]", but not "h(t)"."""
+    first, *rest = _words(name) or [""]
+    return first in {*_TIME_WORDS, "seconds"} and set(rest) <= {*_TIME_WORDS, *_SECONDS}
+
+
+def with_unit(name: str, unit: str) -> str:
+    """Put a unit that is stated apart into the name of a time column, which is where it counts."""
+    return f"{name} [{unit}]" if is_time_name(name) and seconds_in(unit) else name
 
 
 def _words(name: str) -> list[str]:
@@ -110,6 +115,9 @@ def _kind(column: Segment, leading: bool) -> Literal["time", "index", "detector"
 def _is_ramp(values: np.ndarray, likely: bool) -> bool:
     """Tell values that run one way, as noise cannot; a few rows must do so evenly."""
     steps = np.diff(values)
+    # GPS times that were saved with too few digits hardly rise.
+    if likely and len(steps) and values[0] > _GPS_ERA and np.ptp(values) < 1e-4 * values[0]:
+        return bool((steps >= 0).all())
     # A short piece of raw strain may well rise throughout, but by far less than any times do.
     if len(values) < 3 or np.ptp(values) < 1e-9:
         return False
@@ -142,6 +150,11 @@ def _fit(time: Segment, rate: Fraction | None) -> tuple[Clock, np.ndarray]:
             "name their unit in the header, as in 'time [ns]'."
         )
     clock, numbers = clock_of_times(times, unit, rate)
+    if time.clock.rate and clock.rate and abs(clock.rate / time.clock.rate - 1) > 1e-6:
+        raise ValueError(
+            f"it states a rate of {float(time.clock.rate):g} Hz, but its times mean "
+            f"{float(clock.rate):g} Hz. Correct one of them, or name the times' unit: 'time_ms'."
+        )
     stated = time.clock.start
     if stated is None or clock.start is None:
         return clock, numbers

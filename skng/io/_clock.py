@@ -46,6 +46,8 @@ def declared_clock(*, start: object = None, spacing: object = None, rate: object
         value, error = _number(given, what)
         if not 1e-12 < value < 1e12:
             raise ValueError(f"its {what} is {value:g}, which no time series has. Correct it.")
+        if rate is None and start is not None:
+            error = max(error, _step_error(value, _number(start, "start time")[1]))
         hertz = 1 / value if rate is None else value
         exact_rate = roundest_rate(hertz, hertz * max(error / value, 1e-13))
     if start is None:
@@ -57,6 +59,14 @@ def declared_clock(*, start: object = None, spacing: object = None, rate: object
             "not identify a sample. Store it as a 64-bit float."
         )
     return Clock(exact_rate, Fraction(value), error)
+
+
+def _step_error(step: float, tick: float) -> float:
+    """Return `tick` if `step` looks like the difference of two times rounded to it, or else 0.
+
+    At GPS times, that makes 1000 Hz into 1000.07 Hz. A step that is round in binary is exact.
+    """
+    return tick if 0 < step < 2**30 * tick and step % tick == 0 and step / tick % 32 else 0.0
 
 
 def _number(given: object, what: str) -> tuple[float, float]:
@@ -80,16 +90,16 @@ def clock_of_times(
     step, rounding = _typical_step(steps), _resolution(times) * float(unit)
     # Steps are counted one by one, so that an error in the typical step does not add up.
     counts = np.rint(steps / step)
-    if counts.sum() > 2**53 or counts.min() < 1 or np.median(counts) > 1.5:
+    if not _are_gaps(counts):
         raise _uneven(times, steps / step, counts)
     numbers = np.concatenate([[0], np.cumsum(counts.astype(np.int64))])
     measured = float(numbers[-1] / elapsed[-1])
+    rounding = max(rounding, float(np.ptp(elapsed - numbers / measured)))
     error = measured * max(min(rounding, step) / elapsed[-1], 1e-15)
-    # np.arange, and so gwpy, rounds the step once and repeats it: 1000 Hz drifts as 1000.07 Hz.
+    # np.arange, and so gwpy, rounds the first step and repeats it, so that the times drift.
     tick = float(np.spacing(np.abs(times).max())) * float(unit)
-    drifts = np.ptp(steps) == 0 and round(step / tick) % 32 != 0
-    if drifts:
-        error = max(error, measured * tick / step / 2)
+    drifts = _step_error(step, tick) / 2 if np.ptp(steps) == 0 else 0.0
+    error = max(error, measured * drifts / step)
     if rate is None or abs(float(rate) - measured) > error:
         rate = roundest_rate(measured, error)
     residual = elapsed - numbers / (measured if drifts else float(rate))
@@ -104,8 +114,17 @@ def clock_of_times(
     return Clock(rate, start, start_error), numbers
 
 
+def _are_gaps(counts: np.ndarray) -> bool:
+    """Tell steps that are single samples but for some gaps, from uneven or rounded ones."""
+    skips = np.flatnonzero(counts > 1)
+    # Printed to four decimals, 8000 Hz looks like 10000 Hz without every fifth sample.
+    periodic = len(skips) >= 8 and counts.max() == 2 and np.ptp(np.diff(skips)) <= 2
+    sane = counts.min() >= 1 and counts.sum() <= 2**53
+    return bool(sane and 2 * len(skips) <= len(counts) and not periodic)
+
+
 def _uneven(times: np.ndarray, steps: np.ndarray, counts: np.ndarray) -> ValueError:
-    row = int(np.argmax(np.abs(steps - np.maximum(counts, 1)))) + 1
+    row = int(np.argmax(np.abs(steps - np.maximum(counts, 1)) + 1e-3 * (counts > 1))) + 1
     return ValueError(
         f"its times are not evenly spaced: row {row + 1} of the data, at {times[row]}, is "
         f"{steps[row - 1]:.3g} samples after the row before. "

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 # Excel's #N/A and #DIV/0! begin like comments, but are values.
 _HASH = r"#(?!N/A\b|[A-Z/0]+[!?])"
@@ -13,6 +13,7 @@ _EMPTY = re.compile(r'[\s,;|"]*')
 _MISSING = {"", "nan", "+nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "--"}
 # Fortran writes D for E, and leaves the letter out before an exponent of three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([-+]?\d+)|([-+]\d{3}))?", re.ASCII)
+_CLOCK = re.compile(r"\d:\d\d")
 _INFINITY = re.compile(r"[-+]?inf(inity)?")
 
 
@@ -28,10 +29,11 @@ def is_empty(line: str) -> bool:
 
 @dataclass(frozen=True)
 class Dialect:
-    """A field separator, None for any run of spaces, and a decimal mark."""
+    """A field separator, None for any run of spaces, a decimal mark, and the columns of words."""
 
     delimiter: str | None
     decimal: str
+    labels: frozenset[int] = frozenset()
 
     def split(self, line: str) -> list[str]:
         """Return a line's fields, without their quotes and padding."""
@@ -59,9 +61,27 @@ class Dialect:
             return None
         return float(f"{match[1]}e{match[2] or match[3] or 0}")
 
-    def numeric(self, line: str) -> list[str] | None:
-        """Return a line's fields if all are numbers or missing."""
+    def is_word(self, field: str) -> bool:
+        """Tell a label or a note from a date, or a number that may be written wrongly."""
+        return field[:1].isalpha() and self.number(field) is None and not _CLOCK.search(field)
+
+    def has_number(self, fields: list[str]) -> bool:
+        """Tell fields among which is a number that is not missing."""
+        return any(self.number(field) is not None for field in fields if field[-1:].isdigit())
+
+    def cells(self, line: str) -> list[str]:
+        """Return a row's fields, with those in the columns of words marked missing."""
         fields = self.split(line)
+        if not (self.labels and self.has_number(fields)):
+            return fields
+        return [
+            "nan" if column in self.labels and self.is_word(field) else field
+            for column, field in enumerate(fields)
+        ]
+
+    def numeric(self, line: str) -> list[str] | None:
+        """Return a row's fields if all are numbers or missing."""
+        fields = self.cells(line)
         return fields if all(self.number(field) is not None for field in fields) else None
 
 
@@ -80,11 +100,24 @@ _DIALECTS = (
 def best_dialects(lines: list[str]) -> list[Dialect]:
     """Return the dialects under which the most lines are equally long rows of numbers."""
     scores = {}
-    for dialect in _DIALECTS:
+    for plain in _DIALECTS:
+        dialect = replace(plain, labels=_labels(lines, plain))
         widths = Counter(len(fields) for line in lines if (fields := dialect.numeric(line)))
         if dialect.delimiter is not None:
             del widths[1]
         # A row of the wrong length counts for less, but more than one that cannot be read.
         scores[dialect] = max(widths.values(), default=0) + widths.total()
     best = max(scores.values())
-    return [dialect for dialect in _DIALECTS if best and scores[dialect] == best]
+    return [dialect for dialect, score in scores.items() if best and score == best]
+
+
+def _labels(lines: list[str], dialect: Dialect) -> frozenset[int]:
+    """Return the columns that hold words and no number, in rows as long as the last."""
+    length = len(dialect.split(lines[-1]))
+    rows = [row for row in map(dialect.split, lines) if len(row) == length > 1]
+    columns = zip(*filter(dialect.has_number, rows), strict=True)
+    return frozenset(
+        position
+        for position, column in enumerate(columns)
+        if not dialect.has_number(list(column)) and sum(map(dialect.is_word, column)) > 1
+    )

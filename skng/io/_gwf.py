@@ -22,7 +22,10 @@ _TICK = 1e-9
 def open_gwf(path: str, context: Context) -> list[Segment]:
     """Describe the channels of a frame file, with GWOSC's masks applied to their strain."""
     segments: list[Segment] = []
-    with _opened(path) as reader:
+    with open(path, "rb") as file:
+        has_checksum = file.read(40)[39:] == b"\x01"
+    # The frame library can crash on a damaged file, unless it tests the checksum first.
+    with _opened(path, verify=has_checksum) as reader:
         for frames in _even_runs(reader.frames):
             channels = reader.channel_details(frames[0].index)
             masks = [item for item in channels if item.name.endswith(("DQMASK", "INJMASK"))]
@@ -34,10 +37,10 @@ def open_gwf(path: str, context: Context) -> list[Segment]:
 
 
 @contextmanager
-def _opened(path: str) -> Iterator[Any]:
+def _opened(path: str, *, verify: bool = False) -> Iterator[Any]:
     gwframe = import_extra("gwframe", extra="gwf", purpose=f"Reading the frame file {path}")
     try:
-        with gwframe.FrameReader(path) as reader:
+        with gwframe.FrameReader(path, validate_checksum=verify) as reader:
             yield reader
     except (ValueError, MemoryError):
         raise
@@ -111,7 +114,8 @@ def _with_flags(segment: Segment, reader: Any, frames: list[Any], masks: list[An
             _clock(parts[0].start, mask.sample_rate),
             segment.clock,
         )
-    return replace(segment, failed=flags["DQMASK"], injected=injection_kinds(flags["INJMASK"]))
+    injected = injection_kinds(flags["INJMASK"], segment.n_samples)
+    return replace(segment, failed=flags["DQMASK"], injected=injected)
 
 
 def _read(

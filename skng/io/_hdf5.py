@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from skng.io._arrays import CLOCK_NAMES, Array, array_segments, stated_clock
-from skng.io._axes import seconds_in
+from skng.io._axes import is_time_name, seconds_in, with_unit
 from skng.io._clock import Clock, declared_clock
 from skng.io._limits import MAX_DECLARED, MAX_OBJECTS, MAX_VALUES, check_size
 from skng.io._segment import (
@@ -45,6 +45,9 @@ def open_hdf5(path: str, context: Context) -> list[Segment]:
             except ValueError as error:
                 refused.append(unreadable(path, name, str(error)))
                 continue
+            if is_time_name(name):
+                unit = dataset.attrs.get("unit", dataset.attrs.get("units", ""))
+                name = with_unit(name, _text(unit))
             take = partial(_take, path, location)
             arrays.append(Array(name, dataset.shape, dataset.dtype, take, clock))
     return array_segments(path, arrays, context.rate) + refused
@@ -162,7 +165,7 @@ def _gwosc(path: str, datasets: _Datasets) -> Segment:
         read=lambda first, last: _take(path, _STRAIN, slice(first, last)),
         clock=clock,
         failed=_flags(datasets, *_QUALITY, clock),
-        injected=injection_kinds(_flags(datasets, *_INJECTIONS, clock)),
+        injected=injection_kinds(_flags(datasets, *_INJECTIONS, clock), len(strain)),
     )
 
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from skng.io._axes import is_time_name, seconds_in
+from skng.io._axes import is_time_name, seconds_in, with_unit
 from skng.io._dialect import COMMAS, DECIMAL_COMMAS, Dialect, best_dialects, is_comment, is_empty
 from skng.io._limits import MAX_COLUMNS, MAX_PREAMBLE
 from skng.io._segment import detector_of
@@ -13,6 +13,8 @@ from skng.io._segment import detector_of
 SAMPLE = 200
 _INTEGER = re.compile(r"[-+]?\d*")
 _BEGINS_AS_NUMBER = re.compile(r"[-+]?\d*[.,]\d")
+_COMMENT_MARK = re.compile(r"^[\s#%/!]+(columns?\s*[:=])?", re.IGNORECASE)
+_ECSV_UNIT = re.compile(r"\bname: (\w+)[,\s#]+unit: (\w+)")
 _UNIT = re.compile(r"[(\[].*[)\]]|strain|dimensionless|counts?|-|1|", re.IGNORECASE)
 
 
@@ -47,7 +49,9 @@ def find_layout(head: list[str]) -> Layout:
         )
     first = _first_row(content, dialect, width, rows)
     names = _names(head[:first], dialect, range(width, length + 1), rows)
-    return Layout(dialect, head[:first], list(names) if names else [None] * width)
+    units = dict(_ECSV_UNIT.findall("\n".join(head[:first])))
+    named: list[str | None] = [with_unit(name, units.get(name, "")) for name in names or ()]
+    return Layout(dialect, head[:first], named or [None] * width)
 
 
 def _usual_length(rows: list[list[str]]) -> int:
@@ -64,8 +68,9 @@ def _dialect(sample: list[str]) -> Dialect:
     dialects = best_dialects(sample)
     if not dialects:
         raise ValueError(
-            f"it has no rows of numbers alone; one line is {sample[-1].strip()[:80]!r}. Give a "
-            "table of strain with no text, dates or thousands separators, and times in seconds."
+            f"it has no rows of numbers; its line {sample[-1].strip()[:80]!r} is not one. Give a "
+            "table with one kind of decimal mark, no thousands separators, and times in seconds, "
+            "not dates."
         )
     dialect = dialects[0]
     rows = [line for line in sample if dialect.numeric(line)]
@@ -130,9 +135,14 @@ def _is_faulty_row(fields: list[str], dialect: Dialect, width: int) -> bool:
         bool(_BEGINS_AS_NUMBER.match(field)) or dialect.number(field) is not None
         for field in filled
     )
-    if len(fields) == width and (_numbered(fields) or _are_units(fields)):
+    if _is_setting(fields) or (len(fields) == width and (_numbered(fields) or _are_units(fields))):
         return False
     return numbers == len(filled) or (len(fields) == width and 2 * numbers >= len(filled))
+
+
+def _is_setting(fields: list[str]) -> bool:
+    """Tell a line such as "Rate: 4096", which is neither a row nor a header."""
+    return any(field.endswith((":", "=")) for field in fields)
 
 
 def _are_units(fields: list[str]) -> bool:
@@ -142,24 +152,31 @@ def _are_units(fields: list[str]) -> bool:
 def _names(
     preamble: list[str], dialect: Dialect, widths: range, rows: list[list[str]]
 ) -> list[str] | None:
-    """Return the names on the nearest line above the data that has one for each column."""
-    lines = [line for line in preamble if not is_empty(line)]
+    """Return the names on the last line above the data, or on the last comment."""
+    lines = [line for line in preamble if re.search(r"[^\W_]", line)]
     plain = [line for line in lines if not is_comment(line)]
-    if len(plain) > 1 and _are_units(units := dialect.split(plain[-1])):
-        names = _header(plain[-2], dialect, widths, rows)
+    comments = [_COMMENT_MARK.sub("", line) for line in lines if is_comment(line)]
+    header, remark = (_with_units(group, dialect, widths, rows) for group in (plain, comments))
+    # A title may have a word for each column; over a single column, any remark would pass.
+    if header and len(_trimmed(dialect.split(plain[-1]))) == 1 < len(header):
+        header = header if any(map(detector_of, header)) else None
+    if remark and len(remark) == 1 and not detector_of(remark[0]):
+        remark = None
+    return min(filter(None, [header, remark]), key=_like_prose, default=None)
+
+
+def _with_units(
+    lines: list[str], dialect: Dialect, widths: range, rows: list[list[str]]
+) -> list[str] | None:
+    """Return the names on the last line, or on the one before it if the last gives units."""
+    if len(lines) > 1 and _are_units(units := dialect.split(lines[-1])):
+        names = _header(lines[-2], dialect, widths, rows)
         if names:
             return [
-                f"{name} [{unit}]" if is_time_name(name) and seconds_in(unit) else name
+                with_unit(name, unit)
                 for name, unit in zip(names, units + [""] * len(names), strict=False)
             ]
-    found = [_header(line, dialect, widths, rows) for line in plain[-1:]]
-    for line in [line for line in lines if is_comment(line)][-1:]:
-        text = re.sub(r"^[\s#%/!]+(columns?\s*[:=])?", "", line, flags=re.IGNORECASE)
-        names = _header(text, dialect, widths, rows)
-        # Over a single column, any remark would pass for a name.
-        if names and (len(names) > 1 or detector_of(names[0])):
-            found.append(names)
-    return min(filter(None, found), key=_like_prose, default=None)
+    return _header(lines[-1], dialect, widths, rows) if lines else None
 
 
 def _like_prose(names: list[str]) -> tuple[bool, int]:
@@ -178,7 +195,7 @@ def _header(line: str, dialect: Dialect, widths: range, rows: list[list[str]]) -
     ]
     counted = all(row[0].isdecimal() for row in rows)
     for names in map(_trimmed, attempts):
-        if len(names) in widths and (len(names) == 1 or any(names[1:])):
+        if len(names) in widths and (len(names) == 1 or any(names[1:])) and not _is_setting(names):
             return _distinct(names)
     # R writes no name over its row numbers.
     names = _trimmed(attempts[0])

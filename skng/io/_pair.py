@@ -34,9 +34,11 @@ class Pair:
         )
         if self.last - self.first <= total(self.gaps):
             apart = "do not overlap" if self.last <= self.first else "have no usable overlap"
+            flagged = self.last > self.first and any(track.failed for track in tracks)
             raise ValueError(
                 f"The detectors {apart} in time: {_coverage(tracks[0])}, and "
                 f"{_coverage(tracks[1])}. Give files that cover the same time."
+                + (" To keep flagged seconds, pass quality=[]." if flagged else "")
             )
         self._injected = [
             (view.track.label, kind, first, last)

@@ -1,9 +1,11 @@
 """The two ways to read strain: whole, and stretch by stretch."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, ValuesView
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from skng.io._clock import declared_clock
 from skng.io._formats import open_source, with_rate
@@ -45,7 +47,7 @@ def read_strain(
         The rate in Hz of input that states none. It must agree with any that is stated.
     quality : sequence of str, optional
         The GWOSC data-quality flags that a second must pass, such as
-        ``["DATA", "BURST_CAT2"]``. By default, "DATA" and every "..._CAT1" that a file has.
+        ``["DATA", "BURST_CAT2"]``. By default, "DATA" and every "..._CAT1" but "CW_CAT1".
 
     Returns
     -------
@@ -83,6 +85,12 @@ def read_strain(
             f"beyond the {MAX_ROWS:,} that read_strain holds in memory. Use iter_strain."
         )
     strain = pair.read(pair.first, pair.last)
+    for name, column in zip(strain.detectors, strain.data.T, strict=True):
+        if np.isnan(column).all():
+            raise ValueError(
+                f"{name} has no usable sample: all are missing, zero or of bad quality. "
+                "Choose another channel, or a time when the detector was on."
+            )
     pair.report()
     return strain
 
@@ -170,7 +178,7 @@ def _open(
     sources = [
         source
         for item in paths
-        for source in (item if isinstance(item, list | tuple | Iterator) else [item])
+        for source in (item if isinstance(item, list | tuple | Iterator | ValuesView) else [item])
     ]
     if not sources:
         raise ValueError("No files were given. Give one with both detectors, or some for each.")

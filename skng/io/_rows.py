@@ -7,7 +7,7 @@ import numpy as np
 from skng.io._dialect import is_comment, is_empty
 from skng.io._layout import Layout
 from skng.io._limits import MAX_VALUES, check_size
-from skng.io._text import blocks
+from skng.io._text import blocks, check_length
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Rows:
 
 def parse_rows(path: str, layout: Layout) -> Rows:
     """Read every row below the preamble, or name the first line that is not one."""
+    check_length(path)
     parts: list[Rows] = []
     seen, size, last = 0, 0, ""
     for lines in blocks(path):
@@ -79,7 +80,7 @@ def _carefully(lines: list[str], layout: Layout, first_number: int) -> Rows:
 
 
 def _row(line: str, layout: Layout, number: int) -> list[float]:
-    fields, width = layout.dialect.split(line), len(layout.names)
+    fields, width = layout.dialect.cells(line), len(layout.names)
     values = []
     for field in fields[:width]:
         if (value := layout.dialect.number(field)) is None:

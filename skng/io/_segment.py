@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from skng.io._clock import Clock
-from skng.io._spans import Spans, runs
+from skng.io._spans import Spans, complement, runs
 
 DETECTORS = "H1|H2|L1|V1|K1|G1"
 
@@ -93,9 +93,15 @@ def detector_of(name: str) -> str | None:
     return found[-1] if found else None
 
 
-def injection_kinds(flags: Mapping[str, Spans]) -> dict[str, Spans]:
-    """Rename GWOSC's flags by what is injected where they are unset: NO_CBC_HW_INJ to CBC."""
-    return {name.removeprefix("NO_").removesuffix("_HW_INJ"): flags[name] for name in flags}
+def injection_kinds(unset: Mapping[str, Spans], n_samples: int) -> dict[str, Spans]:
+    """Return the injected samples by kind: where NO_CBC_HW_INJ is unset, or S5's HW_CBC is set."""
+    kinds = {}
+    for name, spans in unset.items():
+        if name.startswith("NO_"):
+            kinds[name.removeprefix("NO_").removesuffix("_HW_INJ")] = spans
+        elif name.startswith("HW_"):
+            kinds[name.removeprefix("HW_")] = complement(spans, 0, n_samples)
+    return kinds
 
 
 def unset_bits(

@@ -10,6 +10,7 @@ from pathlib import PurePath
 from skng.io._segment import DETECTORS, Segment, detector_of
 
 _DETECTOR_IN_FILE_NAME = re.compile(rf"(?<![A-Za-z0-9])({DETECTORS})(?![A-Za-z0-9])")
+_STRAIN = re.compile(r"strain|h\(t\)|hoft", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -61,19 +62,27 @@ def _pair(channels: Sequence[str | int]) -> list[str | int]:
 def _name_all(sources: list[list[Segment]]) -> list[Segment]:
     """Name the channels that have no name, or one such as "strain" that tells none apart."""
     names = {segment.name for source in sources for segment in source}
+    sites = [_detector_in_file_name(source[0].source) for source in sources]
+    by_file = len(set(sites) - {None}) > 1
     named = []
-    for source in sources:
-        alone = len({(segment.name, segment.column) for segment in source}) == 1
+    for source, site in zip(sources, sites, strict=True):
+        held = {(segment.name, segment.column) for segment in source}
+        anonymous = not any(detector_of(name or "") for name, _ in held)
         for segment in source:
-            name = segment.name
-            if not alone:
-                named.append(replace(segment, name=name or str(segment.column)))
-                continue
-            if name is None or (len(names) == 1 and not detector_of(name)):
-                found = set(_DETECTOR_IN_FILE_NAME.findall(PurePath(segment.source).name))
-                name = found.pop() if len(found) == 1 else segment.source
-            named.append(replace(segment, name=name, column=None))
+            name, column = segment.name, None
+            if len(held) > 1:
+                name, column = name or str(segment.column), segment.column
+                if by_file and site and anonymous:
+                    name, column = f"{site}:{name}", None
+            elif name is None or (anonymous and (len(names) == 1 or (by_file and site))):
+                name = site or segment.source
+            named.append(replace(segment, name=name, column=column))
     return named
+
+
+def _detector_in_file_name(path: str) -> str | None:
+    found = set(_DETECTOR_IN_FILE_NAME.findall(PurePath(path).name))
+    return found.pop() if len(found) == 1 else None
 
 
 def _label(segment: Segment) -> str:
@@ -94,17 +103,19 @@ def _present(segments: list[Segment]) -> str:
 
 def _only_two(segments: list[Segment]) -> list[Choice]:
     groups = _by_detector(segments)
+    if len(groups) == 1 or all(segment.problem for segment in segments):
+        _check_readable(segments)
     if len(groups) > 2:
         raise ValueError(
             f"The input has {len(groups)} detectors or columns: {_present(segments)}. "
             "Choose two with channels."
         )
     if len(groups) == 1:
-        _check_readable(segments)
         sources = list(dict.fromkeys(segment.source for segment in segments))
         twice = " The same detector given twice does not make a pair." if len(segments) > 1 else ""
+        only = "one series" if segments[0].name in sources else _present(segments)
         raise ValueError(
-            f"Two detectors are needed, but there is only {_present(segments)} in "
+            f"Two detectors are needed, but there is only {only} in "
             f"{', '.join(sources[:3])}{', ...' if len(sources) > 3 else ''}.{twice} "
             "Add the other detector's file or column."
         )
@@ -116,9 +127,7 @@ def _strain_channel(label: str, group: list[Segment]) -> Choice:
     if len({segment.name for segment in group}) == 1:
         return Choice(label, group)
     strain = [
-        segment
-        for segment in group
-        if segment.name == label or re.search("strain", str(segment.name), re.IGNORECASE)
+        segment for segment in group if segment.name == label or _STRAIN.search(str(segment.name))
     ]
     names_in = Counter(source for source, _ in {(item.source, item.name) for item in strain})
     if not strain or max(names_in.values()) > 1:

@@ -23,7 +23,7 @@ from skng.io._text import blocks
 _MIN_GAP = 16
 _NUMBER = r"(\d+(?:\.\d*)?)(?![.,]?\d)"
 _GWOSC = {
-    "detector": re.compile(r"wave\s+strain\s+for\s.*?\b([A-Z]\d)\s+\(see", re.IGNORECASE),
+    "detector": re.compile(r"(?i:wave\s+strain\s+for)(?:.*\sfor)?\s+([A-Z]\d)(?![^\W_]|\s*&)"),
     "rate": re.compile(rf"has\s+{_NUMBER}\s+samples\s+per\s+second", re.IGNORECASE),
     "start": re.compile(rf"starting\s+GPS\s+{_NUMBER}", re.IGNORECASE),
     "duration": re.compile(rf"starting\s+GPS\s+\S+\s+duration\s+{_NUMBER}", re.IGNORECASE),
@@ -73,10 +73,11 @@ def _read_declared(
 def _segments(path: str, layout: Layout, clock: Clock, context: Context) -> list[Segment]:
     rows = _parsed(path, layout, context)
     # Separators at the edge of a table make columns with no name and no values.
+    named = {column for column, name in enumerate(layout.names) if name} - layout.dialect.labels
     used = [
         column
-        for column, name in enumerate(layout.names)
-        if name or not np.isnan(rows.values[:, column]).all()
+        for column in range(len(layout.names))
+        if column in named or not np.isnan(rows.values[:, column]).all()
     ]
 
     def describe(dropped: np.ndarray) -> list[Segment]:

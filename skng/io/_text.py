@@ -3,12 +3,16 @@
 import codecs
 import gzip
 import io
+import os
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 
 from skng.io._limits import MAX_LINE_LENGTH, MAX_TEXT_BYTES
 
 _BLOCK = 2**20
+# No gzip file unpacks to more than this many times its size.
+_GZIP_RATIO = 1032
 # UTF-32's marks begin like UTF-16's, so they come first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,21 +34,13 @@ def blocks(path: str) -> Generator[list[str], None, None]:
 
     The last line yielded is "" if the file ends with a line end.
     """
-    with open(path, "rb") as raw:
-        stream = (
-            io.BufferedReader(gzip.GzipFile(fileobj=raw)) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-        )
+    with _opened(path) as stream:
         encoding = _encoding(stream.peek(512)[:512])
         errors = "surrogateescape" if encoding == "utf-8" else "replace"
         with io.TextIOWrapper(stream, encoding, errors) as file:
-            size, count, rest = 0, 0, ""
+            count, rest = 0, ""
             while text := file.read(_BLOCK):
-                if (size := size + len(text)) > MAX_TEXT_BYTES:
-                    raise ValueError(
-                        f"it holds more than the limit of {MAX_TEXT_BYTES:,} characters. "
-                        "Split it, or save it as HDF5 or .npy."
-                    )
-                if size == len(text):
+                if not count:
                     _check_text(text[:4096])
                 lines = (rest + _plain(text)).split("\n")
                 _check_lengths(lines, count)
@@ -52,6 +48,26 @@ def blocks(path: str) -> Generator[list[str], None, None]:
                 count += len(lines)
                 yield lines
             yield [rest]
+
+
+def check_length(path: str) -> None:
+    """Refuse a file that is beyond the limit once unpacked, without parsing or keeping it."""
+    if os.path.getsize(path) * _GZIP_RATIO <= MAX_TEXT_BYTES:
+        return
+    with _opened(path) as stream:
+        stream.seek(MAX_TEXT_BYTES)
+        if stream.read(1):
+            raise ValueError(
+                f"it holds more than the limit of {MAX_TEXT_BYTES:,} bytes of text. "
+                "Split it, or save it as HDF5 or .npy."
+            )
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[io.BufferedReader]:
+    with open(path, "rb") as raw:
+        packed = raw.peek(2)[:2] == b"\x1f\x8b"
+        yield io.BufferedReader(gzip.GzipFile(fileobj=raw)) if packed else raw
 
 
 def _encoding(head: bytes) -> str:

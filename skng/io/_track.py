@@ -1,5 +1,6 @@
 """One detector's files, laid end to end on one grid of samples."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from fractions import Fraction
@@ -15,6 +16,8 @@ from skng.io._spans import Spans, clip, complement, runs, union
 _MIN_ZEROS = 16
 # An offset of fewer samples than this is rounding.
 _NEGLIGIBLE = 1e-6
+# The flags that a second must pass by default. Those for continuous waves concern narrow lines.
+_REQUIRED = re.compile(r"DATA|(?!CW_)\w+_CAT1")
 
 
 def whole_samples(offset: Fraction, error: float) -> int | None:
@@ -56,10 +59,11 @@ class Track:
     def injections(self) -> dict[str, Spans]:
         """Return the usable samples that hold a hardware injection, by its kind."""
         found = {}
+        off = self._on_grid([segment.failed.get("DATA", []) for segment in self._segments])
         for kind in sorted({kind for segment in self._segments for kind in segment.injected}):
             flagged = self._on_grid([segment.injected.get(kind, []) for segment in self._segments])
             # The mask is blank while a detector is off, which is no injection.
-            clean = complement(flagged, 0, self.n_samples) + self.failed
+            clean = complement(flagged, 0, self.n_samples) + self.failed + off
             found[kind] = complement(clean, 0, self.n_samples)
         return found
 
@@ -161,7 +165,7 @@ def _check_clocks(label: str, segments: list[Segment]) -> None:
 def _failed(segment: Segment, quality: Sequence[str] | None) -> Spans:
     """Return the samples that fail any of the flags in `quality`."""
     if quality is None:
-        quality = [name for name in segment.failed if name == "DATA" or name.endswith("_CAT1")]
+        quality = list(filter(_REQUIRED.fullmatch, segment.failed))
     for name in quality:
         if name not in segment.failed:
             raise ValueError(

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given
@@ -172,8 +173,9 @@ def test_seconds_that_fail_the_quality_mask_are_nan(write_gwosc, noise, quality,
 def test_detectors_that_are_never_on_together_are_refused(write_gwosc, noise):
     h1 = write_gwosc("H1", noise[:, 0], quality=[127] * 4 + [0] * 4)
     l1 = write_gwosc("L1", noise[:, 1], quality=[0] * 4 + [127] * 4)
-    with pytest.raises(ValueError, match="no usable overlap"):
+    with pytest.raises(ValueError, match=r"no usable overlap.*quality=\[\]"):
         read_strain(h1, l1)
+    assert_array_equal(read_strain(h1, l1, quality=[]).data, noise)
 
 
 def test_injections_are_reported_and_kept(write_gwosc, noise):
@@ -190,6 +192,17 @@ def test_continuous_waves_and_dead_time_raise_no_injection_warning(write_gwosc, 
         strain = read_strain(h1, write_gwosc("L1", noise[:, 1]))
     assert len(caught) == 1
     assert strain.injections == (("H1", "CW", GPS, GPS + 7),)
+
+
+def test_bits_are_known_by_their_names_in_every_run(write_gwosc, noise):
+    h1 = write_gwosc("H1", noise[:, 0], quality=[3] * 7 + [1], injections=[0, 0, 3] + [0] * 5)
+    with h5py.File(h1, "a") as file:
+        # A bit of O4's, and those of S5 and S6, which are set during an injection.
+        file["quality/simple/DQShortnames"][:] = [b"DATA", b"STOCH_CAT1", b"CW_CAT1"] + [b""] * 4
+        file["quality/injections/InjShortnames"][:] = [b"HW", b"HW_CBC", b"HW_STOCH", b"", b""]
+    with pytest.warns(GapWarning, match="mask for 1 s"), pytest.warns(InjectionWarning):
+        strain = read_strain(h1, write_gwosc("L1", noise[:, 1]))
+    assert strain.injections == (("H1", "CBC", GPS + 2, GPS + 3),)
 
 
 def test_overlapping_files_count_once_and_must_agree(write_gwosc, noise):

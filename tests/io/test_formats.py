@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 from skng.exceptions import GapWarning, InjectionWarning
 from skng.io import read_strain
+from skng.sketch import Sketch
 
 GPS = 1_126_259_446
 
@@ -76,6 +77,7 @@ def test_gwpy_objects_and_their_file(tmp_path, timeseries, noise):
     both = timeseries.TimeSeriesDict({h1.name: h1, l1.name: l1})
     assert_holds(read_strain(h1, l1), noise)
     assert_holds(read_strain(both), noise)
+    assert_holds(read_strain(both.values()), noise)
     assert_holds(read_strain([h1[:100], h1[100:]], l1), noise)
     both["H1:PEM-MAGNETOMETER"] = h1 * 2
     both.write(str(tmp_path / "all.h5"))
@@ -89,10 +91,12 @@ def test_gwpy_objects_and_their_file(tmp_path, timeseries, noise):
         read_strain(h1.psd(), l1)
 
 
-def test_a_series_built_on_rounded_gps_times_keeps_its_rate(timeseries, noise):
+def test_a_series_built_on_rounded_gps_times_keeps_its_rate(tmp_path, timeseries, noise):
     times = GPS + np.arange(len(noise)) / 1000
     pair = {name: timeseries.TimeSeries(noise[:, i], times=times) for i, name in enumerate("ab")}
     assert_holds(read_strain(pair), noise, rate=1000, detectors=("a", "b"))
+    np.savez(tmp_path / "a.npz", H1=noise[:, 0], L1=noise[:, 1], t0=times[0], dt=np.diff(times)[0])
+    assert_holds(read_strain(tmp_path / "a.npz"), noise, rate=1000)
 
 
 def test_the_input_is_not_changed(timeseries, noise):
@@ -161,6 +165,13 @@ def test_named_arrays_are_timed_by_an_array_or_by_scalars(tmp_path, noise, save)
     assert_holds(read_strain(path), noise, detectors=("X[0]", "X[1]"))
     save(path, X=noise)
     assert_holds(read_strain(path), noise, None, None, ("0", "1"))
+    save(path, H1=noise[None, :, 0], L1=noise[:, 1, None], t=times[None])
+    assert_holds(read_strain(path), noise)
+    save(path, **named, freq=np.arange(99) / 4, psd=np.ones(99))
+    assert_holds(read_strain(path, channels=("H1", "L1")), noise, None, None)
+    save(path, **named, fs=256, time=1000 * (times - GPS))
+    with pytest.raises(ValueError, match=r"256 Hz, but its times mean 0\.256 Hz"):
+        read_strain(path)
     save(path, **named, fs=256, dt=0.5)
     with pytest.raises(ValueError, match="256 Hz, but a spacing that means 2 Hz"):
         read_strain(path)
@@ -175,6 +186,13 @@ def test_hdf5_attributes_time_a_dataset(tmp_path, noise, attrs):
         for name, values in zip(["H1", "L1"], noise.T, strict=True):
             file.create_dataset(f"{name}/strain", data=values).attrs.update(attrs)
     assert_holds(read_strain(tmp_path / "a.mat"), noise)
+
+
+def test_an_hdf5_time_array_has_the_unit_of_its_attribute(tmp_path, noise):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update(H1=noise[:, 0], L1=noise[:, 1], time=np.arange(2048) / 4)
+        file["time"].attrs["units"] = "ms"
+    assert_holds(read_strain(tmp_path / "a.h5"), noise, 0, 4000)
 
 
 def test_a_float32_start_time_is_refused(write_gwosc, noise):
@@ -288,8 +306,20 @@ def test_a_truncated_file_is_named(tmp_path, noise, suffix, kept):
         read_strain(path)
 
 
+def test_a_frame_file_with_a_changed_bit_is_refused(tmp_path, gwframe, noise):
+    path = tmp_path / "a.gwf"
+    gwframe.write(path, {"H1:X": noise[:, 0].copy(), "L1:X": noise[:, 1].copy()}, GPS, 256)
+    intact = path.read_bytes()
+    for position in np.linspace(100, len(intact) - 1, 20, dtype=int):
+        damaged = bytearray(intact)
+        damaged[position] ^= 4
+        path.write_bytes(damaged)
+        with pytest.raises(ValueError, match="truncated or damaged"):
+            read_strain(path)
+
+
 def test_foreign_input_is_named(tmp_path, noise):
-    np.savez(tmp_path / "sketch", skng_sketch=1, counts=noise)
+    Sketch().update(noise).save(tmp_path / "sketch.npz")
     with zipfile.ZipFile(tmp_path / "book.xlsx", "w") as archive:
         archive.writestr("workbook.xml", "<workbook/>")
     (tmp_path / "picture.png").write_bytes(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR")

@@ -99,6 +99,17 @@ def test_memory_is_that_of_a_stretch_not_of_the_files(tmp_path):
     assert peak < 4 * size
 
 
+def test_a_thousand_files_in_any_order_are_joined_in_time(tmp_path):
+    rng = np.random.default_rng(0)
+    data, paths = rng.normal(size=(600, 64, 2)), []
+    for second, column in rng.permutation(list(np.ndindex(600, 2))).tolist():
+        paths.append(tmp_path / f"{len(paths)}.npz")
+        series = {["H1", "L1"][column]: data[second, :, column]}
+        np.savez(paths[-1], **series, t0=GPS + second, fs=64)
+    stretches = iter_strain(paths, channels=("H1", "L1"), duration=7.5)
+    assert_array_equal(np.vstack([stretch.data for stretch in stretches]), data.reshape(-1, 2))
+
+
 def test_data_without_a_rate_come_in_rows(tmp_path, noise):
     np.save(tmp_path / "white.npy", noise)
     (stretch,) = iter_strain(tmp_path / "white.npy", duration=4, overlap=1)

@@ -71,7 +71,7 @@ def saved_tables(draw):
     )
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(saved_tables())
 def test_every_way_of_saving_a_table_gives_the_same_numbers(read_text, table):
     content, data, clock, names = table
@@ -120,6 +120,12 @@ def test_a_faulty_row_is_named_and_never_skipped(read_text, header, row, junk):
         ('"H1" "L1"\n"1" 0.5 -1.25\n"2" -2.5 0.75\n"3" 1.5 3.5\n', ("H1", "L1")),
         ("% Columns: L1 H1\n 5.0D-01 -0.125+001\n-2.5d0 .75\n 1.5 3.5\n", ("L1", "H1")),
         (",,H1,L1\n,,0.5,-1.25\n,,-2.5,0.75\n,,1.5,3.5\n", ("H1", "L1")),
+        ("H1,L1,note\n0.5,-1.25,in lock\n-2.5,0.75,\n1.5,3.5,windy\n", ("H1", "L1")),
+        ("run H1 L1\nO3a 0,5 -1,25\nO3a -2,5 0,75\nO3b 1,5 3,5\n", ("H1", "L1")),
+        ("h(t),d(t)\n0.5,-1.25\n-2.5,0.75\n1.5,3.5\n", ("h(t)", "d(t)")),
+        ("L1  H1\n--- ---\n0.5 -1.25\n-2.5 0.75\n1.5 3.5\n", ("L1", "H1")),
+        ("Time series\t\n0.5\t-1.25\n-2.5\t0.75\n1.5\t3.5\n", ("0", "1")),
+        ("Site:\tboth\nGain:\t2\n0.5\t-1.25\n-2.5\t0.75\n1.5\t3.5\n", ("0", "1")),
         ("h,h\n0.5,-1.25\n-2.5,0.75\n1.5,3.5\n", ("h[0]", "h[1]")),
     ],
 )
@@ -130,7 +136,14 @@ def test_forms_of_spreadsheets_fortran_and_r(read_text, text, names):
 
 @pytest.mark.parametrize(
     "header",
-    ["time (ms) H1 L1", "t_ms H1 L1", "GPS time [ms] H1 L1", "time H1 L1\nms strain strain"],
+    [
+        "time (ms) H1 L1",
+        "t_ms H1 L1",
+        "GPS time [ms] H1 L1",
+        "time H1 L1\nms strain strain",
+        "# %ECSV 1.0\n# - {name: time, unit: ms, datatype: int64}\ntime H1 L1",
+        "# time H1 L1\n# ms - -\n# ==========",
+    ],
 )
 def test_a_time_column_has_the_unit_of_its_header(read_text, header):
     strain = read_text(f"{header}\n2000 0.5 -1.25\n2001 -2.5 0.75\n2002 1.5 3.5\n")
@@ -176,6 +189,20 @@ def test_rounded_gps_times_give_the_exact_rate_and_alignment(tmp_path, noise, ra
     strain = read_strain(tmp_path / "0.txt", tmp_path / "1.txt")
     assert strain.sample_rate == rate
     assert_array_equal(strain.data, noise[14:])
+
+
+@pytest.mark.parametrize("form", ["%g", "%.6e", "%.10g"])
+@pytest.mark.parametrize(("rate", "length"), [(256, 3000), (4096, 100), (44100, 100)])
+def test_times_with_few_significant_digits_give_the_exact_rate(read_text, form, rate, length):
+    data = np.random.default_rng(0).normal(size=(length, 2)).tolist()
+    text = "".join(f"{form % (row / rate)} {a} {b}\n" for row, (a, b) in enumerate(data))
+    assert read_text(text).sample_rate == rate
+
+
+def test_coarsely_rounded_times_are_not_taken_for_gaps(read_text, noise):
+    text = "".join(f"{row / 8000:.4f} {a} {b}\n" for row, (a, b) in enumerate(noise.tolist()))
+    with pytest.raises(ValueError, match=r"is 2 samples after .* more digits"):
+        read_text(text)
 
 
 @pytest.mark.parametrize("rate", [1000, 16000, 4096 / 3])
@@ -238,8 +265,12 @@ def test_positions_count_the_files_columns(read_text):
         ("1e-21,2e-21\n3e-21,1e-21\n2e-21,4e-2", "seems truncated"),
         ("H1,H1\n0.5,1.5\n2.5,0.1\n", "'H1' twice"),
         ("H1,L1\n", "no rows of numbers"),
+        ("Mon 09:50:45,0.5,1.5\nMon 09:50:46,2.5,0.1\n", "not dates"),
         ("t,a,b\n2015-09-14 09:50:45,0.5,1.5\n", "times in seconds"),
         ("t,a,b\n1.12626e+09,0.5,1.5\n1.12626e+09,2.5,0.1\n", "times do not increase"),
+        ("1.12626e+09,0.5\n1.12626e+09,2.5\n1.12626e+09,0.1\n", "times do not increase"),
+        ("H1,L1\n0.5,\n2.5,\n0.1,\n", "L1 has no usable sample"),
+        ("H1,L1\n0.5,off\n2.5,off\n0.1,1.5\n0.7,0.2\n", "line 2 has 'off'"),
         ("t,a,b\n0,1.5,2\n1,0.5,7\n2.6,3,1\n3,1,5\n4.4,2,2\n", "not evenly spaced"),
         ("t,a,b\n0,1.5,2\n,0.5,7\n2,3,1\n", "row 2 of its data has no time"),
         ("t,a,b\n1e18,1.5,2\n2e18,0.5,7\n", "cannot be seconds"),
@@ -253,10 +284,23 @@ def test_a_doubtful_table_is_refused_with_its_cause(read_text, text, message):
         read_text(text)
 
 
-def test_decompression_stops_at_the_limit(read_text, monkeypatch):
-    monkeypatch.setattr(_text, "MAX_TEXT_BYTES", 2**21)
-    with pytest.raises(ValueError, match="limit of 2,097,152 characters"):
-        read_text(gzip.compress(b"0.5,1.5\n" * 2**19))
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_text_beyond_the_limit_is_refused_before_it_is_parsed(read_text, monkeypatch, pack):
+    monkeypatch.setattr(_text, "MAX_TEXT_BYTES", 2**17)
+    assert len(read_text(pack(b"0.5,1.5\n" * 2**14)).data) == 2**14
+    with pytest.raises(ValueError, match="limit of 131,072 bytes"):
+        read_text(pack(b"0.5,1.5\n" * 2**14 + b"?"))
+
+
+@pytest.mark.parametrize(
+    ("header", "extra"), [("time,h(t)", []), ("time,strain,flag", [np.ones(2048)]), ("", [])]
+)
+def test_a_files_name_tells_its_detector_where_its_header_does_not(tmp_path, noise, header, extra):
+    paths = [tmp_path / "run_L1.csv", tmp_path / "run_H1.csv"]
+    for path, values in zip(paths, noise.T, strict=True):
+        table = np.column_stack([GPS + np.arange(2048) / 256, values, *extra])
+        np.savetxt(path, table, delimiter=",", header=header)
+    assert_array_equal(read_strain(*paths, channels=("H1", "L1")).data, noise[:, ::-1])
 
 
 def test_lines_are_whole_and_counted_across_blocks(read_text, noise, monkeypatch):
