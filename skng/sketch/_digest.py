@@ -11,7 +11,7 @@ from skng.sketch._points import Points
 from skng.sketch._sketch import Sketch
 
 MIN_SAMPLES = 3
-_FULL_GRID_FROM = 50_000  # below this, cells twice as wide are still far inside the accuracy
+_FULL_GRID_FROM = 1 << 24  # below this, cells twice as wide stay within 0.01 standard errors
 _DUPLICATE = 1e-13  # 1 − correlation², at which the difference of the columns is rounding
 
 

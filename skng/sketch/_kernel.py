@@ -31,45 +31,49 @@ from skng._compile import compiled
 
 Floats = NDArray[np.float64]
 Keys = NDArray[np.int32]
+Framing = tuple[float, float, float]  # the two origins, and the gain
 
 KEY_LIMIT = 3 << 20
 WEDGE_SHIFT = 20
 _BLOCK = 1024  # rows at a time: the scratch arrays stay in the first-level cache
 _TILE = 256  # the cells of one octave by one octave, which get their memory together
 _LANES = 8  # a cell's six sums, padded to a cache line
+_intrinsic: Any = intrinsic  # its stated type does not drop the typing context
 
 
 @compiled
-def _step(value: float) -> int:
-    return min(((np.float64(1.0 + abs(value)).view(np.int64) >> 48) & 0x7FFF) - 0x3FF0, 511)
+def _step(value: float) -> Any:
+    bits = np.float64(1.0 + abs(value)).view(np.uint64)
+    return np.minimum((bits >> np.uint64(48)) - np.uint64(0x3FF0), np.uint64(511))
+
+
+@compiled
+def _place(x: float, y: float) -> tuple[float, float, Any]:
+    """A sample's grid coordinates, and the key of its cell."""
+    same_sign, difference = (x < 0) == (y < 0), y - x
+    in_1 = same_sign & (abs(x) <= abs(y))
+    in_2 = same_sign ^ in_1
+    p, q = -difference if in_2 else x, difference if in_1 else y
+    i, j = np.int32(_step(p)), np.int32(_step(q))
+    sector = (4 if in_1 else 0) | (8 if in_2 else 0) | (2 if p < 0 else 0) | (1 if q < 0 else 0)
+    return p, q, sector << 18 | (i & 496) << 9 | (j & 496) << 4 | (i & 15) << 4 | (j & 15)
 
 
 @compiled
 def locate(x: Floats, y: Floats, p: Floats, q: Floats, keys: Keys) -> None:
     """Fill in each sample's grid coordinates and the key of its cell."""
     for t in range(len(x)):
-        same_sign = (x[t] < 0) == (y[t] < 0)
-        second_louder = abs(x[t]) <= abs(y[t])
-        in_1, in_2 = same_sign & second_louder, same_sign & (not second_louder)
-        a = x[t] - y[t] if in_2 else x[t]
-        b = y[t] - x[t] if in_1 else y[t]
-        i, j = _step(a), _step(b)
-        sector = 4 * in_1 + 8 * in_2 + 2 * (a < 0) + (b < 0)
-        keys[t] = sector << 18 | (i >> 4) << 13 | (j >> 4) << 8 | (i & 15) << 4 | (j & 15)
-        p[t], q[t] = a, b
+        p[t], q[t], keys[t] = _place(x[t], y[t])
 
 
 @compiled
-def _standardise(column: NDArray[Any], origin: float, gain: float, out: Floats) -> None:
-    for t in range(len(out)):
-        out[t] = (column[t] - origin) * gain
-
-
-@compiled
-def _add_powers(x: Floats, y: Floats, sums: Floats) -> None:
+def _standardise(pairs: NDArray[Any], frame: Framing, x: Floats, y: Floats, sums: Floats) -> None:
+    """Split interleaved `pairs` into standardised x and y, and add their powers to `sums`."""
+    origin_1, origin_2, gain = frame
     s10 = s01 = s20 = s11 = s02 = s30 = s21 = s12 = s03 = s40 = s31 = s22 = s13 = s04 = 0.0
     for t in range(len(x)):
-        a, b = x[t], y[t]
+        a, b = (pairs[2 * t] - origin_1) * gain, (pairs[2 * t + 1] - origin_2) * gain
+        x[t], y[t] = a, b
         aa, ab, bb = a * a, a * b, b * b
         s10, s01 = s10 + a, s01 + b
         s20, s11, s02 = s20 + aa, s11 + ab, s02 + bb
@@ -88,7 +92,7 @@ def _add_powers(x: Floats, y: Floats, sums: Floats) -> None:
             sums[i, j] += block[i][j]
 
 
-@intrinsic
+@_intrinsic
 def _add_to_cell(_: Any, pool: Any, at: Any, p: Any, q: Any) -> Any:
     """``pool[at:at + 8] += (1, p, q, p², pq, q², 0, 0)`` as one vector addition.
 
@@ -115,16 +119,55 @@ def _add_to_cell(_: Any, pool: Any, at: Any, p: Any, q: Any) -> Any:
     return types.void(pool, types.int64, types.float64, types.float64), emit
 
 
+@_intrinsic
+def _prefetch(_: Any, address: Any) -> Any:
+    """Start loading `address` into the cache. Any address will do: this never faults."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        from llvmlite import ir
+
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), flag(0), flag(2), flag(1)])
+
+    return types.void(types.int64), emit
+
+
 @compiled
-def _scatter(p: Floats, q: Floats, keys: Keys, start: int, tiles: Keys, pool: Floats) -> int:
-    """Add samples to their cells, up to the first whose tile has no memory yet."""
-    for t in range(np.uint64(start), np.uint64(len(keys))):
+def _look_up(keys: Keys, tiles: Keys, slots: Keys) -> bool:
+    """Fill in where each key's cell lies in the pool. False if some tile has no memory yet."""
+    signs = np.int32(0)
+    for t in range(len(keys)):
         key = np.uint32(keys[t])
-        first_cell = tiles[key >> np.uint32(8)]
-        if first_cell < 0:
-            return np.int64(t)  # type: ignore[return-value]
-        _add_to_cell(pool, (first_cell + (key & 255)) * _LANES, p[t], q[t])
-    return len(keys)
+        slot = np.int32(tiles[key >> np.uint32(8)] | np.int32(key & np.uint32(255)))
+        slots[t], signs = slot, np.int32(signs | slot)
+    return bool(signs >= 0)
+
+
+@compiled
+def _scatter(p: Floats, q: Floats, slots: Keys, pool: Floats, next_block: int) -> None:
+    """Add samples to their cells, while the next block of input is on its way from memory.
+
+    Four at a time, with their slots read first: a read after a scattered write has to wait.
+    """
+    n_groups = len(slots) // 4
+    for group in range(n_groups):
+        t = 4 * group
+        a, b, c, d = slots[t], slots[t + 1], slots[t + 2], slots[t + 3]
+        _prefetch(next_block + 16 * t)
+        _add_to_cell(pool, a * _LANES, p[t], q[t])
+        _add_to_cell(pool, b * _LANES, p[t + 1], q[t + 1])
+        _add_to_cell(pool, c * _LANES, p[t + 2], q[t + 2])
+        _add_to_cell(pool, d * _LANES, p[t + 3], q[t + 3])
+    for t in range(4 * n_groups, len(slots)):
+        _add_to_cell(pool, slots[t] * _LANES, p[t], q[t])
+
+
+@compiled
+def _interleave(first: NDArray[Any], second: NDArray[Any], pairs: Floats) -> None:
+    for t in range(len(first)):
+        pairs[2 * t], pairs[2 * t + 1] = first[t], second[t]
 
 
 @compiled
@@ -156,31 +199,37 @@ def _occupied(tiles: Keys, pool: Floats) -> tuple[Keys, Floats]:
 
 @compiled
 def one_pass(
-    first: NDArray[Any], second: NDArray[Any], origin_1: float, origin_2: float, gain: float
+    first: NDArray[Any], second: NDArray[Any], pairs: NDArray[Any], frame: Framing
 ) -> tuple[Floats, Keys, Floats]:
     """Read two columns once, as ``(column − origin) · gain``.
 
+    `pairs` is the memory of both where they alternate in it, which is faster, and else empty.
     Returns the sums of ``x^i y^j``, the sorted keys of the occupied cells, and for each its sums
     of ``1, p, q, p², pq, q²``. A NaN or infinity shows in the power sums.
     """
-    sums = np.zeros((5, 5))
-    scratch, key_scratch = np.empty((4, _BLOCK)), np.empty(_BLOCK, np.int32)
+    sums, copied = np.zeros((5, 5)), np.empty(2 * _BLOCK)
+    scratch, key_scratch = np.empty((4, _BLOCK)), np.empty((2, _BLOCK), np.int32)
     tiles = np.full(KEY_LIMIT // _TILE, -1, np.int32)
     pool, n_cells = _new_pool(64 * _TILE, np.empty(0)), np.int64(0)
     for start in range(0, len(first), _BLOCK):
         n = min(_BLOCK, len(first) - start)
         x, y, p, q = scratch[0, :n], scratch[1, :n], scratch[2, :n], scratch[3, :n]
-        keys = key_scratch[:n]
-        _standardise(first[start : start + n], origin_1, gain, x)
-        _standardise(second[start : start + n], origin_2, gain, y)
-        _add_powers(x, y, sums)
+        keys, slots = key_scratch[0, :n], key_scratch[1, :n]
+        if len(pairs):
+            _standardise(pairs[2 * start :], frame, x, y, sums)
+            next_block = np.int64(pairs.ctypes.data) + 2 * pairs.itemsize * (start + n)
+        else:
+            _interleave(first[start : start + n], second[start : start + n], copied)
+            _standardise(copied, frame, x, y, sums)
+            next_block = np.int64(copied.ctypes.data)
         locate(x, y, p, q, keys)
-        done = _scatter(p, q, keys, np.int64(0), tiles, pool)
-        while done < n:
-            if n_cells * _LANES == len(pool):
-                pool = _new_pool(2 * n_cells, pool)
-            tiles[keys[done] // _TILE] = n_cells
-            n_cells += _TILE
-            done = _scatter(p, q, keys, done, tiles, pool)
+        while not _look_up(keys, tiles, slots):
+            for key in keys:
+                if tiles[key // _TILE] < 0:
+                    if n_cells * _LANES == len(pool):
+                        pool = _new_pool(2 * n_cells, pool)
+                    tiles[key // _TILE] = n_cells
+                    n_cells += _TILE
+        _scatter(p, q, slots, pool, next_block)
     keys, cells = _occupied(tiles, pool)
     return sums, keys, cells

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from skng._columns import Columns, require_finite
@@ -68,10 +69,13 @@ def _read_share(columns: Columns, frame: Frame) -> Layer:
 
 
 def _pass(first: NDArray[Any], second: NDArray[Any], frame: Frame) -> Layer:
-    views = [column.view() for column in (first, second)]
+    size = first.itemsize
+    alternate = first.strides == second.strides == (2 * size,)
+    alternate &= second.ctypes.data == first.ctypes.data + size
+    views = [first.view(), second.view(), as_strided(first, (2 * len(first) * alternate,), (size,))]
     for view in views:
         view.flags.writeable = False  # one compiled loop then serves read-only input too
-    sums, keys, cells = one_pass(*views, *frame.origin, 1 / frame.unit)
+    sums, keys, cells = one_pass(*views, (*frame.origin, 1 / frame.unit))
     return Layer(frame, sums, keys.copy(), cells.copy())
 
 
