@@ -172,8 +172,10 @@ def time_a_stream(n_samples):
 
 
 def time_gw150914(files):
-    options = "--band 35 350 --delay 0.007 --response 1 -1 --noise mixture --slides 99 --n-jobs -1"
-    seconds = warm_time(run, COMMAND, "fit", *files, *options.split(), repeats=1)
+    options = "--band 35 350 --delay 0.007 --response 1 -1 --noise mixture --n-jobs -1"
+    command = [COMMAND, "fit", *files, *options.split()]
+    run(*command)  # compiles what the other rows did not need
+    seconds, _ = timed(run, *command, "--slides", "99")
     show("`skng fit` on GW150914, mixture noise, 99 slides", duration(seconds), "under 30 s")
 
 

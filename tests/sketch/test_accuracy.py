@@ -9,8 +9,8 @@ import dask.array as da
 import numpy as np
 import paper_likelihood as paper
 import pytest
-
 from sketch.reference import sketch_of_chunks
+
 from skng import EdgeworthMLEstimator, PopcornMLEstimator, Sketch
 from skng.datasets import make_detector_data
 
