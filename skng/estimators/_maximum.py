@@ -93,7 +93,7 @@ def _quantities(model: Model) -> NDArray[Any]:
 
 
 def _estimates(digest: Digest, model: Model, family: Family) -> tuple[dict[str, Estimate], float]:
-    found = errors(_quantities, model, digest.fine, family)
+    found = errors(_quantities, model, digest.coarse, digest.fine, family)
     rules = _rules(family)
     estimates = {}
     for name, value, stderr, overshoot in zip(

@@ -29,19 +29,25 @@ class Errors:
 
 
 def errors(
-    quantities: Callable[[Model], NDArray[Any]], model: Model, points: Points, family: Family
+    quantities: Callable[[Model], NDArray[Any]],
+    model: Model,
+    coarse: Points,
+    fine: Points,
+    family: Family,
 ) -> Errors:
     """Take the larger of the curvature's error and the sandwich's.
 
     The sandwich stays right where the model is only approximate. It is itself estimated from the
     far tails, and is too small in just those samples that happen to lack them.
     """
-    objective = Objective(points, family, model)
+    objective, exact = Objective(coarse, family, model), Objective(fine, family, model)
     vector = objective.pick(model)
+    if not np.isfinite(objective.log_density(vector)).all():
+        objective = exact
     scales = objective.scales(vector)
     on_limit = (vector <= objective.lower) | (vector >= objective.upper)
     kept = ~(on_limit & _marked(objective, model, glitches=1.0))
-    slope, curvature, spread = _information(objective, vector, scales, kept)
+    curvature, spread = _information(objective, vector, scales, kept)
     jacobian = (objective.differentiate(quantities, vector)[1] * scales[:, None])[kept]
     n = jacobian.shape[1]
     if not (np.isfinite(curvature).all() and np.isfinite(spread).all()):
@@ -55,6 +61,7 @@ def errors(
     variance = np.maximum(np.maximum(np.diag(plain), np.diag(sandwich)), 0)
     widths = np.sqrt(np.maximum(np.diag(sandwich), 1e-300))
     pressing = (on_limit & _marked(objective, model, amount=1.0))[kept]
+    slope = (exact.gradient(vector[None])[0] * scales)[kept] if pressing.any() else 0.0
     correlation = np.clip(sandwich / np.outer(widths, widths), -1, 1)
     return Errors(np.sqrt(variance), correlation, (slope * pressing) @ response)
 
@@ -71,8 +78,8 @@ def _marked(
 
 def _information(
     objective: Objective, vector: Floats, scales: Floats, kept: NDArray[np.bool_]
-) -> tuple[Floats, Floats, Floats]:
-    """The gradient, minus the Hessian, and the sum of the samples' squared gradients."""
+) -> tuple[Floats, Floats]:
+    """Minus the Hessian, and the sum of the samples' squared gradients."""
     nudges = np.diag(_NUDGE * scales)[kept]
     around = np.vstack([vector + nudges, vector - nudges])
     with np.errstate(invalid="ignore", over="ignore"):
@@ -80,7 +87,7 @@ def _information(
         curvature = (below - above) / (2 * _NUDGE)
         higher, lower = np.split(objective.log_density(around), 2)
         scores = (higher - lower) * (np.sqrt(objective.points.weight) / (2 * _NUDGE))
-        return (above + below).mean(axis=0) / 2, (curvature + curvature.T) / 2, scores @ scores.T
+        return (curvature + curvature.T) / 2, scores @ scores.T
 
 
 def _inverse(information: Floats, force: bool = False) -> Any:

@@ -11,7 +11,7 @@ from skng.likelihood import _starts
 from skng.likelihood._family import Family
 from skng.likelihood._model import Model, Noise, Signal
 from skng.likelihood._newton import Peak, climb
-from skng.likelihood._objective import Points
+from skng.likelihood._objective import Points, log_density, total
 
 _ROUGH, _EXACT = 1e-3, 1e-6  # the log likelihood left to gain
 _WORTH_A_COMPONENT = 4.0  # pure Gaussian noise gains this in under 1% of trials
@@ -47,7 +47,8 @@ def maximise(family: Family, coarse: Points, fine: Points, guesses: list[Model])
     best = search.with_glitches(_highest(peaks), family)
     null = search.noise_like(best.model, null, family.null())
 
-    null = climb(null.model, fine, family.null(), _EXACT)
+    if family.max_glitches:
+        null = climb(null.model, fine, family.null(), _EXACT)
     best = climb(best.model, fine, family, _EXACT)
     n_iter = search.n_iter + best.n_iter
     signal = best.model.signal
@@ -69,7 +70,9 @@ class _Search:
     def noise(self, guesses: list[Model], family: Family) -> Peak:
         """Noise alone. Where glitches are modelled, each detector has at least one component."""
         if not family.max_glitches:
-            return Peak(_absorbed(guesses[0]), np.nan)
+            # The closed form. Its height depends on second moments alone, which all points share.
+            model = _absorbed(guesses[0])
+            return Peak(model, total(log_density(model, self._points, family), self._points))
         model = _absorbed(guesses[-1])
         for detector in (0, 1):
             model, _ = _starts.with_glitch(model, detector, self._points, family)
