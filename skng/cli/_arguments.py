@@ -65,7 +65,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--sample-rate", type=_number, metavar="HZ", help="the rate of files that state none")
     add(
         "--quality",
-        nargs="+",
+        nargs="*",
         metavar="FLAG",
         help="the GWOSC flags that a second must pass (default: DATA and every CAT1)",
     )

@@ -31,7 +31,7 @@ def likeliest_bursts(
 def _peaks(candidates: Array, separation: float) -> Array:
     """Take the best rows of (time, likelihood ratio, probability), each without its neighbours."""
     left = candidates[np.lexsort((-candidates[:, 1], -candidates[:, 2]))]
-    peaks = []
+    peaks: list[Array] = []
     while len(left) and len(peaks) < _N_LISTED:
         peaks.append(left[0])
         left = left[np.abs(left[:, 0] - left[0, 0]) > separation]

@@ -57,7 +57,8 @@ def read(options: Namespace, scratch: Path) -> Data:
 
 
 def _merged(paths: list[str]) -> Sketch:
-    total, seen = Sketch(), {}
+    total = Sketch()
+    seen: dict[bytes, str] = {}
     for path in paths:
         sketch = Sketch.load(path)
         # Spans catch overlapping data, but samples without times have none.
@@ -73,7 +74,8 @@ def _merged(paths: list[str]) -> Sketch:
 
 
 def _read_strain(options: Namespace, scratch: Path) -> Data:
-    response = options.response or [1.0, 1.0]
+    first, second = options.response or (1.0, 1.0)
+    response = first, second
     whitening = {}
     if options.band:
         whitening = {
@@ -112,7 +114,7 @@ def _open(options: Namespace, whitener: Whitener | None) -> Any:
     stretches = iter_strain(*options.files, **how, duration=duration, overlap=overlap)
     if stretches.sample_rate is None:
         raise ValueError(
-            "Whitening needs the sample rate, and the files state none. Give sample_rate."
+            "Whitening needs a sample rate, and the files state none. Give --sample-rate."
         )
     return stretches
 

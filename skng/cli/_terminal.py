@@ -5,9 +5,18 @@ import math
 import re
 from typing import Any, TextIO
 
-_PARAMETERS = re.compile(
-    r"(?<![\w/\\.('\"-])(sample_rate|filter_duration|(?:channels|quality|noise|expansion)(?==))"
-    r"(?:=(\([^()]*\)|\[[^][]*\]|\"\w+\"|'\w+')|(?![\w/\\-]|\.\w))"
+# The library's messages name its Python parameters. These are the options that set them.
+_PHRASES = {
+    "skng.significance.time_slide_test": "--slides",
+    "Whitener(response=(1, -1))": "--response 1 -1",
+    "with channels.": "with --channels.",
+    "in channels.": "in --channels.",
+    "out of quality.": "out of --quality.",
+}
+_NAME = re.compile(r"(?<=\s)(sample_rate|filter_duration)(?![\w/\\=-]|\.\w)")
+_SETTING = re.compile(
+    r"(?:^|(?<=\s))(sample_rate|channels|quality|noise|expansion)="
+    r"""(\([^()]*\)|\[[^][]*\]|"\w+"|\d+(?:\.\d+)?)"""
 )
 
 
@@ -22,12 +31,15 @@ def show(text: str, stream: TextIO) -> None:
 
 def in_option_terms(message: str) -> str:
     """Spell the Python parameters in a message as the options that set them."""
+    for phrase, option in _PHRASES.items():
+        message = message.replace(phrase, option)
+    return _NAME.sub(_option, _SETTING.sub(_option, message))
 
-    def option(match: re.Match[str]) -> str:
-        values = re.sub(r"""[][(),"']""", "", match[2] or "")
-        return f"--{match[1].replace('_', '-')} {values}".rstrip()
 
-    return _PARAMETERS.sub(option, message)
+def _option(match: re.Match[str]) -> str:
+    name, *values = match.groups()
+    words = re.sub(r"""[][(),"']""", "", "".join(values))
+    return f"--{name.replace('_', '-')} {words}".rstrip()
 
 
 def as_json(report: dict[str, Any]) -> str:
