@@ -7,6 +7,7 @@ floats drift off the grid of samples.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,6 +31,7 @@ def format_time(seconds: Fraction | float) -> str:
     return f"{float(seconds):.6f}".rstrip("0").rstrip(".")
 
 
+@lru_cache(maxsize=64)
 def roundest_rate(rate: float, error: float) -> Fraction:
     """Return the rate within `error` of `rate` that a person would most likely have chosen."""
     candidates = [Fraction(2) ** round(math.log2(rate))]
