@@ -55,7 +55,9 @@ def warm_time(function, *arguments, repeats=9):
 
 
 def run(*command, **environment):
-    options = {"cwd": Path(__file__).parent, "env": os.environ | environment}
+    # An installed package has its bytecode, so the imports are timed with it.
+    environment = os.environ | environment | {"PYTHONDONTWRITEBYTECODE": ""}
+    options = {"cwd": Path(__file__).parent, "env": environment}
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
 
 
