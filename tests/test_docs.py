@@ -53,5 +53,10 @@ def public_names():
 
 def test_the_api_page_lists_exactly_the_public_names():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^ +~?(skng\.[\w.]+)$", text, re.MULTILINE)
+    tables = re.findall(r"module:: (\S+)(.*?)```", text, re.DOTALL)
+    listed = [
+        f"{module}.{name}"
+        for module, table in tables
+        for name in re.findall(r"(?m)^ +(\w+)$", table)
+    ]
     assert sorted(listed) == sorted(public_names())
