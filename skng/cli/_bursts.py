@@ -9,14 +9,18 @@ from skng.cli._spool import Array
 
 _N_LISTED = 5
 _LOWEST_PROBABILITY = 0.05
+# Beyond this duty cycle every sample is likely to hold signal, even where the fit found nothing.
+_CONTINUOUS = 0.5
 
 
 def likeliest_bursts(
     popcorn: Any, chunks: Iterable[tuple[Array, Array]], separation: float
 ) -> list[dict[str, float]]:
     """List the rows that most likely hold a burst, with times more than `separation` apart."""
+    if not 0 < popcorn.duty_cycle_ < _CONTINUOUS:
+        return []
     found = [np.empty((0, 3))]
-    for rows, times in chunks if popcorn.duty_cycle_ > 0 else ():
+    for rows, times in chunks:
         probability = popcorn.predict_proba(rows)
         if (likely := probability >= _LOWEST_PROBABILITY).any():
             # A loud burst's probability rounds to 1, so its likelihood ratio breaks the tie.

@@ -1,8 +1,11 @@
 """Running a command, and turning its failure into one message."""
 
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from skng.cli._arguments import parse
@@ -23,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 for a result, 1 for an error, and 130 after Ctrl-C. Wrong usage,
+        The exit status: 0 for a result, 1 for an error, and 130 if interrupted. Wrong usage,
         ``--help`` and ``--version`` raise SystemExit, as in argparse.
 
     Examples
@@ -35,7 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = parse(argv)
     try:
         # NumPy and scikit-learn load only now, so that --help is quick.
-        report = import_module(f"skng.cli._{options.command}").run(options)
+        with _termination_as_interrupt():
+            report = import_module(f"skng.cli._{options.command}").run(options)
         show(as_json(report) if options.json else as_text(report), sys.stdout)
         if options.json and report["warnings"]:
             show("\n".join(warning_lines(report["warnings"])), sys.stderr)
@@ -52,6 +56,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         show(f"skng: error: {_explanation(error)}", sys.stderr)
         return 1
     return 0
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let a job that its batch system ends remove its temporary files, which can be large."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _explanation(error: Exception) -> str:

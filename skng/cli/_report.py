@@ -12,7 +12,7 @@ from skng.estimators import (
     MomentCumulantEstimator,
     PopcornMLEstimator,
 )
-from skng.exceptions import SkngWarning
+from skng.exceptions import NonGaussianNoiseWarning, NotWhiteWarning, SkngWarning
 
 _CUMULANTS = "c2", "c3", "c4", "excess_kurtosis"
 _OWN = "duty_cycle", "burst_c2", "burst_c3", "burst_c4", "log_likelihood_ratio"
@@ -33,6 +33,12 @@ class WarningLog:
             key = item.category.__name__, in_option_terms(str(item.message))
             if source not in self._sources.setdefault(key, []):
                 self._sources[key].append(source)
+
+    def raised(self, category: type[Warning], source: str) -> bool:
+        return any(
+            name == category.__name__ and source in sources
+            for (name, _), sources in self._sources.items()
+        )
 
     def entries(self) -> list[dict[str, Any]]:
         return [
@@ -57,6 +63,9 @@ def fit_all(estimators: dict[str, Any], sketch: Any, log: WarningLog) -> dict[st
     for name, estimator in estimators.items():
         with log.watching(name):
             results[name] = _result(estimator.fit(sketch))
+        # Where the noise is shown not to be white and Gaussian, its p-value would only mislead.
+        if log.raised(NonGaussianNoiseWarning, name) or log.raised(NotWhiteWarning, name):
+            results[name]["pvalue"] = None
     return results
 
 

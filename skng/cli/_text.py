@@ -104,7 +104,10 @@ def _pvalue(value: float | None) -> str:
 def _estimate(fit: dict[str, Any], name: str) -> str:
     if name not in fit or fit["conf_int"].get(name, {}).get("note") == "fixed":
         return "-"
-    return with_error(fit[name], fit["stderr"].get(name, math.nan))
+    error = fit["stderr"].get(name, math.nan)
+    if error == math.inf or (name == "duty_cycle" and error >= 1):
+        return "not measured"
+    return with_error(fit[name], error)
 
 
 def with_error(value: float, error: float) -> str:
@@ -112,7 +115,7 @@ def with_error(value: float, error: float) -> str:
     if not math.isfinite(value):
         return "-"
     if not 0 < error < math.inf:
-        return f"{value:.3g} +- {'inf' if error == math.inf else '?'}"
+        return f"{value:.3g} +- {error:g}"
     exponent = math.floor(math.log10(max(abs(value), error)))
     shown = 0 if -3 <= exponent <= 1 else exponent
     decimals = max(1 + shown - math.floor(math.log10(error)), 0)
@@ -124,7 +127,7 @@ def _burst_lines(report: Report) -> list[str]:
     if report.get("bursts") is None:
         return []
     if not report["bursts"]:
-        return ["No sample is likely to hold a burst."]
+        return ["No sample stands out as a burst."]
     if report["data"]["spans"]:
         heading, form = "time (s)", ".4f"
     elif report["settings"]["sample_rate"]:

@@ -11,6 +11,7 @@ from sklearn.base import clone
 
 from skng.exceptions import GapWarning
 from skng.io import Strain
+from skng.preprocessing._drift import Drift
 from skng.preprocessing._gaps import NoDataError
 from skng.preprocessing._layout import checked_response, filter_seconds, make_layout
 from skng.preprocessing._whitener import Whitener
@@ -51,7 +52,7 @@ def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterato
         whitener.sample_rate, whitener.band, whitener.notches, whitener.filter_duration
     )
     rate, reach = layout.sample_rate, layout.reach
-    n_rows, done, kept, failures = 0, 0, 0.0, []
+    n_rows, done, kept, failures, drift = 0, 0, 0.0, [], Drift()
     for strain, first in _with_first_rows(stretches, round(stretch_plan(whitener)[1] * rate)):
         n_rows = first + len(strain.data)
         try:
@@ -64,9 +65,11 @@ def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterato
         new = times * rate > start - _ROUNDING
         done, kept = first + stop, kept + np.count_nonzero(new) / fitted.output_rate_
         if new.any():
+            drift.update(rows[new])
             yield _piece(strain, first, rows[new], times[new], (start, stop), fitted)
     if not kept:
         raise NoDataError(failures[0])
+    drift.report()
     # The shortest gap costs the filter's reach on both sides, as much as the two ends do.
     if kept * rate < n_rows - 3 * reach:
         _report_loss(n_rows / rate, kept, len(failures))

@@ -1,6 +1,7 @@
 """Every failure of the command is one clear message and a non-zero status."""
 
 import io
+import signal
 import sys
 import tempfile
 
@@ -73,17 +74,17 @@ def test_missing_matplotlib_names_the_extra(skng, monkeypatch):
 
 @pytest.mark.parametrize(
     ("failure", "status", "message"),
-    [(KeyboardInterrupt, 130, "interrupted"), (ZeroDivisionError, 1, "SKNG_TRACEBACK=1")],
+    [
+        (lambda *_: signal.getsignal(signal.SIGTERM)(signal.SIGTERM, None), 130, "interrupted"),
+        (lambda *_: 1 / 0, 1, "SKNG_TRACEBACK=1"),
+    ],
 )
 def test_stop_during_the_fit_keeps_the_sketch_and_no_scratch_file(
     skng, folder, monkeypatch, failure, status, message
 ):
-    def fail(*_):
-        raise failure
-
     (folder / "scratch").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder / "scratch"))
-    monkeypatch.setattr(_fit, "fit_all", fail)
+    monkeypatch.setattr(_fit, "fit_all", failure)
     returned, _, err = skng("fit", "white.npy", "--save-sketch", "saved.npz")
     assert returned == status
     assert message in err

@@ -114,6 +114,19 @@ def test_strain_that_is_not_whitened_is_called_out(skng, tmp_path):
     assert out.index("DO NOT USE") < out.index("c2")
 
 
+def test_p_value_for_gaussian_noise_is_withheld_in_glitchy_noise(fit, tmp_path):
+    for noise in "gaussian", "glitchy":
+        X = make_detector_data(20_000, signal_variance=0, noise=noise, random_state=0)
+        np.save(tmp_path / "noise.npy", X)
+        report = fit(tmp_path / "noise.npy", "--expansion", "gaussian")
+        assert (report["estimators"]["moments"]["pvalue"] is None) == (noise == "glitchy")
+
+
+def test_continuous_signal_lists_no_bursts(fit, tmp_path):
+    np.save(tmp_path / "steady.npy", make_detector_data(20_000, random_state=0))
+    assert fit(tmp_path / "steady.npy", "--expansion", "gaussian")["bursts"] == []
+
+
 def test_slides_repeat_with_the_seed_for_any_number_of_jobs(fit, white):
     def slides(*arguments):
         report = fit(white, "--slides", 4, "--expansion", "gaussian", *arguments)

@@ -1,11 +1,13 @@
 """Whitening stretch by stretch, against whitening all at once."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skng import Whitener
-from skng.exceptions import GapWarning
+from skng.exceptions import GapWarning, NonGaussianNoiseWarning
 from skng.io import iter_strain
 from skng.preprocessing._stretches import plain_stretches, stretch_plan, whiten_stretches
 
@@ -65,3 +67,23 @@ def test_white_samples_keep_their_row_numbers_across_missing_rows(tmp_path):
         (piece,) = plain_stretches(iter_strain(tmp_path / "white.npy"), (1, -2))
     assert_array_equal(piece.times, np.delete(np.arange(100), 7))
     assert_array_equal(piece.rows, np.delete(X, 7, axis=0) / [1, -2])
+
+
+def test_noise_that_drifts_in_both_detectors_is_reported_with_its_effect_on_c4(tmp_path):
+    X = np.random.default_rng(0).normal(size=(2048 * 128, 2))
+    X[len(X) // 2 :] *= 1.3
+    with pytest.warns(NonGaussianNoiseWarning, match="drift") as caught:
+        pieces = pieces_of(X, Whitener(sample_rate=128, band=(5, 60)), tmp_path)
+    Y = np.concatenate([piece.rows for piece in pieces])
+    c4_in_errors = (np.mean((Y / Y.std(axis=0)).prod(axis=1) ** 2) - 1) * np.sqrt(len(Y)) / 2
+    stated = float(re.search(r"by about (\S+) standard", str(caught[0].message))[1])
+    assert c4_in_errors > 10
+    assert stated == pytest.approx(c4_in_errors, abs=4)
+
+
+def test_bursts_and_drift_in_one_detector_are_not_taken_for_common_drift(tmp_path, recwarn):
+    X = np.random.default_rng(0).normal(size=(2048 * 128, 2))
+    X[len(X) // 2 :, 0] *= 1.3
+    X[::5000] += 10
+    pieces_of(X, Whitener(sample_rate=128, band=(5, 60)), tmp_path)
+    assert not [item for item in recwarn if item.category is NonGaussianNoiseWarning]
