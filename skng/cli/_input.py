@@ -88,8 +88,8 @@ def _read_strain(options: Namespace, scratch: Path) -> Data:
     stretches = _open(options, whitener)
     settings = {"sample_rate": stretches.sample_rate, "response": response} | whitening
     # Other names, such as those of files, may differ between parts of one data set.
-    if all(re.fullmatch(r"[A-Z]\d", name) for name in stretches.detectors):
-        settings["detectors"] = stretches.detectors
+    if all(re.fullmatch(r"[A-Za-z]\d", name) for name in stretches.detectors):
+        settings["detectors"] = [name.upper() for name in stretches.detectors]
 
     hidden = not options.progress if options.progress is not None else len(stretches) < 2 or None
     with tqdm(stretches, desc="reading", unit="stretch", disable=hidden, leave=False) as strains:

@@ -60,9 +60,11 @@ def _data_lines(report: Report) -> list[str]:
     spans = data["spans"]
     times = f", from {spans[0][0]:.3f} s to {spans[-1][1]:.3f} s" if spans else ""
     lines = [f"{data['n_samples']:,} samples{source}{times}."]
+    delayed = f" s on {data['detectors'][1]}" if data["detectors"] else " s"
+    units = {"band": " Hz", "notches": " Hz", "delay": delayed, "response": ""}
     steps = [
         f"{name} {_values(settings[name])}{unit}"
-        for name, unit in [("band", " Hz"), ("notches", " Hz"), ("delay", " s"), ("response", "")]
+        for name, unit in units.items()
         if settings[name] not in (None, [])
     ]
     if data["match"] is not None:
