@@ -1,5 +1,7 @@
 """The two fits that need no search: cross-correlation, and the moment estimators."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
@@ -16,7 +18,6 @@ from skng.likelihood._family import MAX_KURTOSIS, MAX_SKEWNESS, MIN_KURTOSIS, Fa
 from skng.likelihood._model import Model, Noise, Signal
 from skng.sketch._digest import Digest
 
-_MIN_SUPPORT = 8.0
 _SLIDES = "The p-value assumes Gaussian noise: use skng.significance.time_slide_test instead."
 _READ_AS_SIGNAL = 'method="combined" reads that as signal, in c3 and c4. Use method="cross".'
 
@@ -77,6 +78,7 @@ def fit_moments(digest: Digest, method: str, noise_variance: tuple[float, float]
     )
     rules = (_intervals.positive, *[_intervals.symmetric] * 2, *[_intervals.positive] * 2)
     estimates = dict(zip(_joint.NAMES, map(Estimate, values, scatter.stderr, rules), strict=True))
+    estimates["c4"] = replace(estimates["c4"], rule=_intervals.skewed, skewness=scatter.skewness[2])
     warnings = _checks.whiteness(digest) + _few_samples(scatter, ["c2", "c3", "c4"])
     if known:
         for name, variance in zip(_joint.NAMES[3:], known, strict=True):
@@ -144,7 +146,7 @@ def _mismatch(digest: Digest, known: tuple[float, float]) -> list[SkngWarning]:
 def _few_samples(scatter: _joint.Scatter, names: list[str]) -> list[SkngWarning]:
     """An error that is far above the Gaussian one, because of a handful of samples, is a guess."""
     for at, name in enumerate(names):
-        if scatter.support[at] < _MIN_SUPPORT and scatter.inflation[at] > 4:
+        if scatter.inflation[at] > 4 and scatter.support[at] < 2 * np.log2(scatter.inflation[at]):
             message = (
                 f"The standard error of {name} rests on about {scatter.support[at]:.0f} loud "
                 f"sample(s), which make it {scatter.inflation[at]:.3g} times that of Gaussian "

@@ -10,6 +10,7 @@ from skng.exceptions import (
     ConvergenceWarning,
     IdentifiabilityWarning,
     SkngWarning,
+    StandardErrorWarning,
     TruncationBiasWarning,
 )
 from skng.likelihood import _series
@@ -23,6 +24,7 @@ from skng.sketch._digest import Digest
 
 _VAGUE = 0.3  # an error of log ξ beyond which the likelihood is no longer near a parabola
 _DETECTED = 12.0  # a ln Λ that Gaussian noise all but never reaches
+_BURSTS_FOR_A_SHAPE = 300
 _RIVAL = 2.0  # a peak this close in log likelihood lies inside a 95% interval
 _HEAVY_TAILS = 'PopcornMLEstimator(expansion="gaussian") or MomentCumulantEstimator(method="cross")'
 
@@ -41,7 +43,11 @@ def check(result: Result, maximum: Maximum, digest: Digest) -> list[SkngWarning]
         )
         warnings.append(ConvergenceWarning(message))
     if result.family.kurtotic:
-        return warnings + (_series_edge(result, digest) or _truncation(result, digest))
+        return warnings + (
+            _series_edge(result, digest)
+            or _few_bursts(result, digest)
+            or _truncation(result, digest)
+        )
     return warnings + _burst_shape(result, digest)
 
 
@@ -135,6 +141,22 @@ def _series_edge(result: Result, digest: Digest) -> list[SkngWarning]:
         f"cumulants and errors are unreliable. Use {_HEAVY_TAILS}."
     )
     return [BoundaryWarning(message)]
+
+
+def _few_bursts(result: Result, digest: Digest) -> list[SkngWarning]:
+    count = result.model.duty_cycle * digest.n_samples
+    if (
+        not result.family.sparse
+        or count >= _BURSTS_FOR_A_SHAPE
+        or result.log_likelihood_ratio < _DETECTED
+    ):
+        return []
+    message = (
+        f"The bursts' skewness and kurtosis rest on about {count:.0f} bursts. Below "
+        f"{_BURSTS_FOR_A_SHAPE} the intervals of c2 and c4 are too narrow. Use "
+        'expansion="gaussian", or more data.'
+    )
+    return [StandardErrorWarning(message)]
 
 
 def _truncation(result: Result, digest: Digest) -> list[SkngWarning]:

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
+_MAX_SKEWNESS = 0.35  # beyond this a correction of first order overshoots
+
 
 class Interval(NamedTuple):
     lower: float
@@ -17,12 +19,16 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
-    """A quantity in standardised units. Without its limits it would be ``value + overshoot``."""
+    """A quantity in standardised units. Without its limits it would be ``value + overshoot``.
+
+    `skewness` is that of the estimator's distribution, where it is known.
+    """
 
     value: float
     stderr: float
     rule: Callable[["Estimate", float], Interval]
     overshoot: float = 0.0
+    skewness: float = 0.0
 
     def interval(self, alpha: float) -> Interval:
         return self.rule(self, alpha)
@@ -36,6 +42,19 @@ def symmetric(estimate: Estimate, alpha: float) -> Interval:
     reach = -ndtri(alpha / 2) * estimate.stderr
     note = "" if np.isfinite(reach) else "not measured"
     return Interval(estimate.value - reach, estimate.value + reach, note)
+
+
+def skewed(estimate: Estimate, alpha: float) -> Interval:
+    """For a mean of heavy-tailed terms, which comes out low just when its error does too.
+
+    Hall's cubic in ``t = (estimate − truth) / error`` has no skewness; this is its inverse.
+    """
+    gamma = np.clip(estimate.skewness, -_MAX_SKEWNESS, _MAX_SKEWNESS)
+    if abs(gamma) < 1e-4:
+        return symmetric(estimate, alpha)
+    quantiles = ndtri(alpha / 2) * np.array([-1, 1])
+    t = 3 / gamma * (np.cbrt(1 + gamma * (quantiles - gamma / 6)) - 1)
+    return Interval(*(estimate.value - t * estimate.stderr))
 
 
 def positive(estimate: Estimate, alpha: float) -> Interval:
@@ -71,20 +90,21 @@ def excess_kurtosis(c2: Estimate, c4: Estimate, correlation: float, alpha: float
     """
     if c4.rule is fixed:
         return Interval(0.0, 0.0, "fixed")
+    least = 0.0 if c4.rule is positive else -2.0  # of Gaussian bursts, and of any distribution
     if not (np.isfinite(c2.stderr) and np.isfinite(c4.stderr)):
-        return Interval(-np.inf, np.inf, "unbounded")
+        return Interval(least, np.inf, "unbounded")
     radius, angle = -ndtri(alpha / 2), np.linspace(0, 2 * np.pi, 4001)
     variance = c2.value + radius * c2.stderr * np.cos(angle)
     fourth = c4.value + radius * c4.stderr * np.cos(angle - np.arccos(correlation))
     inside = variance > 0
     if not inside.any():
-        return Interval(-np.inf, np.inf, "unbounded")
+        return Interval(least, np.inf, "unbounded")
     ratio = fourth[inside] / variance[inside] ** 2
     at_zero = fourth[:-1][inside[:-1] != inside[1:]]
+    lower = -np.inf if np.any(at_zero <= 0) else ratio.min()
+    upper = np.inf if np.any(at_zero >= 0) else ratio.max()
     return Interval(
-        -np.inf if np.any(at_zero <= 0) else ratio.min(),
-        np.inf if np.any(at_zero >= 0) else ratio.max(),
-        "unbounded" if len(at_zero) else "",
+        max(lower, least) if upper > least else lower, upper, "unbounded" * bool(len(at_zero))
     )
 
 

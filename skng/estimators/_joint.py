@@ -85,6 +85,7 @@ class Scatter:
 
     stderr: Floats
     correlation: Floats
+    skewness: Floats
     support: Floats
     inflation: Floats
 
@@ -103,8 +104,8 @@ def scatter(digest: Digest, by: Weights, known: tuple[float, float] | None = Non
     slopes = estimates(moments, by, known).imag / 1e-30
 
     def influences(points: Points) -> tuple[Floats, Floats]:
-        x, y = (np.vander(values, 5, increasing=True) for values in (points.first, points.second))
-        values = (x[:, _POWERS[:, 0]] * y[:, _POWERS[:, 1]]) @ slopes
+        x, y = _powers(points.first), _powers(points.second)
+        values = (x[_POWERS[:, 0]] * y[_POWERS[:, 1]]).T @ slopes
         share = points.weight / points.weight.sum()
         return values - share @ values, share
 
@@ -113,13 +114,20 @@ def scatter(digest: Digest, by: Weights, known: tuple[float, float] | None = Non
     gaussian, gaussian_share = influences(_gaussian_points(digest.moments))
     floor = gaussian_share @ gaussian**2
     variance = np.maximum(np.diag(covariance), 1e-300)
-    concentration = share @ (values**2 / variance) ** 2
+    standard = values / np.sqrt(variance)
+    squares = standard * standard
     return Scatter(
         stderr=np.sqrt(np.maximum(variance, floor) / digest.n_samples),
         correlation=np.clip(covariance / np.outer(np.sqrt(variance), np.sqrt(variance)), -1, 1),
-        support=digest.n_samples / np.maximum(concentration, 1),
+        skewness=share @ (squares * standard) / np.sqrt(digest.n_samples),
+        support=digest.n_samples / np.maximum(share @ (squares * squares), 1),
         inflation=np.sqrt(variance / np.maximum(floor, 1e-300)),
     )
+
+
+def _powers(x: Floats) -> Floats:
+    square = x * x
+    return np.array([np.ones_like(x), x, square, square * x, square * square])
 
 
 def _gaussian_points(m: Floats) -> Points:

@@ -94,14 +94,15 @@ def _quantities(model: Model) -> NDArray[Any]:
 
 def _estimates(digest: Digest, model: Model, family: Family) -> tuple[dict[str, Estimate], float]:
     found = errors(_quantities, model, digest.coarse, digest.fine, family)
-    rules = _rules(family)
-    estimates = {}
+    rules, estimates = _rules(family), {}
+    # The error of what is counted in bursts grows with it. c4 is such, if c2 is clear and ξ small.
+    rare = model.duty_cycle < 0.5 and model.signal.c2 > 2.5 * found.stderr[0]
     for name, value, stderr, overshoot in zip(
         _NAMES, _quantities(model), found.stderr, found.overshoot, strict=True
     ):
         rule = rules[name]
         counted = family.sparse and name in ("c2", "c4", "burst_c2") and model.duty_cycle < 1
-        if counted and value > 2.5 * stderr:
+        if counted and value > (1.0 if rare else 2.5) * stderr:
             rule = _intervals.logarithmic
         estimates[name] = Estimate(
             value, 0 if rule is _intervals.fixed else stderr, rule, overshoot

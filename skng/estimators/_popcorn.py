@@ -122,7 +122,8 @@ class PopcornMLEstimator(LikelihoodEstimator):
     ) -> Floats:
         """ln Λ of the fitted data, over a grid of duty cycles and burst variances.
 
-        The noise variances follow, together; the shapes of bursts and glitches stay as fitted.
+        The two noise variances follow by a common amount, and all else stays as fitted, so far
+        from the peak it lies a little below the profile likelihood.
 
         Parameters
         ----------
@@ -141,7 +142,7 @@ class PopcornMLEstimator(LikelihoodEstimator):
         variances = np.ravel(burst_variances).astype(float) / result.frame.unit**2
         if not np.all((variances >= 0) & np.isfinite(variances)):
             raise ValueError("burst_variances must be finite and not negative.")
-        points = Digest(self.sketch_, result.family.centered).coarse
+        points = Digest(self.sketch_, result.family.centered).fine
         family = replace(result.family, duty_cycle=None)
         surface = [log_likelihoods(result.model, xi, variances, points, family) for xi in rows]
         return np.array(surface) - total(log_density(result.null, points, family), points)

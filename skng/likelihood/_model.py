@@ -32,6 +32,8 @@ class Noise:
 
     def components(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """Weights and variances, the core's first."""
+        if not self.n_glitches:
+            return np.ones(1), np.asarray(self.variance)[..., None]
         odds, ratio = (
             np.concatenate([np.ones((*logs.shape[:-1], 1)), np.exp(logs)], axis=-1)
             for logs in (self.log_odds, self.log_ratio)
@@ -135,7 +137,7 @@ class Model:
         """
         (p1, v1), (p2, v2) = self.first.components(), self.second.components()
         burst = self.burst_cumulants()
-        batch = np.broadcast(*burst, p1[..., 0], p2[..., 0], self.first.mean).shape
+        batch = np.broadcast(*burst, v1[..., 0], v2[..., 0]).shape
         shape = (*batch, 1 + quiet_terms, p1.shape[-1], p2.shape[-1], 8)
         table = np.zeros(shape, np.result_type(burst[1], float))
         xi, pairs = _over_pairs(self.duty_cycle), p1[..., :, None] * p2[..., None, :]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skng.likelihood import _starts
-from skng.likelihood._family import Family
+from skng.likelihood._family import MIN_VARIANCE, Family
 from skng.likelihood._model import Model, Noise, Signal
 from skng.likelihood._newton import Peak, climb
 from skng.likelihood._objective import Points, log_density, total
@@ -67,12 +67,14 @@ class _Search:
         self.n_iter += peak.n_iter
         return peak
 
+    def _closed_form(self, model: Model, family: Family) -> Peak:
+        """A Gaussian model's height depends on second moments alone, which all points share."""
+        return Peak(model, total(log_density(model, self._points, family), self._points))
+
     def noise(self, guesses: list[Model], family: Family) -> Peak:
         """Noise alone. Where glitches are modelled, each detector has at least one component."""
         if not family.max_glitches:
-            # The closed form. Its height depends on second moments alone, which all points share.
-            model = _absorbed(guesses[0])
-            return Peak(model, total(log_density(model, self._points, family), self._points))
+            return self._closed_form(_absorbed(guesses[0]), family)
         model = _absorbed(guesses[-1])
         for detector in (0, 1):
             model, _ = _starts.with_glitch(model, detector, self._points, family)
@@ -105,6 +107,9 @@ class _Search:
 
     def steady(self, null: Model, guesses: list[Model], family: Family) -> Peak:
         """A Gaussian signal in every sample."""
+        least_noise = min(noise.variance for noise in guesses[0].noises)
+        if not family.max_glitches and least_noise > MIN_VARIANCE:
+            return self._closed_form(guesses[0], family)
         starts = [null, *(_with_glitches_of(null, guess) for guess in guesses)]
         peak = self._climb(_starts.likeliest(starts, self._points, family), family)
         return self.with_glitches(peak, family)

@@ -8,6 +8,7 @@ import numpy as np
 from skng.likelihood._family import MIN_GLITCH_RATIO, Family
 from skng.likelihood._model import Model, Noise, Signal
 from skng.likelihood._objective import Points, log_density, total
+from skng.likelihood._series import sample_kurtosis
 from skng.likelihood._terms import Floats
 
 _KURTOSES = np.array([0, 1e-4, 1e-3, 0.01, 0.1, 0.4, 1, 2, 3])
@@ -22,9 +23,12 @@ def likeliest(models: Sequence[Model], points: Points, family: Family) -> Model:
 
 def with_kurtosis(model: Model, points: Points, family: Family) -> Model:
     """`model` with a first k. From 0, an outlier would let each Newton step only double it."""
-    batch = model.with_signal(kurtosis=_KURTOSES)
-    best = np.argmax(total(log_density(batch, points, family), points))
-    return model.with_signal(kurtosis=_KURTOSES[best])
+    own = np.clip(sample_kurtosis(model, family, points), -0.1, 3)
+    kurtoses = np.append(_KURTOSES, own)
+    best = np.argmax(
+        total(log_density(model.with_signal(kurtosis=kurtoses), points, family), points)
+    )
+    return model.with_signal(kurtosis=kurtoses[best])
 
 
 def with_glitch(model: Model, detector: int, points: Points, family: Family) -> tuple[Model, float]:
