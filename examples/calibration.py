@@ -106,7 +106,7 @@ def slides(run, scale):
         (time_slide_test, "cross-correlation", "glitchy", "equal", 99, 2000),
         (time_slide_test, "cross-correlation", "gaussian", "1:3", 99, 2000),
         (monte_carlo_test, "cross-correlation", "gaussian", "1:3", 99, 2000),
-        (time_slide_test, "popcorn", "glitchy", "1:3", 19, 500),
+        (time_slide_test, "popcorn, mixture", "glitchy", "1:3", 19, 300),
     ]
 
     def trial(seed, test, name, noise, detectors, n_draws):
@@ -150,6 +150,10 @@ def coverage(run, scale):
             Scenario(signal="laplace", ratio=0.05, noise="glitchy", **size),
             pick("cross", "Edgeworth, mixture"),
         ),
+        "Laplace 0.05, Student-t": (
+            Scenario(signal="laplace", ratio=0.05, noise="student-t", **size),
+            pick("cross", "Edgeworth, mixture"),
+        ),
         "bursts": (Scenario(**bursts), pick("cross", "popcorn", "popcorn, Edgeworth")),
         "bursts, glitchy": (Scenario(noise="glitchy", **bursts), pick("popcorn, mixture")),
         "50 loud bursts": (
@@ -163,7 +167,7 @@ def coverage(run, scale):
         results = compare_estimators(
             estimators,
             scenario,
-            n_trials=round(2000 * scale),
+            n_trials=round((2000 if scenario.noise == "gaussian" else 1000) * scale),
             parameters=parameters,
             **settings(run, "coverage", seed),
         )
@@ -172,7 +176,12 @@ def coverage(run, scale):
         for name, fits in results.groupby("estimator", sort=False, observed=True):
             quiet = fits[fits.warnings.fillna("") == ""]
             covered = quiet.groupby("parameter", observed=True).covered.mean().map("{:.1%}".format)
-            row = {"data": label, "estimator": name, "unwarned": quiet.trial.nunique()}
+            row = {
+                "data": label,
+                "estimator": name,
+                "trials": fits.trial.nunique(),
+                "unwarned": quiet.trial.nunique(),
+            }
             rows.append(row | {parameter: covered.get(parameter, "") for parameter in parameters})
     show(pd.DataFrame(rows))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from skng.likelihood._family import Family
 
-_MAX_GLITCHES = {"gaussian": 0, "mixture": 4}
+_MAX_GLITCHES = {"gaussian": 0, "mixture": 6}
 
 
 def choice(value: object, name: str, options: Collection[str]) -> str:

@@ -12,6 +12,7 @@ MIN_KURTOSIS = -2.0  # as for any distribution
 MAX_SKEWNESS = 2.0
 MIN_VARIANCE = 1e-8  # of the data's narrowest scatter, squared
 MIN_GLITCH_RATIO = 2.0  # a narrower component cannot be told from the core
+MAX_GLITCH_ODDS = 4.0  # Student-t noise needs over 2; at much more the core could fit a few samples
 MIN_BURSTS = 0.1
 
 
@@ -61,7 +62,7 @@ class Family:
         rarest, narrowest = np.log(1e-3 / n_samples), np.log(MIN_GLITCH_RATIO)
         return (
             Noise(0 - mean, MIN_VARIANCE, each * rarest, each * narrowest),
-            Noise(mean, np.inf, each * 0, each * 200),
+            Noise(mean, np.inf, each * np.log(MAX_GLITCH_ODDS), each * 200),
         )
 
     def n_parameters(self, like: Model) -> int:
