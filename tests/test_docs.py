@@ -2,12 +2,14 @@
 
 import re
 import sys
+import warnings
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import skng
+from skng import exceptions
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,6 +36,10 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch, request):
         for file in request.getfixturevalue("data_dir").iterdir():
             (tmp_path / file.name).symlink_to(file)
     monkeypatch.chdir(tmp_path)
+    # A page's code may raise only those warnings that the page tells its reader about.
+    for name in set(exceptions.__all__) - {"SkngWarning"}:
+        if name in page.read_text(encoding="utf-8"):
+            warnings.simplefilter("ignore", getattr(exceptions, name))  # pytest undoes this
     namespace = {"__name__": "__main__"}
     try:
         for code in blocks(page):
