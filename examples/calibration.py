@@ -161,6 +161,7 @@ def coverage(run, scale):
             pick("cross", "popcorn", "popcorn, Edgeworth"),
         ),
         "steady Gaussian": (Scenario(ratio=4, **size), pick("popcorn")),
+        "20 loud bursts": (Scenario(duty_cycle=2e-3, ratio=0.4, n_samples=10_000), pick("popcorn")),
     }
     rows, parameters = [], ("c2", "c3", "c4", "duty_cycle")
     for seed, (label, (scenario, estimators)) in enumerate(cases.items()):

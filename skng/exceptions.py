@@ -31,7 +31,7 @@ class NonGaussianNoiseWarning(SkngWarning):
 
 
 class NoiseMismatchWarning(SkngWarning):
-    """The noise variances that were given as known disagree with the data."""
+    """The noise variances or zero means that were given as known disagree with the data."""
 
 
 class TruncationBiasWarning(SkngWarning):

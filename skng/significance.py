@@ -21,12 +21,20 @@ from tqdm.auto import tqdm
 from skng._columns import Columns, as_table, column_positions, take_columns
 from skng.distributions._checks import Seed, as_generator, check_count
 from skng.estimators._base import SketchEstimator
-from skng.exceptions import SkngWarning
+from skng.exceptions import (
+    IdentifiabilityWarning,
+    NonGaussianNoiseWarning,
+    SkngWarning,
+    StandardErrorWarning,
+    TruncationBiasWarning,
+)
 from skng.sketch import Sketch
 
 __all__ = ["SignificanceResult", "monte_carlo_test", "time_slide_test"]
 
 _ROWS_AT_ONCE = 1 << 20
+# These do not bear on the statistic.
+_ABOUT_ESTIMATES = (IdentifiabilityWarning, StandardErrorWarning, TruncationBiasWarning)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +123,7 @@ def time_slide_test(
     n_rows = len(columns[0])
     least = n_rows // 10 if min_shift is None else check_count(min_shift, "min_shift")
     shifts = _draw_shifts(n_rows, max(least, memory + 1), n_slides, rng)
-    statistic = _statistic(clone(final).fit(X))
+    statistic = _statistic(_fit(final, X, ignoring=(*_ABOUT_ESTIMATES, NonGaussianNoiseWarning)))
     null = _run(_slide, (final, columns), shifts, n_jobs, progress, "slides")
     return SignificanceResult(statistic, null, shifts)
 
@@ -166,7 +174,9 @@ def monte_carlo_test(
     """
     n_trials, rng = check_count(n_trials, "n_trials"), as_generator(random_state)
     final, X, _ = _prepare(estimator, X)
-    fitted = clone(final).fit(X)
+    fitted = _fit(final, X, ignoring=_ABOUT_ESTIMATES)
+    if isinstance(fitted, SketchEstimator):
+        fitted._doubt_pvalue()
     statistic, noise = _statistic(fitted), _NoiseAlone.fitted_by(fitted, X)
     seeds = rng.integers(2**63, size=n_trials)
     return SignificanceResult(
@@ -235,19 +245,24 @@ def _trial(estimator: Any, noise: "_NoiseAlone", seed: int) -> float:
 
 def _refit(estimator: Any, rows: Callable[[int, int], NDArray[Any]], n_rows: int) -> float:
     """The statistic on two-column data, which skng's own estimators take in bounded memory."""
-    fresh = clone(estimator)
     data: Any
-    if isinstance(fresh, SketchEstimator):
+    if isinstance(estimator, SketchEstimator):
         data = Sketch()
         for start, stop in pairwise([*range(0, n_rows, _ROWS_AT_ONCE), n_rows]):
             data.update(rows(start, stop))
     else:
         data = rows(0, n_rows)
-        if "channels" in fresh.get_params():
-            fresh.set_params(channels=None)
+        if "channels" in estimator.get_params():
+            estimator = clone(estimator).set_params(channels=None)
+    # The warnings that matter came with the fit of the data.
+    return _statistic(_fit(estimator, data, ignoring=(SkngWarning,)))
+
+
+def _fit(estimator: Any, X: Any, ignoring: Sequence[type[Warning]]) -> Any:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SkngWarning)  # those that matter came with the data's fit
-        return _statistic(fresh.fit(data))
+        for category in ignoring:
+            warnings.simplefilter("ignore", category)
+        return clone(estimator).fit(X)
 
 
 def _statistic(fitted: Any) -> float:

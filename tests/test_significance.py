@@ -8,6 +8,7 @@ from sklearn.preprocessing import StandardScaler
 
 from skng import CrossCorrelationDetector, PopcornMLEstimator, Sketch, significance
 from skng.datasets import make_detector_data
+from skng.exceptions import NonGaussianNoiseWarning
 from skng.significance import SignificanceResult, monte_carlo_test, time_slide_test
 
 both = pytest.mark.parametrize("test", [time_slide_test, monte_carlo_test])
@@ -90,12 +91,14 @@ def test_simulation_from_a_sketch_gives_the_known_null_law():
     assert stats.kstest(result.null_distribution * np.sqrt(len(NOISE)), "norm").pvalue > 1e-3
 
 
-@pytest.mark.filterwarnings("ignore::skng.exceptions.SkngWarning")
 def test_a_glitch_fools_simulated_gaussian_noise_but_not_slides():
     X = NOISE.copy()
     X[100:104, 0] = [20, -25, 22, -18]
     estimator = PopcornMLEstimator(expansion="gaussian")
-    assert monte_carlo_test(estimator, X, 9, 0).null_distribution.max() < 10
+    with pytest.warns(NonGaussianNoiseWarning):
+        assert monte_carlo_test(estimator, X, 9, 0).null_distribution.max() < 10
+    with pytest.warns(NonGaussianNoiseWarning):
+        monte_carlo_test(CrossCorrelationDetector(), X, 1)
     assert time_slide_test(estimator, X, 9, 0).null_distribution.min() > 100
 
 

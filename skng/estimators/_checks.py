@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from skng.exceptions import NonGaussianNoiseWarning, NotWhiteWarning, SkngWarning
+from skng.exceptions import (
+    NoiseMismatchWarning,
+    NonGaussianNoiseWarning,
+    NotWhiteWarning,
+    SkngWarning,
+)
 from skng.sketch._digest import Digest
 from skng.sketch._kernel import Floats
 
@@ -10,7 +15,25 @@ _CORRELATED = 0.1  # this much at one lag changes an error by about 1%
 _ALARM = 4.0  # standard deviations: the four checks together cry wolf in about 1 fit of 3000
 
 
-def whiteness(digest: Digest) -> list[SkngWarning]:
+def general(digest: Digest) -> list[SkngWarning]:
+    """The checks that every method needs."""
+    return _whiteness(digest) + _centring(digest)
+
+
+def _centring(digest: Digest) -> list[SkngWarning]:
+    errors = np.sqrt(digest.central_moments[[2, 0], [0, 2]] / digest.n_samples)
+    at = int(np.argmax(abs(digest.mean) / errors))
+    if abs(digest.mean[at]) <= (5 + 20 / digest.n_samples) * errors[at]:
+        return []
+    mean, error = digest.frame.unit * digest.mean[at], digest.frame.unit * errors[at]
+    message = (
+        f"assume_centered=True, but detector {at + 1} has mean {mean:.3g} ± {error:.2g}. Offsets "
+        "then count as signal. Use assume_centered=False."
+    )
+    return [NoiseMismatchWarning(message)]
+
+
+def _whiteness(digest: Digest) -> list[SkngWarning]:
     """Both methods and errors assume that successive samples are independent."""
     for detector, (n_rows, *sums) in enumerate(digest.lag_sums, start=1):
         correlations = np.array(sums) / max(n_rows, 1)
@@ -53,17 +76,23 @@ def gaussian_noise(digest: Digest, consequence: str) -> list[SkngWarning]:
     return [NonGaussianNoiseWarning(message)]
 
 
-def symmetric_noise(digest: Digest) -> list[SkngWarning]:
-    """A mixture of Gaussians has any tails, but no skewness. A few glitches do not count as one."""
+def mixture_noise(digest: Digest, skewed_signal: bool) -> list[SkngWarning]:
+    """A mixture of Gaussians has heavy tails, but neither skewness nor light ones.
+
+    The skewness is measured against its own scatter, so that a few glitches do not count as one.
+    """
     y, _, weight = _streams(digest)
-    he3 = y * (y * y - 3)
-    score = _sum(he3, weight) / np.sqrt(_sum(he3 * he3, weight))
-    if abs(score) <= _ALARM + 0.5 + 100 / digest.n_samples:
+    n, he3 = digest.n_samples, y * (y * y - 3)
+    kurtosis = _sum((y * y) ** 2, weight) / n - 3
+    if kurtosis < -_ALARM * np.sqrt(24 / n):
+        finding = f"is light-tailed: the null stream h1 − h2 has excess kurtosis {kurtosis:.3g}"
+    elif skewed_signal and abs(_regression_score(np.ones_like(y), he3, weight)) > _ALARM + 0.5:
+        finding = f"is skewed: the null stream h1 − h2 has skewness {_sum(he3, weight) / n:.3g}"
+    else:
         return []
     message = (
-        f"The noise is skewed, by {abs(score):.3g} standard deviations: the null stream h1 − h2 "
-        f"has skewness {_sum(he3, weight) / digest.n_samples:.3g}, which mixture noise cannot "
-        'model, so c3 is biased. Use MomentCumulantEstimator(method="cross").'
+        f"The noise {finding}. Mixture noise cannot model that, so c3 or c4 is biased. "
+        'Use MomentCumulantEstimator(method="cross").'
     )
     return [NonGaussianNoiseWarning(message)]
 

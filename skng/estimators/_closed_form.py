@@ -49,7 +49,7 @@ def fit_cross_correlation(digest: Digest) -> Result:
     estimates |= {"c3": zero, "c4": zero}
     for name, noise in zip(_joint.NAMES[3:], model.noises, strict=True):
         estimates[name] = Estimate(noise.variance, error[name], _intervals.positive)
-    warnings = _checks.whiteness(digest) + _negative_noise(digest, model)
+    warnings = _checks.general(digest) + _negative_noise(digest, model)
     return Result(
         digest.frame,
         Family(centered=digest.centered),
@@ -79,7 +79,7 @@ def fit_moments(digest: Digest, method: str, noise_variance: tuple[float, float]
     rules = (_intervals.positive, *[_intervals.symmetric] * 2, *[_intervals.positive] * 2)
     estimates = dict(zip(_joint.NAMES, map(Estimate, values, scatter.stderr, rules), strict=True))
     estimates["c4"] = replace(estimates["c4"], rule=_intervals.skewed, skewness=scatter.skewness[2])
-    warnings = _checks.whiteness(digest) + _few_samples(scatter, ["c2", "c3", "c4"])
+    warnings = _checks.general(digest) + _few_samples(scatter, ["c2", "c3", "c4"])
     if known:
         for name, variance in zip(_joint.NAMES[3:], known, strict=True):
             estimates[name] = Estimate(variance, 0.0, _intervals.fixed)

@@ -23,7 +23,7 @@ from skng.likelihood._search import Maximum
 from skng.sketch._digest import Digest
 
 _VAGUE = 0.3  # an error of log ξ beyond which the likelihood is no longer near a parabola
-_DETECTED = 12.0  # a ln Λ that Gaussian noise all but never reaches
+DETECTED = 12.0  # a ln Λ that Gaussian noise all but never reaches
 _BURSTS_FOR_A_SHAPE = 300
 _RIVAL = 2.0  # a peak this close in log likelihood lies inside a 95% interval
 _HEAVY_TAILS = 'PopcornMLEstimator(expansion="gaussian") or MomentCumulantEstimator(method="cross")'
@@ -33,7 +33,7 @@ def check(result: Result, maximum: Maximum, digest: Digest) -> list[SkngWarning]
     warnings = _noise_edge(result) + _anticorrelation(digest)
     if not duty_cycle_is_measured(result, maximum):
         warnings.append(_unidentified(result, maximum))
-        if result.log_likelihood_ratio < _DETECTED:
+        if result.log_likelihood_ratio < DETECTED:
             return warnings  # the shape of bursts that may not be there is of no concern
     if not result.converged:
         message = (
@@ -63,7 +63,7 @@ def duty_cycle_is_measured(result: Result, maximum: Maximum) -> bool:
     if result.family.duty_cycle is not None:
         return True
     xi = result.estimates["duty_cycle"]
-    clear = result.log_likelihood_ratio >= _DETECTED and xi.stderr <= _VAGUE * xi.value
+    clear = result.log_likelihood_ratio >= DETECTED and xi.stderr <= _VAGUE * xi.value
     return clear and not _rivals(result, maximum)
 
 
@@ -80,7 +80,7 @@ def _rivals(result: Result, maximum: Maximum) -> list[float]:
 
 def _unidentified(result: Result, maximum: Maximum) -> SkngWarning:
     xi = result.estimates["duty_cycle"]
-    if result.log_likelihood_ratio < _DETECTED:
+    if result.log_likelihood_ratio < DETECTED:
         reason = f"ln Λ = {result.log_likelihood_ratio:.3g} is too low to show bursts clearly"
     elif xi.stderr > _VAGUE * xi.value:
         reason = f"ξ = {xi.value:.3g} ± {xi.stderr:.2g}"
@@ -88,8 +88,8 @@ def _unidentified(result: Result, maximum: Maximum) -> SkngWarning:
         reason = f"ξ = {_rivals(result, maximum)[0]:.3g} fits about as well as ξ = {xi.value:.3g}"
     simpler = 'expansion="gaussian", ' if result.family.kurtotic else ""
     return IdentifiabilityWarning(
-        f"The duty cycle and the burst variance are not separately measured: {reason}. Do not "
-        f"quote either; c2 and upper_limit() still hold. To measure them use {simpler}more data, "
+        f"The duty cycle and the burst variance are not separately measured: {reason}. Quote "
+        f"c2 or its upper limit instead. To measure them use {simpler}more data, "
         "or a fixed duty_cycle."
     )
 
@@ -148,7 +148,7 @@ def _few_bursts(result: Result, digest: Digest) -> list[SkngWarning]:
     if (
         not result.family.sparse
         or count >= _BURSTS_FOR_A_SHAPE
-        or result.log_likelihood_ratio < _DETECTED
+        or result.log_likelihood_ratio < DETECTED
     ):
         return []
     message = (
@@ -183,7 +183,7 @@ def _truncation(result: Result, digest: Digest) -> list[SkngWarning]:
 def _burst_shape(result: Result, digest: Digest) -> list[SkngWarning]:
     """Bursts that are taken for Gaussian and are not, bias ξ and c4."""
     family, points = result.family, digest.coarse
-    if not family.sparse or result.log_likelihood_ratio < _DETECTED:
+    if not family.sparse or result.log_likelihood_ratio < DETECTED:
         return []
     wider = climb(result.model, points, replace(family, kurtotic=True), tolerance=0.1)
     gain = wider.height - total(log_density(result.model, points, family), points)

@@ -90,7 +90,12 @@ def excess_kurtosis(c2: Estimate, c4: Estimate, correlation: float, alpha: float
     """
     if c4.rule is fixed:
         return Interval(0.0, 0.0, "fixed")
-    least = 0.0 if c4.rule is positive else -2.0  # of Gaussian bursts, and of any distribution
+    least = 0.0 if c4.rule in (positive, logarithmic) else -2.0  # no distribution has less
+    if c2.rule is logarithmic and c4.rule is logarithmic:
+        a, b = c4.stderr / c4.value, 2 * c2.stderr / c2.value
+        ratio = c4.value / c2.value**2
+        error = ratio * np.sqrt(max(a * a - 2 * correlation * a * b + b * b, 0))
+        return logarithmic(Estimate(ratio, error, logarithmic), alpha)
     if not (np.isfinite(c2.stderr) and np.isfinite(c4.stderr)):
         return Interval(least, np.inf, "unbounded")
     radius, angle = -ndtri(alpha / 2), np.linspace(0, 2 * np.pi, 4001)
@@ -99,10 +104,10 @@ def excess_kurtosis(c2: Estimate, c4: Estimate, correlation: float, alpha: float
     inside = variance > 0
     if not inside.any():
         return Interval(least, np.inf, "unbounded")
-    ratio = fourth[inside] / variance[inside] ** 2
+    ratios = fourth[inside] / variance[inside] ** 2
     at_zero = fourth[:-1][inside[:-1] != inside[1:]]
-    lower = -np.inf if np.any(at_zero <= 0) else ratio.min()
-    upper = np.inf if np.any(at_zero >= 0) else ratio.max()
+    lower = -np.inf if np.any(at_zero <= 0) else ratios.min()
+    upper = np.inf if np.any(at_zero >= 0) else ratios.max()
     return Interval(
         max(lower, least) if upper > least else lower, upper, "unbounded" * bool(len(at_zero))
     )
@@ -112,6 +117,8 @@ def upper_limit(estimate: Estimate, confidence: float) -> float:
     """The limit under a flat prior on values from 0, as searches for backgrounds quote it."""
     if not 0 < estimate.stderr < np.inf:
         return np.inf
+    if estimate.rule is logarithmic:
+        return float(estimate.value * np.exp(ndtri(confidence) * estimate.stderr / estimate.value))
     x = (estimate.value + estimate.overshoot) / estimate.stderr
     return float(estimate.stderr * (x - ndtri_exp(np.log1p(-confidence) + log_ndtr(x))))
 

@@ -54,6 +54,7 @@ def _fit(digest: Digest, family: Family) -> tuple[Result, Maximum]:
     else:
         model = model.with_signal(log_duty_cycle=np.log(family.duty_cycle or model.duty_cycle))
         estimates, correlation = _estimates(digest, model, family)
+        estimates |= _counted(estimates, maximum.log_likelihood_ratio >= _fit_checks.DETECTED)
     result = Result(
         digest.frame,
         family,
@@ -69,11 +70,11 @@ def _fit(digest: Digest, family: Family) -> tuple[Result, Maximum]:
         n_iter=maximum.n_iter,
         remarks=_fit_checks.remarks(model, family),
     )
-    warnings = _checks.whiteness(digest)
-    if not family.max_glitches:
+    warnings = _checks.general(digest)
+    if family.max_glitches:
+        warnings += _checks.mixture_noise(digest, family.skewed)
+    else:
         warnings += _checks.gaussian_noise(digest, _READ_AS_SIGNAL)
-    elif family.skewed:
-        warnings += _checks.symmetric_noise(digest)
     warnings += _fit_checks.check(result, maximum, digest)
     return replace(result, warnings=tuple(warnings)), maximum
 
@@ -94,20 +95,27 @@ def _quantities(model: Model) -> NDArray[Any]:
 
 def _estimates(digest: Digest, model: Model, family: Family) -> tuple[dict[str, Estimate], float]:
     found = errors(_quantities, model, digest.coarse, digest.fine, family)
-    rules, estimates = _rules(family), {}
-    # The error of what is counted in bursts grows with it. c4 is such, if c2 is clear and ξ small.
-    rare = model.duty_cycle < 0.5 and model.signal.c2 > 2.5 * found.stderr[0]
-    for name, value, stderr, overshoot in zip(
-        _NAMES, _quantities(model), found.stderr, found.overshoot, strict=True
-    ):
-        rule = rules[name]
-        counted = family.sparse and name in ("c2", "c4", "burst_c2") and model.duty_cycle < 1
-        if counted and value > (1.0 if rare else 2.5) * stderr:
-            rule = _intervals.logarithmic
-        estimates[name] = Estimate(
-            value, 0 if rule is _intervals.fixed else stderr, rule, overshoot
+    rules = _rules(family)
+    estimates = {
+        name: Estimate(
+            value, 0 if rules[name] is _intervals.fixed else stderr, rules[name], overshoot
         )
+        for name, value, stderr, overshoot in zip(
+            _NAMES, _quantities(model), found.stderr, found.overshoot, strict=True
+        )
+    }
     return estimates, float(found.correlation[0, 2])
+
+
+def _counted(estimates: dict[str, Estimate], detected: bool) -> dict[str, Estimate]:
+    """What is counted in bursts has an error that grows with it, so its logarithm is used."""
+    xi = estimates["duty_cycle"].value
+    least = 0.5 if detected and xi < 0.5 else 2.5  # in errors; below it, noise makes the error
+    return {
+        name: replace(estimates[name], rule=_intervals.logarithmic)
+        for name in ("c2", "c4", "burst_c2")
+        if xi < 1 and estimates[name].value > least * estimates[name].stderr > 0
+    }
 
 
 def _rules(family: Family) -> dict[str, Any]:

@@ -113,7 +113,7 @@ class Report(ABC):
         return pd.DataFrame([result.interval(name, alpha) for name in result.names], result.names)
 
     def upper_limit(self, confidence: float = 0.95) -> float:
-        """An upper limit on c2, under a flat prior on c2 ≥ 0.
+        """An upper limit on c2, under a flat prior on c2 ≥ 0, or for clear bursts on log c2.
 
         Bursts so rare that none fell in the data escape every limit.
 

@@ -59,7 +59,7 @@ def errors(
     response = inverse @ jacobian
     plain, sandwich = jacobian.T @ response, response.T @ spread @ response
     variance = np.maximum(np.maximum(np.diag(plain), np.diag(sandwich)), 0)
-    widths = np.sqrt(np.maximum(np.diag(sandwich), 1e-300))
+    widths = np.sqrt(np.where(np.diag(sandwich) > 0, np.diag(sandwich), np.inf))
     pressing = (on_limit & _marked(objective, model, amount=1.0))[kept]
     slope = (exact.gradient(vector[None])[0] * scales)[kept] if pressing.any() else 0.0
     correlation = np.clip(sandwich / np.outer(widths, widths), -1, 1)

@@ -12,6 +12,8 @@ from skng.sketch._sketch import Sketch
 
 MIN_SAMPLES = 3
 _FULL_GRID_FROM = 1 << 24  # below this, cells twice as wide stay within 0.01 standard errors
+_UNLIKE = 1e6  # a ratio of the detectors' scatters that only different units explain
+_LOUDEST = 1e14  # in units of the typical scatter
 _DUPLICATE = 1e-13  # 1 − correlation², at which the difference of the columns is rounding
 
 
@@ -19,7 +21,8 @@ class Digest:
     """The samples of `sketch` as ``(sample − frame.origin) / frame.unit``.
 
     The origin is the samples' mean, or zero if they are `centered`. The unit is near the
-    narrowest scatter in the data, so that everything downstream is of order 1.
+    narrowest scatter in the data, so that everything downstream is of order 1. `mean` is the
+    samples' mean in these terms.
     """
 
     def __init__(self, sketch: Sketch, centered: bool) -> None:
@@ -46,6 +49,10 @@ class Digest:
             _require_small_offset(self.moments, mean)
         else:
             self.moments = self.central_moments
+        self.mean = (mean - self.frame.origin) / self.frame.unit
+        if not _UNLIKE**-2 < self.central_moments[2, 0] / self.central_moments[0, 2] < _UNLIKE**2:
+            _require_like_scales(self.bulk.scatter[:2] * self.frame.unit)
+        _require_sane_values(rough, largest.unit, self.n_samples)
 
     def _moments_in(self, frame: Frame) -> Floats:
         return np.sum([layer.sums_in(frame) for layer in self._layers], axis=0) / self.n_samples
@@ -66,6 +73,27 @@ class Digest:
     @cached_property
     def bulk(self) -> Bulk:
         return Bulk.of(self.coarse.first, self.coarse.second, self.coarse.weight)
+
+
+def _require_sane_values(moments: Floats, unit: float, n_samples: int) -> None:
+    loudest = (n_samples * max(moments[4, 0], moments[0, 4])) ** 0.25
+    if loudest > _LOUDEST:
+        raise ValueError(
+            f"X holds a value of about {loudest * unit:.1g}, beside a typical scatter of "
+            f"{unit:.2g}, which rounding then swamps. If it marks missing data, drop such rows."
+        )
+    if unit < 1e-70:
+        raise ValueError(
+            f"X scatters by only {unit:.2g}, so c4 would underflow. Multiply it by a constant."
+        )
+
+
+def _require_like_scales(scatter: Floats) -> None:
+    if scatter.max() > _UNLIKE * scatter.min():
+        raise ValueError(
+            f"The detectors scatter by {scatter[0]:.2g} and {scatter[1]:.2g}, but the model has "
+            "one signal of the same size in both. Put the two columns in the same units."
+        )
 
 
 def _require_two_detectors(central: Floats, uncentred: Floats) -> None:

@@ -115,6 +115,9 @@ def with_value(X, row, value):
         (lambda X: X * (1, 0) + 0.1, "second detector's column is constant"),
         (lambda X: X[:, [0, 0]] * (1, -2), "duplicates"),
         (lambda X: X[:2], "2 sample"),
+        (lambda X: X * (1, 1e-21), "same units"),
+        (lambda X: with_value(X, 7, 1e20), "marks missing data"),
+        (lambda X: X * 1e-100, "underflow"),
     ],
 )
 def test_bad_input_is_named_and_leaves_the_estimator_as_it_was(make, X, spoil, message):

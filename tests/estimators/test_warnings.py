@@ -88,6 +88,32 @@ def test_skewed_noise_is_beyond_a_mixture():
     )
 
 
+def test_light_tailed_noise_is_beyond_a_mixture():
+    X = make_detector_data(100_000, random_state=0)
+    X += np.random.default_rng(1).uniform(-2, 2, X.shape)
+    found = raised(EdgeworthMLEstimator(noise="mixture"), X)
+    assert "light-tailed" in found[kinds.NonGaussianNoiseWarning]
+
+
+def test_an_offset_in_data_that_are_said_to_have_none_is_reported(make, X):
+    assert not raised(make(assume_centered=True), X).get(kinds.NoiseMismatchWarning)
+    found = raised(make(assume_centered=True), X + np.array([0, 0.2]))
+    assert "detector 2 has mean" in found[kinds.NoiseMismatchWarning]
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "mixture"])
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda X: X[:3], lambda X: X[:5], np.sign, lambda X: X * (np.arange(len(X)) % 3 > 0)[:, None]],
+    ids=["three rows", "five rows", "two values", "zeros"],
+)
+def test_hopeless_data_give_finite_numbers_and_a_warning(spoil, noise):
+    X, fit = spoil(make_detector_data(3000, random_state=0)), PopcornMLEstimator(noise=noise)
+    assert raised(fit, X)
+    assert np.isfinite([fit.c2_, fit.c4_, fit.statistic_]).all()
+    assert not fit.conf_int().isna().any(axis=None)
+
+
 def test_truncation_bias_is_reported_with_its_size():
     loud = make_detector_data(
         4_000_000, signal="laplace", signal_variance=2, noise_variance=10, random_state=0
