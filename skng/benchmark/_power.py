@@ -166,7 +166,7 @@ def weakest_detectable_signal(
     """The lowest ``ratio`` that is detected at given error rates.
 
     It is interpolated between scenarios that differ in ``ratio`` alone, and never extrapolated.
-    Ratios a factor of 1.5 apart keep the error of the interpolation near 2%.
+    Space the ratios by a factor of 1.5 or less: a jump to a power of 1 biases the answer upwards.
 
     Parameters
     ----------

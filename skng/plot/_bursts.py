@@ -82,6 +82,8 @@ class BurstProbabilityDisplay(Display):
         """Draw on `ax`, or on a new figure."""
         ax = self._use(ax)
         self.stems_ = draw_stems(ax, self.rows, self.probabilities, self.times)
+        if not np.any(self.probabilities):
+            ax.text(0.5, 0.5, "The fit has no bursts", ha="center", transform=ax.transAxes)
         ax.set(ylim=(-0.02, 1.05), ylabel="Burst probability")
         return self
 
