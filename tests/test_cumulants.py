@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 from skng.cumulants import (
     cumulants_to_moments,
@@ -38,15 +38,16 @@ def partitions(items):
 
 
 @pytest.mark.parametrize(
-    ("law", "cumulants"),
+    ("moment", "cumulants"),
     [
-        (stats.poisson(1.7), [1.7] * 6),
-        (stats.gamma(2.5), [2.5 * factorial(n) for n in range(6)]),
-        (stats.norm(3, 2), [3, 4, 0, 0, 0, 0]),
+        (lambda n: stats.poisson.pmf(np.arange(60), 1.7) @ np.arange(60.0) ** n, [1.7] * 6),
+        (lambda n: special.poch(2.5, n), [2.5 * factorial(n) for n in range(6)]),
+        (stats.norm(3, 2).moment, [3, 4, 0, 0, 0, 0]),
     ],
+    ids=["poisson", "gamma", "gaussian"],
 )
-def test_conversions_agree_with_textbook_distributions(law, cumulants):
-    moments = [law.moment(order) for order in range(1, 7)]
+def test_conversions_agree_with_textbook_distributions(moment, cumulants):
+    moments = [moment(order) for order in range(1, 7)]
     assert_allclose(cumulants_to_moments(cumulants), moments, rtol=1e-9)
     assert_allclose(moments_to_cumulants(moments), cumulants, rtol=1e-7, atol=1e-8)
 
