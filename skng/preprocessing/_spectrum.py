@@ -1,5 +1,6 @@
 """A detector's power spectrum, estimated so that glitches do not enter it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ _LOUD_SEGMENT = 4.0
 _MAD_TO_SIGMA = 1.4826
 # Below this frequency, noise on the ground rises by so many decades that all else looks empty.
 _WALL_HZ = 25.0
+# The usual filters against aliasing pass this part of the frequencies below the Nyquist one.
+_PASSBAND = 0.8
 
 
 def segment_starts(runs: Spans, layout: Layout) -> list[int]:
@@ -72,6 +75,22 @@ def _periodograms(
         values = segments[starts[at : at + batch]].astype(np.float64) - offset
         power[at : at + batch] = np.abs(rfft(values * window)[:, bins]) ** 2
     return power
+
+
+def rolled_off_bins(
+    column: NDArray[Any], offset: float, starts: list[int], layout: Layout
+) -> list[tuple[int, int]]:
+    """The top of the spectrum, if the band reaches it and a filter against aliasing took it down.
+
+    That filter took the signal down too, but whitening would read the low noise as sensitivity.
+    """
+    nyquist = layout.length // 2
+    edge, width = round(_PASSBAND * nyquist), nyquist // 20
+    if layout.pieces[-1][1] <= edge or width < 4:
+        return []
+    top = replace(layout, pieces=((edge - width, nyquist - width),))
+    power = robust_spectrum(column, offset, starts[:64], top)
+    return [(edge, nyquist)] if np.median(power[-width:]) < 0.1 * np.median(power[:width]) else []
 
 
 def empty_bins(power: NDArray[np.float64], layout: Layout) -> list[tuple[int, int]]:

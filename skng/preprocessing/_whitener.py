@@ -19,6 +19,7 @@ from skng.preprocessing._layout import Layout, Spans, checked_delay, checked_res
 from skng.preprocessing._spectrum import (
     empty_bins,
     robust_spectrum,
+    rolled_off_bins,
     segment_starts,
     typical_offset,
 )
@@ -33,7 +34,8 @@ class Whitener(TransformerMixin, BaseEstimator):
     signal's variance within the band.
 
     NaN and runs of one value, such as zeros, are gaps. Rows within the filter's reach of a gap or
-    of either end are left out, so that no transient remains.
+    of either end are left out, so that no transient remains. The rows must be consecutive, so
+    cross-validate the output, and not a pipeline that holds a whitener.
 
     Parameters
     ----------
@@ -125,7 +127,7 @@ class Whitener(TransformerMixin, BaseEstimator):
         Warns
         -----
         GapWarning
-            If a detector has no power in a part of the band, which is then left out.
+            If an earlier filter emptied a part of the band, which is then left out.
         """
         layout = make_layout(self.sample_rate, self.band, self.notches, self.filter_duration)
         delays = 0.0, checked_delay(self.delay, layout)
@@ -138,7 +140,10 @@ class Whitener(TransformerMixin, BaseEstimator):
 
         offsets = [typical_offset(column, starts, layout.length) for column in columns]
         spectra = [robust_spectrum(columns[at], offsets[at], starts, layout) for at in (0, 1)]
-        layout, spectra = _without_empty_bins(layout, spectra)
+        holes = []
+        for column, offset, power in zip(columns, offsets, spectra, strict=True):
+            holes += empty_bins(power, layout) + rolled_off_bins(column, offset, starts, layout)
+        layout, spectra = _without_holes(layout, spectra, holes)
         gains, match = matched_gains(layout, spectra)
 
         validate_data(self, table, skip_check_array=True)
@@ -223,10 +228,9 @@ def _require_distinct(columns: Columns, starts: list[int], length: int) -> None:
         )
 
 
-def _without_empty_bins(
-    layout: Layout, spectra: list[NDArray[np.float64]]
+def _without_holes(
+    layout: Layout, spectra: list[NDArray[np.float64]], holes: list[tuple[int, int]]
 ) -> tuple[Layout, list[NDArray[np.float64]]]:
-    holes = [hole for power in spectra for hole in empty_bins(power, layout)]
     if not holes:
         return layout, spectra
     narrowed = layout.without(holes)
@@ -237,9 +241,10 @@ def _without_empty_bins(
         )
     edges = np.array(narrowed.pieces) * layout.resolution
     left = ", ".join(f"{low:g}-{high:g}" for low, high in edges[:5])
+    lost = 1 - narrowed.rows_out / layout.rows_out
     warnings.warn(
-        f"A detector has no power in {1 - narrowed.rows_out / layout.rows_out:.1%} of the band, "
-        f"which was left out. What remains is {left}{', ...' if len(edges) > 5 else ''} Hz. "
+        f"An earlier filter left little or no power in {lost:.1%} of the band, which was left out. "
+        f"What remains is {left}{', ...' if len(edges) > 5 else ''} Hz. "
         "Keep to these frequencies with band or notches.",
         GapWarning,
         stacklevel=3,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from skng import Whitener
+from skng.exceptions import GapWarning
 from skng.io import read_strain
 
 
@@ -38,3 +39,11 @@ def test_float32_strain_gives_the_same_samples(strain, whitener):
 @pytest.mark.parametrize("band", [(0, 100), (10, 40)])
 def test_band_beside_the_seismic_wall_is_not_taken_for_empty(strain, band):
     assert Whitener(sample_rate=4096, band=band).fit(strain).output_rate_ == 2 * (band[1] - band[0])
+
+
+@pytest.mark.parametrize("top", [1800, 2048])
+def test_the_roll_off_against_aliasing_does_not_pass_for_sensitivity(strain, top):
+    below = Whitener(sample_rate=4096, band=(35, 1600)).fit_transform(strain)
+    with pytest.warns(GapWarning, match="35-1637.5 Hz"):
+        across = Whitener(sample_rate=4096, band=(35, top)).fit_transform(strain)
+    assert across.std() == pytest.approx(below.std(), rel=0.03)
