@@ -162,6 +162,10 @@ def coverage(run, scale):
         ),
         "steady Gaussian": (Scenario(ratio=4, **size), pick("popcorn")),
         "20 loud bursts": (Scenario(duty_cycle=2e-3, ratio=0.4, n_samples=10_000), pick("popcorn")),
+        "Laplace 0.1, 1:3": (
+            Scenario(signal="laplace", ratio=0.1, noise_variance=(1, 9), **size),
+            pick("cross", "Edgeworth", "Edgeworth, mixture"),
+        ),
     }
     rows, parameters = [], ("c2", "c3", "c4", "duty_cycle")
     for seed, (label, (scenario, estimators)) in enumerate(cases.items()):

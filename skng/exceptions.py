@@ -12,6 +12,7 @@ __all__ = [
     "NonGaussianNoiseWarning",
     "NotWhiteWarning",
     "ResamplingWarning",
+    "SignalMismatchWarning",
     "SkngWarning",
     "StandardErrorWarning",
     "TruncationBiasWarning",
@@ -34,6 +35,10 @@ class NoiseMismatchWarning(SkngWarning):
     """The noise variances or zero means that were given as known disagree with the data."""
 
 
+class SignalMismatchWarning(SkngWarning):
+    """The model of the signal does not suit the data or the detectors."""
+
+
 class TruncationBiasWarning(SkngWarning):
     """The signal's tails are beyond the truncated series, which biases the fit."""
 
@@ -43,7 +48,7 @@ class IdentifiabilityWarning(SkngWarning):
 
 
 class StandardErrorWarning(SkngWarning):
-    """A standard error rests on so few samples that its interval is unreliable."""
+    """An error or a p-value rests on so few samples that it is unreliable."""
 
 
 class ConvergenceWarning(SkngWarning):

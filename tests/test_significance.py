@@ -91,6 +91,7 @@ def test_simulation_from_a_sketch_gives_the_known_null_law():
     assert stats.kstest(result.null_distribution * np.sqrt(len(NOISE)), "norm").pvalue > 1e-3
 
 
+@pytest.mark.filterwarnings("ignore::skng.exceptions.SignalMismatchWarning")
 def test_a_glitch_fools_simulated_gaussian_noise_but_not_slides():
     X = NOISE.copy()
     X[100:104, 0] = [20, -25, 22, -18]

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import warnings
 from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from tqdm import tqdm
 
 from skng.cli._arguments import given
 from skng.cli._spool import Spool
+from skng.exceptions import SignalMismatchWarning
 from skng.io import iter_strain
 from skng.preprocessing import Whitener
 from skng.preprocessing._layout import filter_seconds
@@ -23,6 +25,10 @@ _READING = "channels", "sample_rate", "quality"
 # At rates outside this range, iter_strain's default duration holds too few or too many rows.
 _USUAL_RATES = 100, 2**15
 _ROWS_PER_STRETCH = 2**21
+_OPPOSITE_SIGNS = (
+    "H1 and L1 see a wave with opposite signs, so this fit would miss it. Add --response 1 -1, or "
+    "--response 1 1 if the data allow for that already."
+)
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,8 @@ def _read_strain(options: Namespace, scratch: Path) -> Data:
     # Other names, such as those of files, may differ between parts of one data set.
     if all(re.fullmatch(r"[A-Za-z]\d", name) for name in stretches.detectors):
         settings["detectors"] = [name.upper() for name in stretches.detectors]
+    if whitening and not options.response and set(settings.get("detectors", ())) == {"H1", "L1"}:
+        warnings.warn(_OPPOSITE_SIGNS, SignalMismatchWarning, stacklevel=2)
 
     hidden = not options.progress if options.progress is not None else len(stretches) < 2 or None
     with tqdm(stretches, desc="reading", unit="stretch", disable=hidden, leave=False) as strains:

@@ -9,6 +9,13 @@ from typing import Any, TextIO
 _PHRASES = {
     "skng.significance.time_slide_test": "--slides",
     "Whitener(response=(1, -1))": "--response 1 -1",
+    "Whitener's `response`": "--response",
+    'PopcornMLEstimator(expansion="gaussian")': "the popcorn fit with --expansion gaussian",
+    'PopcornMLEstimator(noise="mixture")': "the popcorn fit with --noise mixture",
+    'MomentCumulantEstimator(method="cross")': "the moments",
+    'MomentCumulantEstimator(method="cross" or "combined")': "the moments' column",
+    "a fixed duty_cycle": "a fixed duty_cycle in Python",
+    "symmetric=True": "symmetric=True in Python",
     "with channels.": "with --channels.",
     "in channels.": "in --channels.",
     "out of quality.": "out of --quality.",

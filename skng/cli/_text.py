@@ -100,7 +100,7 @@ def _table(report: Report) -> list[str]:
 
 
 def _pvalue(value: float | None) -> str:
-    return "-" if value is None else "< 1e-300" if value < 1e-300 else f"{value:.2g}"
+    return "-" if value is None else "< 1e-6" if value < 1e-6 else f"{value:.2g}"
 
 
 def _estimate(fit: dict[str, Any], name: str) -> str:

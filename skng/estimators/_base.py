@@ -35,6 +35,7 @@ class _Fit:
     sketch: Sketch
     centered: bool
     solver: Solver
+    made_by: BaseEstimator
     announced: bool = False
 
     @cached_property
@@ -66,7 +67,8 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
         Parameters
         ----------
         X : array, DataFrame, memory map, Dask array or Sketch
-            White output of the two detectors, of shape (n_samples, 2).
+            White output of the two detectors, of shape (n_samples, 2). A Sketch holds two
+            columns already, so `channels` does not apply to it.
         y : None
             Ignored.
 
@@ -110,9 +112,12 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
     def _reading(self, X: Any, seen: Sketch) -> _Fit:
         solver, centered = self._solver(), _parameters.flag(self.assume_centered, "assume_centered")
         if isinstance(X, Sketch):
-            return _Fit(seen + X, centered, solver)
-        sketch = copy(seen).update(X, channels=self.channels, n_jobs=self.n_jobs)
-        return _Fit(sketch, centered, solver)
+            sketch = seen + X
+        else:
+            sketch = copy(seen).update(X, channels=self.channels, n_jobs=self.n_jobs)
+        made_by = copy(self)  # its parameters as they are now
+        made_by.__dict__.pop("_fit", None)
+        return _Fit(sketch, centered, solver, made_by)
 
     def _note_columns(self, X: Any) -> None:
         if isinstance(X, Sketch):  # it may have come from any table
@@ -132,6 +137,10 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
     def _result(self) -> Result:
         check_is_fitted(self)
         return self._fit.announce(stacklevel=3)
+
+    @property
+    def _title(self) -> str:
+        return " ".join(repr(self._fit.made_by).split())
 
     @property
     def sketch_(self) -> Sketch:

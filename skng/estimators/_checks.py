@@ -2,22 +2,59 @@
 
 import numpy as np
 
+from skng.estimators import _intervals
+from skng.estimators._intervals import Estimate
 from skng.exceptions import (
+    BoundaryWarning,
     NoiseMismatchWarning,
     NonGaussianNoiseWarning,
     NotWhiteWarning,
     SkngWarning,
+    StandardErrorWarning,
 )
 from skng.sketch._digest import Digest
 from skng.sketch._kernel import Floats
 
 _CORRELATED = 0.1  # this much at one lag changes an error by about 1%
 _ALARM = 4.0  # standard deviations: the four checks together cry wolf in about 1 fit of 3000
+_ROWS_FOR_A_PVALUE = 3000
 
 
 def general(digest: Digest) -> list[SkngWarning]:
     """The checks that every method needs."""
-    return _whiteness(digest) + _centring(digest)
+    return _whiteness(digest) + _centring(digest) + _anticorrelation(digest)
+
+
+def covariance(digest: Digest) -> Estimate:
+    """The estimate of c2 that holds for any signal in any noise."""
+    m = digest.moments
+    return Estimate(
+        m[1, 1], np.sqrt(max(m[2, 2] - m[1, 1] ** 2, 0) / digest.n_samples), _intervals.positive
+    )
+
+
+def _anticorrelation(digest: Digest) -> list[SkngWarning]:
+    m = digest.moments
+    score = m[1, 1] * np.sqrt(digest.n_samples / (m[2, 2] or 1.0))
+    if score > -5:
+        return []
+    message = (
+        f"The detectors are anticorrelated, by {-score:.1f} standard deviations, which a common "
+        "signal cannot cause, so the limit on c2 means nothing. Check the sign of one detector; "
+        "Hanford and Livingston need Whitener(response=(1, -1))."
+    )
+    return [BoundaryWarning(message)]
+
+
+def rows_for_a_pvalue(digest: Digest) -> list[SkngWarning]:
+    """A fourth cumulant approaches its Gaussian law slowly."""
+    if digest.n_samples >= _ROWS_FOR_A_PVALUE:
+        return []
+    message = (
+        f"The p-value's formula needs {_ROWS_FOR_A_PVALUE} samples, and with {digest.n_samples} it "
+        "is too small. Use skng.significance.time_slide_test instead."
+    )
+    return [StandardErrorWarning(message)]
 
 
 def _centring(digest: Digest) -> list[SkngWarning]:
@@ -69,7 +106,7 @@ def gaussian_noise(digest: Digest, consequence: str) -> list[SkngWarning]:
     if worst <= _ALARM:
         return []
     message = (
-        f"The noise is not Gaussian, by {worst:.3g} standard deviations: the null stream h1 − h2 "
+        f"The noise is not Gaussian, by {worst:.1f} standard deviations: the null stream h1 − h2 "
         f"has skewness {skewness:.3g} and excess kurtosis {kurtosis:.3g}. {consequence} (A signal "
         "that differs between the detectors also does this: check the delay and response.)"
     )

@@ -59,7 +59,7 @@ def fit_cross_correlation(digest: Digest) -> Result:
         correlation=0.0,
         statistic=correlation,
         pvalue=float(stdtr(dof, -correlation * np.sqrt(dof / (1 - correlation**2)))),
-        warnings=tuple(warnings + _few_samples(scatter, ["c2"])),
+        warnings=tuple(warnings + _few_samples(scatter, ["c2"], digest.n_samples)),
         pvalue_doubts=tuple(_checks.gaussian_noise(digest, _SLIDES)),
         log_likelihood_ratio=-digest.n_samples / 2 * float(np.log1p(-(max(correlation, 0) ** 2)))
         + 0.0,
@@ -79,7 +79,7 @@ def fit_moments(digest: Digest, method: str, noise_variance: tuple[float, float]
     rules = (_intervals.positive, *[_intervals.symmetric] * 2, *[_intervals.positive] * 2)
     estimates = dict(zip(_joint.NAMES, map(Estimate, values, scatter.stderr, rules), strict=True))
     estimates["c4"] = replace(estimates["c4"], rule=_intervals.skewed, skewness=scatter.skewness[2])
-    warnings = _checks.general(digest) + _few_samples(scatter, ["c2", "c3", "c4"])
+    warnings = _checks.general(digest) + _few_samples(scatter, ["c2", "c3", "c4"], digest.n_samples)
     if known:
         for name, variance in zip(_joint.NAMES[3:], known, strict=True):
             estimates[name] = Estimate(variance, 0.0, _intervals.fixed)
@@ -99,7 +99,7 @@ def fit_moments(digest: Digest, method: str, noise_variance: tuple[float, float]
         statistic=statistic,
         pvalue=float(chdtrc(2, statistic) + chdtrc(3, statistic)) / 2,
         warnings=tuple(warnings + doubts if method == "combined" else warnings),
-        pvalue_doubts=() if method == "combined" else tuple(doubts),
+        pvalue_doubts=tuple(doubts * (method != "combined") + _checks.rows_for_a_pvalue(digest)),
     )
 
 
@@ -143,13 +143,14 @@ def _mismatch(digest: Digest, known: tuple[float, float]) -> list[SkngWarning]:
     return [NoiseMismatchWarning(message)]
 
 
-def _few_samples(scatter: _joint.Scatter, names: list[str]) -> list[SkngWarning]:
+def _few_samples(scatter: _joint.Scatter, names: list[str], n_samples: int) -> list[SkngWarning]:
     """An error that is far above the Gaussian one, because of a handful of samples, is a guess."""
     for at, name in enumerate(names):
-        if scatter.inflation[at] > 4 and scatter.support[at] < 2 * np.log2(scatter.inflation[at]):
+        inflation, support = scatter.inflation[at], scatter.support[at]
+        if inflation > 2 + 40 / np.sqrt(n_samples) and support < 1 + 2 * np.log2(inflation):
             message = (
-                f"The standard error of {name} rests on about {scatter.support[at]:.0f} loud "
-                f"sample(s), which make it {scatter.inflation[at]:.3g} times that of Gaussian "
+                f"The standard error of {name} rests on about {support:.0f} loud "
+                f"sample(s), which make it {inflation:.3g} times that of Gaussian "
                 "data. Its interval is unreliable. Use more data, or "
                 'PopcornMLEstimator(noise="mixture"), which models bursts and glitches.'
             )

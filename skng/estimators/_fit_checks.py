@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from skng.estimators._intervals import Estimate
 from skng.estimators._result import Result
 from skng.exceptions import (
     BoundaryWarning,
     ConvergenceWarning,
     IdentifiabilityWarning,
+    SignalMismatchWarning,
     SkngWarning,
     StandardErrorWarning,
     TruncationBiasWarning,
@@ -25,12 +27,13 @@ from skng.sketch._digest import Digest
 _VAGUE = 0.3  # an error of log ξ beyond which the likelihood is no longer near a parabola
 DETECTED = 12.0  # a ln Λ that Gaussian noise all but never reaches
 _BURSTS_FOR_A_SHAPE = 300
+_BURSTS_FOR_A_VARIANCE = 10
 _RIVAL = 2.0  # a peak this close in log likelihood lies inside a 95% interval
 _HEAVY_TAILS = 'PopcornMLEstimator(expansion="gaussian") or MomentCumulantEstimator(method="cross")'
 
 
 def check(result: Result, maximum: Maximum, digest: Digest) -> list[SkngWarning]:
-    warnings = _noise_edge(result) + _anticorrelation(digest)
+    warnings = _noise_edge(result) + _few_for_the_duty_cycle(result, digest)
     if not duty_cycle_is_measured(result, maximum):
         warnings.append(_unidentified(result, maximum))
         if result.log_likelihood_ratio < DETECTED:
@@ -107,18 +110,26 @@ def _noise_edge(result: Result) -> list[SkngWarning]:
     ]
 
 
-def _anticorrelation(digest: Digest) -> list[SkngWarning]:
-    points = digest.coarse
-    product = points.first * points.second
-    score = total(product, points) / np.sqrt(total(product * product, points) or 1.0)
-    if score > -5:
-        return []
-    message = (
-        f"The detectors are anticorrelated, by {-score:.3g} standard deviations, which a common "
-        "signal cannot cause: the fit ends on the edge c2 = 0. Check the sign of one detector; "
-        "Hanford and Livingston need Whitener(response=(1, -1))."
+def unexplained(result: Result, covariance: Estimate) -> list[SkngWarning]:
+    """The covariance needs no model, so a fit that departs from it has the wrong one."""
+    c2, family = result.estimates["c2"], result.family
+    # The difference between an efficient estimate and another has the difference of the variances.
+    variance = max(
+        covariance.stderr**2 - min(c2.stderr, covariance.stderr) ** 2, covariance.stderr**2 / 2
     )
-    return [BoundaryWarning(message)]
+    if abs(c2.value - max(covariance.value, 0)) <= 4 * np.sqrt(variance):
+        return []
+    if family.sparse:
+        remedy = 'The signal is not bursts alone. Use MomentCumulantEstimator(method="cross").'
+    else:
+        remedy = f"The signal may come in bursts. Use {_HEAVY_TAILS}."
+    unit = result.frame.unit**2
+    message = (
+        f"The fit has c2 = {c2.value * unit:.3g}, but the detectors' covariance, which needs no "
+        f"model, is {covariance.value * unit:.3g} ± {covariance.stderr * unit:.2g}. The fit's "
+        f"cumulants and errors are unreliable. {remedy}"
+    )
+    return [SignalMismatchWarning(message)]
 
 
 def _on_edge(model: Model) -> bool:
@@ -143,6 +154,21 @@ def _series_edge(result: Result, digest: Digest) -> list[SkngWarning]:
     return [BoundaryWarning(message)]
 
 
+def _few_for_the_duty_cycle(result: Result, digest: Digest) -> list[SkngWarning]:
+    xi = result.family.duty_cycle
+    if (
+        xi in (None, 1)
+        or (count := result.model.duty_cycle * digest.n_samples) >= _BURSTS_FOR_A_VARIANCE
+    ):
+        return []
+    message = (
+        f"duty_cycle={xi:g} expects only {count:.2g} bursts in these samples. Below "
+        f"{_BURSTS_FOR_A_VARIANCE} the intervals and the limit on c2 are too narrow. Use more "
+        "data, or leave duty_cycle free."
+    )
+    return [StandardErrorWarning(message)]
+
+
 def _few_bursts(result: Result, digest: Digest) -> list[SkngWarning]:
     count = result.model.duty_cycle * digest.n_samples
     if (
@@ -164,18 +190,16 @@ def _truncation(result: Result, digest: Digest) -> list[SkngWarning]:
     model, family = result.model, result.family
     fitted, c4 = model.signal.kurtosis, result.estimates["burst_c4"]
     scale = (model.burst_cumulants()[0] + model.combined_noise) ** 2
-    # Nearer to a Gaussian the bias is negligible, and the distance mere scatter.
-    if abs(c4.value) < 4 * c4.stderr:
-        return []
     bias = (fitted - _series.sample_kurtosis(model, family, digest.fine)) * scale
-    if abs(bias) <= c4.stderr / 3:
+    # Nearer to a Gaussian the bias is negligible, and the distance mere scatter.
+    if max(abs(c4.value), abs(c4.value - bias)) < 4 * c4.stderr or abs(bias) <= c4.stderr / 3:
         return []
     name, unit = "burst_c4" if family.sparse else "c4", result.frame.unit**4
     remedy = 'MomentCumulantEstimator(method="cross" or "combined"), which has none'
     message = (
         f"The signal's tails are beyond the truncated series: {name} = {c4.value * unit:.3g} is "
-        f"biased by about {bias * unit:+.2g}, or {abs(bias) / c4.stderr:.2g} standard errors, and "
-        f"more data do not shrink the bias. For cumulants use {remedy}."
+        f"biased by about {bias * unit:+.2g}, or {abs(bias) / c4.stderr:.1f} standard errors, and "
+        f"more data do not shrink the bias. c2 and c3 can be off too. For cumulants use {remedy}."
     )
     return [TruncationBiasWarning(message)]
 

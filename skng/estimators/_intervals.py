@@ -47,13 +47,15 @@ def symmetric(estimate: Estimate, alpha: float) -> Interval:
 def skewed(estimate: Estimate, alpha: float) -> Interval:
     """For a mean of heavy-tailed terms, which comes out low just when its error does too.
 
-    Hall's cubic in ``t = (estimate − truth) / error`` has no skewness; this is its inverse.
+    Hall's cubic in ``t = (estimate − truth) / error`` has no skewness; this is its inverse. It only
+    widens the interval, because one glitch skews a sample of symmetric terms too.
     """
     gamma = np.clip(estimate.skewness, -_MAX_SKEWNESS, _MAX_SKEWNESS)
     if abs(gamma) < 1e-4:
         return symmetric(estimate, alpha)
     quantiles = ndtri(alpha / 2) * np.array([-1, 1])
     t = 3 / gamma * (np.cbrt(1 + gamma * (quantiles - gamma / 6)) - 1)
+    t = np.array([max(t[0], quantiles[0]), min(t[1], quantiles[1])])
     return Interval(*(estimate.value - t * estimate.stderr))
 
 

@@ -65,14 +65,19 @@ def estimates(m: NDArray[Any], by: Weights, known: tuple[float, float] | None = 
 def null_scores(digest: Digest, by: Weights) -> Floats:
     """c2, c3 and c4 in units of their scatter in Gaussian noise, where they are independent."""
     m = digest.moments
-    variances = [m[2, 0] * m[0, 2]] + [
+    return estimates(m, by)[:3] / null_scatter(m[2, 0], m[0, 2], by, digest.n_samples)
+
+
+def null_scatter(s1: float, s2: float, by: Weights, n_samples: int) -> Floats:
+    """The scatter of c2, c3 and c4 in independent Gaussian detectors of these variances."""
+    variances = [s1 * s2] + [
         sum(
-            share**2 * factorial(n - j) * factorial(j) * m[2, 0] ** (n - j) * m[0, 2] ** j
+            share**2 * factorial(n - j) * factorial(j) * s1 ** (n - j) * s2**j
             for j, share in enumerate(by[n])
         )
         for n in (3, 4)
     ]
-    return estimates(m, by)[:3] / np.sqrt(np.array(variances) / digest.n_samples)
+    return np.sqrt(np.array(variances) / n_samples)
 
 
 @dataclass(frozen=True)

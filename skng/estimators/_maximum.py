@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-from skng.estimators import _checks, _fit_checks, _intervals
+from skng.estimators import _checks, _fit_checks, _intervals, _joint
 from skng.estimators._closed_form import gaussian_model
 from skng.estimators._intervals import Estimate
 from skng.estimators._result import Result
@@ -29,17 +29,24 @@ def fit_steady(digest: Digest, family: Family) -> Result:
     result = _fit(digest, family)[0]
     estimates = {name: result.estimates[name] for name in _NAMES[:5]}
     pvalue = None if family.max_glitches else _pvalue(result.log_likelihood_ratio, family)
-    return replace(result, estimates=estimates, pvalue=pvalue)
+    doubts = _checks.rows_for_a_pvalue(digest) if family.kurtotic and pvalue is not None else []
+    return replace(result, estimates=estimates, pvalue=pvalue, pvalue_doubts=tuple(doubts))
 
 
 def fit_popcorn(digest: Digest, family: Family) -> Result:
-    """Fit bursts. Where ξ is not measured, the limit on c2 must hold for a steady signal too."""
+    """Fit bursts. Where ξ is not measured, the errors of c2 must hold for a steady signal too."""
     result, maximum = _fit(digest, family)
     if family.duty_cycle is not None or _fit_checks.duty_cycle_is_measured(result, maximum):
         return result
     steady = _estimates(digest, maximum.steady, family.gaussian().dense())[0]["c2"]
     own = result.estimates["c2"]
-    return replace(result, limits=(steady, own) if np.isfinite(own.stderr) else (steady,))
+    if not np.isfinite(own.stderr):
+        own = replace(
+            steady, value=own.value, overshoot=steady.value + steady.overshoot - own.value
+        )
+    return replace(
+        result, estimates=result.estimates | {"c2": own}, rivals=(*result.rivals, steady)
+    )
 
 
 def _fit(digest: Digest, family: Family) -> tuple[Result, Maximum]:
@@ -75,7 +82,10 @@ def _fit(digest: Digest, family: Family) -> tuple[Result, Maximum]:
         warnings += _checks.mixture_noise(digest, family.skewed)
     else:
         warnings += _checks.gaussian_noise(digest, _READ_AS_SIGNAL)
-    warnings += _fit_checks.check(result, maximum, digest)
+    covariance = _checks.covariance(digest)
+    if unexplained := _fit_checks.unexplained(result, covariance):
+        result = replace(result, rivals=(covariance,))
+    warnings += unexplained + _fit_checks.check(result, maximum, digest)
     return replace(result, warnings=tuple(warnings)), maximum
 
 
@@ -95,16 +105,28 @@ def _quantities(model: Model) -> NDArray[Any]:
 
 def _estimates(digest: Digest, model: Model, family: Family) -> tuple[dict[str, Estimate], float]:
     found = errors(_quantities, model, digest.coarse, digest.fine, family)
-    rules = _rules(family)
+    rules, stderrs = _rules(family), found.stderr.copy()
+    if family.max_glitches and not family.sparse:
+        stderrs[2] = max(stderrs[2], _least_error_of_c4(model, digest.n_samples))
     estimates = {
         name: Estimate(
             value, 0 if rules[name] is _intervals.fixed else stderr, rules[name], overshoot
         )
         for name, value, stderr, overshoot in zip(
-            _NAMES, _quantities(model), found.stderr, found.overshoot, strict=True
+            _NAMES, _quantities(model), stderrs, found.overshoot, strict=True
         )
     }
     return estimates, float(found.correlation[0, 2])
+
+
+def _least_error_of_c4(model: Model, n_samples: int) -> float:
+    """Glitch components can take up a detector's own kurtosis, leaving what the two share.
+
+    The curvature misses this where a component ends on a limit.
+    """
+    v1, v2 = (noise.variance for noise in model.noises)
+    by, c2 = _joint.weights("cross", v1, v2), model.signal.c2
+    return float(_joint.null_scatter(v1 + c2, v2 + c2, by, n_samples)[2])
 
 
 def _counted(estimates: dict[str, Estimate], detected: bool) -> dict[str, Estimate]:

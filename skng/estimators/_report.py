@@ -32,6 +32,10 @@ class Report(ABC):
     def n_samples_seen_(self) -> int: ...
 
     @property
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @property
     def c2_(self) -> float:
         """The variance of the whole signal, the paper's α²."""
         return self._result.value("c2")
@@ -150,7 +154,7 @@ class Report(ABC):
             lower, upper, note = result.interval(name, alpha)
             numbers = (result.value(name), result.stderr(name), lower, upper)
             rows.append([name, *_rounded(numbers, error=numbers[1]), note])
-        pvalue = "needs time slides" if result.pvalue is None else f"{result.pvalue:.3g}"
+        pvalue = "needs time slides" if result.pvalue is None else _pvalue_text(result.pvalue)
         facts = [
             *self._facts(),
             ("p-value", pvalue + " (in doubt: see below)" * bool(result.pvalue_doubts)),
@@ -160,10 +164,15 @@ class Report(ABC):
             f"{type(each).__name__}: {each}" for each in result.warnings + result.pvalue_doubts
         ]
         headers = ["estimate", "std err", f"{level} lower", f"{level} upper", "note"]
-        return Summary(" ".join(repr(self).split()), facts, headers, rows, notes)
+        return Summary(self._title, facts, headers, rows, notes)
 
     def _facts(self) -> list[tuple[str, str]]:
         return [("samples", f"{self.n_samples_seen_:,}"), ("statistic", f"{self.statistic_:.5g}")]
+
+
+def _pvalue_text(pvalue: float) -> str:
+    """The formulas are asymptotic, and no real noise is Gaussian far into its tails."""
+    return "< 1e-6" if pvalue < 1e-6 else f"{pvalue:.3g}"
 
 
 def _rounded(numbers: tuple[float, ...], error: float) -> list[str]:

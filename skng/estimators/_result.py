@@ -28,8 +28,9 @@ DIMENSIONS = {
 
 @dataclass(frozen=True)
 class Result:
-    """`correlation` is that of the errors of c2 and c4. The largest of `limits` bounds c2.
+    """`correlation` is that of the errors of c2 and c4.
 
+    `rivals` are other estimates of c2 that the data allow. Its error, interval and limit span them.
     `pvalue` is None where the null law is unknown, and `pvalue_doubts` say why it may be wrong.
     """
 
@@ -43,7 +44,7 @@ class Result:
     pvalue: float | None
     warnings: tuple[SkngWarning, ...]
     pvalue_doubts: tuple[SkngWarning, ...] = ()
-    limits: tuple[Estimate, ...] = ()
+    rivals: tuple[Estimate, ...] = ()
     log_likelihood_ratio: float = np.nan
     converged: bool = True
     n_iter: int = 0
@@ -61,6 +62,9 @@ class Result:
     def _unit(self, name: str) -> float:
         return self.frame.unit ** DIMENSIONS[name]
 
+    def _allowed(self, name: str) -> tuple[Estimate, ...]:
+        return (self.estimates[name], *(self.rivals if name == "c2" else ()))
+
     def value(self, name: str) -> float:
         if name != "excess_kurtosis":
             return float(self.estimates[name].value * self._unit(name))
@@ -71,7 +75,7 @@ class Result:
 
     def stderr(self, name: str) -> float:
         if name != "excess_kurtosis":
-            return float(self.estimates[name].stderr * self._unit(name))
+            return float(max(each.stderr for each in self._allowed(name)) * self._unit(name))
         if note := self.interval(name, alpha=0.05).note:
             return 0.0 if note == "fixed" else np.inf
         c2, c4 = self.estimates["c2"], self.estimates["c4"]
@@ -83,10 +87,12 @@ class Result:
             c2, c4 = self.estimates["c2"], self.estimates["c4"]
             lower, upper, note = _intervals.excess_kurtosis(c2, c4, self.correlation, alpha)
         else:
-            lower, upper, note = self.estimates[name].interval(alpha)
+            intervals = [each.interval(alpha) for each in self._allowed(name)]
+            lower, _, note = min(intervals)
+            upper = max(each.upper for each in intervals)
         unit = self._unit(name)
         return Interval(float(lower * unit), float(upper * unit), self.remarks.get(name, note))
 
     def upper_limit(self, confidence: float) -> float:
-        limits = self.limits or (self.estimates["c2"],)
-        return max(_intervals.upper_limit(each, confidence) for each in limits) * self._unit("c2")
+        limits = (_intervals.upper_limit(each, confidence) for each in self._allowed("c2"))
+        return max(limits) * self._unit("c2")

@@ -13,6 +13,7 @@ from skng.likelihood._objective import Objective, Points
 from skng.likelihood._terms import Floats
 
 _NUDGE = 1e-5
+_SHARP = 2.0  # towards k = 4 the density dips to 0, which the coarse points do not resolve
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def errors(
     """
     objective, exact = Objective(coarse, family, model), Objective(fine, family, model)
     vector = objective.pick(model)
-    if not np.isfinite(objective.log_density(vector)).all():
+    if model.signal.kurtosis > _SHARP or not np.isfinite(objective.log_density(vector)).all():
         objective = exact
     scales = objective.scales(vector)
     on_limit = (vector <= objective.lower) | (vector >= objective.upper)

@@ -21,8 +21,8 @@ def plot_overview(
 ) -> "Figure":
     """Draw a fit: its evidence against time, its density, and what else it has to show.
 
-    A popcorn fit shows burst probabilities and its likelihood surface. Any other shows each
-    sample's log likelihood ratio. The title names the warnings that the fit raised.
+    A popcorn fit shows burst probabilities and its likelihood surface. A fit without distinct
+    bursts shows each sample's log likelihood ratio. The title names the fit's warnings.
 
     Parameters
     ----------
@@ -78,7 +78,8 @@ def plot_overview(
 
 
 def _draw_evidence(fit: Any, table: Any, times: Any, ax: "Axes") -> None:
-    if is_popcorn(fit):
+    # A steady signal is in every sample, however faint it is.
+    if is_popcorn(fit) and fit.duty_cycle_ < 0.5:
         BurstProbabilityDisplay.from_estimator(fit, table, times=times, ax=ax)
     else:
         draw_stems(ax, *peaks(fit.decision_function, table, times))

@@ -16,7 +16,7 @@ from skng.datasets import make_detector_data
 
 GPS = 1_234_567_890
 RATE = 128
-WHITEN = "--band", 8, 56, "--noise", "gaussian", "--expansion", "gaussian"
+WHITEN = "--band", 8, 56, "--response", 1, 1, "--noise", "gaussian", "--expansion", "gaussian"
 
 
 def write_strain(folder, X, seconds_each, start=GPS):
@@ -51,6 +51,14 @@ def test_help_and_version_load_no_heavy_package():
     out = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
     assert "--save-sketch" in out.stdout
     assert out.stdout.endswith(f"skng {library.__version__}\n")
+
+
+def test_hanford_and_livingston_without_a_response_are_pointed_out(fit, tmp_path):
+    files = write_strain(tmp_path, red_noise(32), 32)
+    assert "SignalMismatchWarning" in categories(
+        fit(*files, "--band", 8, 56, "--noise", "gaussian")
+    )
+    assert "SignalMismatchWarning" not in categories(fit(*files, *WHITEN))
 
 
 def test_demo_recovers_its_truth(skng):

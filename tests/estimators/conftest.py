@@ -26,7 +26,7 @@ def make(request):
 
 @pytest.fixture(scope="session")
 def X():
-    """Bursts that every estimator can fit, in unequal detectors."""
+    """Bursts in unequal detectors. Every estimator can fit them, the series with some bias."""
     data = make_detector_data(
         40_000, signal_variance=4, duty_cycle=0.6, noise_variance=(1, 2), random_state=0
     )

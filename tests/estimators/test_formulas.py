@@ -15,7 +15,9 @@ from skng import (
 )
 from skng.datasets import make_detector_data
 
-pytestmark = pytest.mark.filterwarnings("ignore::skng.exceptions.TruncationBiasWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skng.exceptions.TruncationBiasWarning", "ignore::skng.exceptions.SignalMismatchWarning"
+)
 
 
 @pytest.mark.filterwarnings("ignore::skng.exceptions.BoundaryWarning")

@@ -24,7 +24,9 @@ from skng import (
 from skng.estimators import _base
 from skng.exceptions import NotWhiteWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore::skng.exceptions.TruncationBiasWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skng.exceptions.TruncationBiasWarning", "ignore::skng.exceptions.SignalMismatchWarning"
+)
 CLASSES = (
     CrossCorrelationDetector,
     MomentCumulantEstimator,

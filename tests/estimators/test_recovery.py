@@ -54,6 +54,7 @@ def test_one_burst_in_a_million_samples_is_found():
 
 
 @pytest.mark.filterwarnings("ignore::skng.exceptions.IdentifiabilityWarning")
+@pytest.mark.filterwarnings("ignore::skng.exceptions.StandardErrorWarning")
 @pytest.mark.parametrize("seed", range(6))
 def test_no_fixed_duty_cycle_beats_the_free_one(seed):
     X = make_detector_data(10_000, signal_variance=6, duty_cycle=0.001, random_state=seed)

@@ -47,7 +47,46 @@ def test_clean_data_raise_nothing(n_samples, variance):
         EdgeworthMLEstimator(),
     ):
         assert not raised(estimator, sketch)
-        assert 0 <= estimator.pvalue_ <= 1
+        assert n_samples < 3000 or 0 <= estimator.pvalue_ <= 1
+
+
+@pytest.mark.parametrize("estimator", [MomentCumulantEstimator(), EdgeworthMLEstimator()])
+def test_a_pvalue_for_c4_from_few_rows_is_in_doubt(estimator):
+    assert not raised(estimator, make_detector_data(1000, signal_variance=0, random_state=0))
+    with pytest.warns(kinds.StandardErrorWarning, match="with 1000 it is too small"):
+        assert estimator.pvalue_ > 0
+
+
+@pytest.mark.parametrize(
+    ("estimator", "steady"),
+    [
+        (EdgeworthMLEstimator(expansion="gaussian", noise="mixture"), 0),
+        (PopcornMLEstimator(expansion="gaussian"), 0.05),
+    ],
+    ids=["bursts taken for glitches", "bursts on a steady signal"],
+)
+def test_a_model_that_misses_part_of_the_signal_says_so_and_keeps_its_limit(estimator, steady):
+    X = make_detector_data(100_000, signal_variance=60, duty_cycle=0.001, random_state=0)
+    X += np.random.default_rng(1).normal(scale=steady**0.5, size=(len(X), 1))
+    assert kinds.SignalMismatchWarning in raised(estimator, X)
+    assert estimator.c2_ < np.cov(X.T)[0, 1] < estimator.upper_limit()
+    assert np.cov(X.T)[0, 1] < estimator.conf_int().upper["c2"]
+
+
+def test_rare_bursts_that_the_series_cannot_reach_are_reported():
+    X = make_detector_data(100_000, signal_variance=100, duty_cycle=1e-4, random_state=0)
+    assert kinds.TruncationBiasWarning in raised(EdgeworthMLEstimator(), X)
+
+
+def test_a_fixed_duty_cycle_of_a_few_bursts_is_reported():
+    X = make_detector_data(10_000, signal_variance=100, duty_cycle=3e-4, random_state=0)
+    found = raised(PopcornMLEstimator(expansion="gaussian", duty_cycle=3e-4), X)
+    assert "only 3 bursts" in found[kinds.StandardErrorWarning]
+
+
+def test_the_summary_names_the_parameters_that_were_fitted(X):
+    fit = MomentCumulantEstimator(method="cross").fit(X).set_params(method="combined")
+    assert "method='cross'" in str(fit.summary())
 
 
 def test_a_loud_signal_does_not_pass_for_bad_noise():
@@ -157,9 +196,9 @@ def test_unequal_gains_push_a_noise_variance_to_its_edge(make):
     assert "response" in raised(make(), X)[kinds.BoundaryWarning]
 
 
-def test_a_wrong_sign_is_pointed_out():
+def test_a_wrong_sign_is_pointed_out(make):
     X = make_detector_data(10_000, signal_variance=0.3, random_state=0) * (1, -1)
-    assert "anticorrelated" in raised(EdgeworthMLEstimator(), X)[kinds.BoundaryWarning]
+    assert "anticorrelated" in raised(make(), X)[kinds.BoundaryWarning]
 
 
 def test_wrong_known_noise_is_reported(X):
