@@ -120,7 +120,7 @@ class PopcornLikelihoodDisplay(Display):
             colors=["#08306b", "#2171b5", "#6baed6", "#c6dbef", "#eef4fb"],
         )
         bar = ax.inset_axes((1.03, 0, 0.04, 1))
-        label = f"Drop of ln Λ from {highest:.1f}"
+        label = f"Drop of ln Λ from {highest:z.1f}"
         ax.figure.colorbar(self.contours_, cax=bar, label=label, format="%.2g")
         if self.best_fit is not None:
             ax.plot(*self.best_fit, "X", color="C1", mec="white", ms=9, label="fit", clip_on=False)

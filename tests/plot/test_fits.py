@@ -132,6 +132,12 @@ def test_the_overview_draws_a_fit_that_found_nothing(estimator, n_panels):
     assert [ax.has_data() for ax in figure.axes] == [True] * n_panels
 
 
+def test_the_overview_of_a_steady_signal_shows_no_burst_probabilities():
+    X = make_detector_data(5000, signal_variance=0.1, random_state=0)
+    fit = skng.PopcornMLEstimator(expansion="gaussian", duty_cycle=1).fit(X)
+    assert "likelihood ratio" in plot_overview(fit, X).axes[0].get_ylabel()
+
+
 def test_the_overview_names_the_fits_warnings():
     X = make_detector_data(5000, signal_variance=0.1, noise="student-t", random_state=0)
     with warnings.catch_warnings(action="ignore", category=SkngWarning):
