@@ -28,6 +28,7 @@ from pathlib import Path
 
 import numpy as np
 import paper_likelihood as paper
+from sklearn.base import clone
 
 from skng import (
     CrossCorrelationDetector,
@@ -40,7 +41,8 @@ from skng.datasets import make_detector_data
 from skng.exceptions import SkngWarning
 
 HEADLINE = {"signal": "laplace", "signal_variance": 2, "noise_variance": 200}
-POPCORN = {"signal_variance": 4, "duty_cycle": 0.01}
+GAUSSIAN_BURSTS = {"signal_variance": 4, "duty_cycle": 0.01}
+LOGISTIC_BURSTS = {"signal": "logistic", "signal_variance": 16, "duty_cycle": 0.05}
 CHUNK = 10**6
 REPEATS = 100
 CONTRACT = 0.1  # standard errors
@@ -109,15 +111,18 @@ def report_accuracy(n_samples):
     print("| fit | data | largest difference, in standard errors |\n|---|---|---|")
     strong = HEADLINE | {"noise_variance": 20}
     cases = [
-        (EdgeworthMLEstimator, "Laplace, ratio 0.01", HEADLINE),
-        (EdgeworthMLEstimator, "Laplace, ratio 0.1", strong),
-        (PopcornMLEstimator, "ξ = 0.01, burst variance 4", POPCORN),
+        (EdgeworthMLEstimator(), "Laplace, ratio 0.01", HEADLINE),
+        (EdgeworthMLEstimator(), "Laplace, ratio 0.1", strong),
+        # An Edgeworth fit of Gaussian bursts can have a negative density, for which the search
+        # charges by the row. The repeated block's maximum would then not be the block's.
+        (PopcornMLEstimator(expansion="gaussian"), "Gaussian bursts, ξ = 0.01", GAUSSIAN_BURSTS),
+        (PopcornMLEstimator(), "logistic bursts, ξ = 0.05", LOGISTIC_BURSTS),
     ]
     worst = 0.0
     for estimator, name, scenario in cases:
         block = make_detector_data(n_samples // REPEATS, **scenario, random_state=1)
-        error = sketch_error(estimator(assume_centered=True), block)
-        print(f"| {estimator.__name__} | {name} | {error:.4f} |", flush=True)
+        error = sketch_error(clone(estimator).set_params(assume_centered=True), block)
+        print(f"| `{estimator}` | {name} | {error:.4f} |", flush=True)
         worst = max(worst, error)
     return worst
 
