@@ -40,5 +40,5 @@ html_theme = "furo"
 html_title = f"skng {version}"
 html_show_copyright = False
 html_static_path = ["_static"]
-html_css_files = ["tables.css"]
+html_css_files = ["layout.css"]
 html_copy_source = False
