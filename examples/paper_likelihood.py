@@ -14,6 +14,8 @@ from itertools import combinations
 
 import numpy as np
 
+OVERFLOW = 600  # the largest exponent that is safe
+
 
 def moment_estimates(X):
     """The paper's closed-form ``(σ1², σ2², α², c3, c4)``."""
@@ -69,7 +71,11 @@ def log_likelihood_ratio(X):
         per_sample = np.sum(np.log(power / (v1, v2)) - power / (v1, v2) + 1) / 2
         if popcorn:
             (duty_cycle,) = popcorn
-            terms *= np.exp(np.minimum(mu * mu / (2 * s2), 600))
+            exponent = mu * mu / (2 * s2)
+            loud = exponent > OVERFLOW  # there 1 − ξ is negligible, so the excess comes out whole
+            per_sample += np.sum(exponent[loud] - OVERFLOW) / n_samples
+            exponent[loud] = OVERFLOW
+            terms *= np.exp(exponent, out=exponent)
             terms = duty_cycle * np.sqrt(s2 / a2) * terms + (1 - duty_cycle)
         else:
             per_sample += np.log(s2 / a2) / 2 + weights @ covariance @ weights / (2 * s2)
