@@ -166,6 +166,10 @@ def coverage(run, scale):
             Scenario(signal="laplace", ratio=0.1, noise_variance=(1, 9), **size),
             pick("cross", "Edgeworth", "Edgeworth, mixture"),
         ),
+        "Laplace 0.08, 1:3": (
+            Scenario(signal="laplace", ratio=0.08, noise_variance=(1, 9), **size),
+            pick("Edgeworth", "Edgeworth, mixture"),
+        ),
     }
     rows, parameters = [], ("c2", "c3", "c4", "duty_cycle")
     for seed, (label, (scenario, estimators)) in enumerate(cases.items()):

@@ -192,7 +192,12 @@ def _truncation(result: Result, digest: Digest) -> list[SkngWarning]:
     scale = (model.burst_cumulants()[0] + model.combined_noise) ** 2
     bias = (fitted - _series.sample_kurtosis(model, family, digest.fine)) * scale
     # Nearer to a Gaussian the bias is negligible, and the distance mere scatter.
-    if max(abs(c4.value), abs(c4.value - bias)) < 4 * c4.stderr or abs(bias) <= c4.stderr / 3:
+    if max(abs(c4.value), abs(c4.value - bias)) < 4 * c4.stderr:
+        return []
+    # The distance is small just when the tails happen to be thin, and the fit lowest.
+    if abs(bias) <= c4.stderr / 3 and not family.sparse and min(fitted, model.signal.c2) > 0:
+        bias = (_series.expected_kurtosis(fitted, model.signal.c2 / scale**0.5) - fitted) * scale
+    if abs(bias) <= c4.stderr / 3:
         return []
     name, unit = "burst_c4" if family.sparse else "c4", result.frame.unit**4
     remedy = 'MomentCumulantEstimator(method="cross" or "combined"), which has none'

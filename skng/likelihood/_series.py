@@ -1,9 +1,17 @@
-"""The samples' own kurtosis, against which the truncated series is checked."""
+"""Two measures of what the truncated series misses: from the samples, and from theory."""
+
+import numpy as np
+from scipy.optimize import brentq
 
 from skng.likelihood._family import Family
 from skng.likelihood._model import Model
 from skng.likelihood._objective import Points, total
 from skng.likelihood._rows import share_of_terms
+
+_NODES, _STEP = 512, 0.125
+_Z = np.fft.fftfreq(_NODES) * _NODES * _STEP
+_T = 2 * np.pi * np.fft.rfftfreq(_NODES, _STEP)
+_HE4 = _Z**4 - 6 * _Z**2 + 3
 
 
 def sample_kurtosis(model: Model, family: Family, points: Points) -> float:
@@ -16,3 +24,21 @@ def sample_kurtosis(model: Model, family: Family, points: Points) -> float:
         return 0.0
     tau_squared = model.burst_cumulants()[0] + model.combined_noise
     return float((fourth / count - 3 * (second / count) ** 2) / tau_squared**2)
+
+
+def expected_kurtosis(kurtosis: float, fraction: float) -> float:
+    """The k that the series fits to endless samples of excess `kurtosis`, which is below 4.
+
+    A `fraction` of their variance is signal, taken to be Gaussian with a gamma-distributed
+    variance. That includes the Laplace signal; the paper's other three have more bias for their k.
+    """
+    spread = kurtosis / (3 * fraction**2)
+    signal = -np.log1p(spread * fraction * _T**2 / 2) / spread
+    density = np.fft.irfft(np.exp(signal - (1 - fraction) * _T**2 / 2), _NODES)
+
+    def slope(k: float) -> float:
+        return float(density @ (_HE4 / (1 + k / 24 * _HE4)))
+
+    if not slope(0) > 0 > slope(kurtosis):
+        return kurtosis
+    return float(brentq(slope, 0, kurtosis, xtol=1e-9 * kurtosis))

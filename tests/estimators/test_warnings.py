@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
 from skng import (
@@ -16,7 +17,7 @@ from skng import (
 )
 from skng import exceptions as kinds
 from skng.datasets import make_detector_data
-from skng.likelihood import _newton
+from skng.likelihood import _newton, _series
 
 
 def raised(estimator, X):
@@ -164,6 +165,26 @@ def test_truncation_bias_is_reported_with_its_size():
     assert stated < -7 * fit.stderr_["c4"]
     weak = make_detector_data(1_000_000, signal="laplace", signal_variance=0.03, random_state=0)
     assert not raised(fit, weak)
+
+
+def test_truncation_bias_is_reported_where_the_samples_hide_it(monkeypatch):
+    X = make_detector_data(1_000_000, signal="laplace", signal_variance=0.15, random_state=0)
+    monkeypatch.setattr(_series, "sample_kurtosis", lambda model, *_: model.signal.kurtosis)
+    assert "biased by about -" in raised(EdgeworthMLEstimator(), X)[kinds.TruncationBiasWarning]
+
+
+@pytest.mark.parametrize("fraction", [0.05, 0.2, 0.6])
+def test_expected_kurtosis_is_the_fit_to_a_laplace_signal_in_noise(fraction):
+    s, z = np.linspace(-12, 12, 4000), np.linspace(-12, 12, 481)
+    signal = stats.laplace.pdf(s, scale=np.sqrt(fraction / 2))
+    density = stats.norm.pdf(z[:, None] - s, scale=np.sqrt(1 - fraction)) @ signal
+
+    def loss(k):
+        return -density @ np.log1p(k / 24 * (z**4 - 6 * z**2 + 3))
+
+    true = 3 * fraction**2
+    best = minimize_scalar(loss, bounds=(0, 3), options={"xatol": 1e-10}).x
+    assert _series.expected_kurtosis(true, fraction) - true == pytest.approx(best - true, rel=0.03)
 
 
 def test_weak_bursts_do_not_measure_the_duty_cycle():
