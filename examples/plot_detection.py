@@ -31,7 +31,7 @@ parser = argparse.ArgumentParser(description="Detection against duty cycle.")
 parser.add_argument("--full", action="store_true", help="run the whole study")
 parser.add_argument("--scale", type=float, default=1, help="multiply the numbers of trials")
 parser.add_argument("--n-jobs", type=int, help="worker processes")
-parser.add_argument("--checkpoints", type=Path, help="a folder, to resume or extend a run")
+parser.add_argument("--keep", type=Path, help="a folder, to resume or extend a run")
 parser.add_argument("--save", type=Path, help="write the figure to this file")
 args, _ = parser.parse_known_args()
 
@@ -50,8 +50,8 @@ else:
 
 def run(name, estimators, scenarios, trials, bound=True):
     """Runs have one seed, so a trial has the same noise in all of them."""
-    if args.checkpoints:
-        args.checkpoints.mkdir(parents=True, exist_ok=True)
+    if args.keep:
+        args.keep.mkdir(parents=True, exist_ok=True)
     return compare_detectors(
         estimators,
         scenarios,
@@ -60,7 +60,7 @@ def run(name, estimators, scenarios, trials, bound=True):
         bound=bound,
         random_state=0,
         n_jobs=args.n_jobs,
-        checkpoint=args.checkpoints and args.checkpoints / f"{name}.jsonl",
+        checkpoint=args.keep and args.keep / f"{name}.jsonl",
     )
 
 
@@ -129,8 +129,8 @@ def study(n_samples):
 
 
 # %%
-# Power at a fixed energy density
-# -------------------------------
+# Power, and the weakest detectable signal
+# ----------------------------------------
 # The ratio of signal to noise variance is 1.2/√T, which gives cross-correlation even odds.
 
 FIXED = 1.2
@@ -166,10 +166,6 @@ for name, style in STYLES.items():
 for n_samples in DUTY_CYCLES:
     left.plot([], [], "o", color="grey", ms=5, label=f"T = {n_samples:,}", **LENGTHS[n_samples])
 left.legend(fontsize="small", loc="lower left", ncols=2)
-
-# %%
-# The weakest detectable signal, and where the non-Gaussian statistics lose
-# -------------------------------------------------------------------------
 
 if args.full:
     weakest = weakest_detectable_signal(results, reference="cross-correlation")

@@ -3,8 +3,8 @@ The paper's Table II and its histograms of c4
 =============================================
 
 The mean and scatter of the estimated fourth cumulant, for four signals at three ratios of signal
-to noise variance, with a million samples in each trial. ``--full`` runs the paper's 10,000 trials
-in about an hour of CPU time; with ``--keep FOLDER`` it can be interrupted and resumed.
+to noise variance, with a million samples in each trial. ``--full`` runs the paper's 10,000 trials,
+as in :doc:`../reproduction`; with ``--keep FOLDER`` it can be interrupted and resumed.
 """
 
 import argparse
@@ -123,7 +123,7 @@ if __name__ == "__main__":
     parser.add_argument("--trials", type=int, default=16)
     parser.add_argument("--n-jobs", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="a folder for finished trials")
-    parser.add_argument("--figure", help="a file for the histograms")
+    parser.add_argument("--save", help="a file for the histograms")
     options, _ = parser.parse_known_args()
     if options.keep:
         options.keep.mkdir(parents=True, exist_ok=True)
@@ -132,7 +132,7 @@ if __name__ == "__main__":
     results = np.concatenate(Parallel(options.n_jobs)(batches))
     print_table(results)
     histograms = plot_histograms(results)
-    if options.figure:
-        histograms.savefig(options.figure, dpi=100)
+    if options.save:
+        histograms.savefig(options.save, dpi=100)
     else:
         plt.show()
