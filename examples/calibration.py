@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Memory, Parallel, delayed
 
 from skng import (
     CrossCorrelationDetector,
@@ -100,26 +100,27 @@ def pvalues(run, scale):
     show(pd.DataFrame(rows))
 
 
+def noise_pvalue(seed, test, name, noise, detectors, n_draws):
+    rng = np.random.default_rng(seed)
+    X = make_detector_data(
+        4096,
+        signal_variance=0,
+        noise=noise,
+        noise_variance=DETECTORS[detectors],
+        random_state=rng,
+    )
+    return test(ESTIMATORS[name], X, n_draws, rng, progress=False).pvalue
+
+
 def slides(run, scale):
     """The p-values from time slides and from simulation, in noise alone."""
     cases = [
         (time_slide_test, "cross-correlation", "glitchy", "equal", 99, 2000),
         (time_slide_test, "cross-correlation", "gaussian", "1:3", 99, 2000),
         (monte_carlo_test, "cross-correlation", "gaussian", "1:3", 99, 2000),
-        (time_slide_test, "popcorn, mixture", "glitchy", "1:3", 19, 300),
+        (time_slide_test, "popcorn, mixture", "glitchy", "1:3", 99, 2000),
     ]
-
-    def trial(seed, test, name, noise, detectors, n_draws):
-        rng = np.random.default_rng(seed)
-        X = make_detector_data(
-            4096,
-            signal_variance=0,
-            noise=noise,
-            noise_variance=DETECTORS[detectors],
-            random_state=rng,
-        )
-        return test(ESTIMATORS[name], X, n_draws, rng, progress=False).pvalue
-
+    trial = Memory(run["keep"], verbose=0).cache(noise_pvalue)
     rows = []
     for number, (*case, n) in enumerate(cases):
         seeds = [(number, index) for index in range(round(n * scale))]
