@@ -11,6 +11,7 @@ PACKAGE = Path(__file__).resolve().parents[1] / "skng"
 # Private helpers at the top of the package, such as _files.py, are row 0.
 ROWS = [
     ("cumulants", "distributions", "exceptions"),
+    ("_conditioning",),
     ("likelihood", "sketch", "datasets", "io"),
     ("estimators", "preprocessing"),
     ("benchmark", "significance", "plot"),

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
 
+from skng._conditioning import NoDataError
 from skng.exceptions import GapWarning
 from skng.io import Strain
 from skng.preprocessing._drift import Drift
-from skng.preprocessing._gaps import NoDataError
 from skng.preprocessing._layout import checked_response, filter_seconds, make_layout
 from skng.preprocessing._whitener import Whitener
 

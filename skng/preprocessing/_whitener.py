@@ -12,17 +12,18 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skng._columns import Channels, Columns, as_table, column_positions, take_columns
+from skng._conditioning import (
+    NoDataError,
+    filtered_ranges,
+    noise_spectrum,
+    segment_starts,
+    true_spans,
+    typical_offset,
+    usable_rows,
+)
 from skng.exceptions import GapWarning
 from skng.preprocessing._filter import make_filter, matched_gains
-from skng.preprocessing._gaps import NoDataError, true_spans, usable_rows
 from skng.preprocessing._layout import Layout, Spans, checked_delay, checked_response, make_layout
-from skng.preprocessing._spectrum import (
-    empty_bins,
-    robust_spectrum,
-    rolled_off_bins,
-    segment_starts,
-    typical_offset,
-)
 
 
 class Whitener(TransformerMixin, BaseEstimator):
@@ -135,14 +136,15 @@ class Whitener(TransformerMixin, BaseEstimator):
         table = as_table(X)
         positions = column_positions(table, self.channels)
         columns = take_columns(table, positions)
-        starts = segment_starts(true_spans(usable_rows(columns)), layout)
+        runs = true_spans(usable_rows(columns))
+        starts = segment_starts(runs, layout)
+        if not layout.output_spans(runs):
+            raise NoDataError("Too little data between the gaps. Shorten filter_duration.")
         _require_distinct(columns, starts, layout.length)
 
         offsets = [typical_offset(column, starts, layout.length) for column in columns]
-        spectra = [robust_spectrum(columns[at], offsets[at], starts, layout) for at in (0, 1)]
-        holes = []
-        for column, offset, power in zip(columns, offsets, spectra, strict=True):
-            holes += empty_bins(power, layout) + rolled_off_bins(column, offset, starts, layout)
+        spectra = [noise_spectrum(column, starts, layout) for column in columns]
+        holes = [hole for column in columns for hole in filtered_ranges(column, starts, layout)]
         layout, spectra = _without_holes(layout, spectra, holes)
         gains, match = matched_gains(layout, spectra)
 
@@ -229,7 +231,7 @@ def _require_distinct(columns: Columns, starts: list[int], length: int) -> None:
 
 
 def _without_holes(
-    layout: Layout, spectra: list[NDArray[np.float64]], holes: list[tuple[int, int]]
+    layout: Layout, spectra: list[NDArray[np.float64]], holes: list[tuple[float, float]]
 ) -> tuple[Layout, list[NDArray[np.float64]]]:
     if not holes:
         return layout, spectra

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skng._columns import Columns
-from skng.preprocessing._layout import Spans
+
+Spans = tuple[tuple[int, int], ...]
 
 # So many equal samples in a row are a dropout, even in coarsely digitised data.
 _STUCK_ROWS = 16

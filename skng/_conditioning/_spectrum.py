@@ -1,0 +1,75 @@
+"""A detector's power spectrum, estimated so that glitches do not enter it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import rfft
+
+from skng._conditioning._gaps import NoDataError, Spans
+from skng._conditioning._grid import FrequencyGrid
+
+_MIN_SEGMENTS = 7
+_ROWS_PER_BATCH = 1 << 19
+# Gaussian noise exceeds this multiple of its mean power in one bin of a thousand.
+_LOUD_BIN = 7.0
+# The mean of the power that stays below it, which has an exponential distribution.
+_QUIET_MEAN = 1 - _LOUD_BIN / np.expm1(_LOUD_BIN)
+# A segment is loud if its power in the band lies this many standard deviations above the rest.
+_LOUD_SEGMENT = 4.0
+_MAD_TO_SIGMA = 1.4826
+
+
+def segment_starts(runs: Spans, grid: FrequencyGrid) -> list[int]:
+    """Place half-overlapping segments of the filter's length inside the `runs`."""
+    length = grid.length
+    starts = [at for start, stop in runs for at in range(start, stop - length + 1, length // 2)]
+    if len(starts) < _MIN_SEGMENTS:
+        longest = max((stop - start for start, stop in runs), default=0)
+        raise NoDataError(
+            f"Too little data to whiten: a filter of {grid.duration:g} s needs "
+            f"{(_MIN_SEGMENTS + 1) / 2 * grid.duration:g} s without a gap to estimate the "
+            f"spectrum, but the longest run is {longest / grid.sample_rate:g} s "
+            f"({longest} samples). Give more data, or shorten filter_duration."
+        )
+    return starts
+
+
+def typical_offset(column: NDArray[Any], starts: list[int], length: int) -> float:
+    return float(np.median([column[at : at + length].mean(dtype=np.float64) for at in starts]))
+
+
+def noise_spectrum(
+    column: NDArray[Any], starts: list[int], grid: FrequencyGrid
+) -> NDArray[np.float64]:
+    """Return the one-sided noise spectrum at the grid's frequencies, in strain²/Hz.
+
+    The median over segments says what is loud, and the estimate is the mean of the rest. That has
+    half the median's variance, and so half the bias that a short estimate leaves in a signal.
+    """
+    offset = typical_offset(column, starts, grid.length)
+    power = _periodograms(column, offset, starts, grid)
+    level = np.median(power, axis=0) / np.log(2)
+    level = np.where(level > 0, level, power.mean(axis=0) + np.finfo(float).tiny)
+    loudness = np.minimum(power, _LOUD_BIN * level) / level
+    totals = loudness.mean(axis=1)
+    excess = totals - np.median(totals)
+    calm = excess <= _LOUD_SEGMENT * _MAD_TO_SIGMA * np.median(np.abs(excess))
+    quiet = calm[:, None] & (power < _LOUD_BIN * level)
+    sums = power.sum(axis=0, where=quiet)
+    return np.divide(sums, _QUIET_MEAN * quiet.sum(axis=0), out=level, where=sums > 0)
+
+
+def _periodograms(
+    column: NDArray[Any], offset: float, starts: list[int], grid: FrequencyGrid
+) -> NDArray[np.float64]:
+    length, bins = grid.length, grid.bins
+    window = np.sin(np.pi * np.arange(length) / length) ** 2
+    segments = np.lib.stride_tricks.sliding_window_view(column, length)
+    power = np.empty((len(starts), len(bins)))
+    batch = max(_ROWS_PER_BATCH // length, 1)
+    for at in range(0, len(starts), batch):
+        # The square of strain underflows in float32.
+        values = segments[starts[at : at + batch]].astype(np.float64) - offset
+        power[at : at + batch] = np.abs(rfft(values * window)[:, bins]) ** 2
+    return power * 2 / (grid.sample_rate * np.sum(window**2))
