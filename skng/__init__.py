@@ -34,6 +34,7 @@ _MODULES = (
     "benchmark",
     "cumulants",
     "datasets",
+    "detectors",
     "distributions",
     "exceptions",
     "io",

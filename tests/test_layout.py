@@ -10,7 +10,7 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[1] / "skng"
 # Private helpers at the top of the package, such as _files.py, are row 0.
 ROWS = [
-    ("cumulants", "distributions", "exceptions"),
+    ("cumulants", "detectors", "distributions", "exceptions"),
     ("_conditioning",),
     ("likelihood", "sketch", "datasets", "io"),
     ("estimators", "preprocessing"),
