@@ -1,5 +1,8 @@
 """The warnings of skng. Each has its own class, so that each can be filtered alone."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 __all__ = [
     "BoundaryWarning",
     "ConvergenceWarning",
@@ -19,8 +22,32 @@ __all__ = [
 ]
 
 
+class Remedy(NamedTuple):
+    """One thing that a user can do about a warning, as a full sentence.
+
+    `command` says the same in the command line's terms, where those differ. It is empty if the
+    command cannot do it. `setting` is the option and the value that the sentence advises, such as
+    ``("noise", "mixture")``, so that the command can leave out advice that is followed already.
+    A value of True stands for any.
+    """
+
+    python: str
+    command: str | None = None
+    setting: tuple[str, object] | None = None
+
+
 class SkngWarning(UserWarning):
-    """Base class of every warning that skng raises."""
+    """Base class of every warning that skng raises.
+
+    The message is its `cause`, which says what was found, followed by its `remedies`.
+    """
+
+    def __init__(self, *args: object, remedies: Iterable[Remedy | str] = ()) -> None:
+        self.cause = " ".join(map(str, args))
+        self.remedies = tuple(Remedy(each) if isinstance(each, str) else each for each in remedies)
+        if self.remedies:
+            args = (" ".join([self.cause, *(remedy.python for remedy in self.remedies)]),)
+        super().__init__(*args)
 
 
 class NotWhiteWarning(SkngWarning):

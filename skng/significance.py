@@ -19,7 +19,7 @@ from sklearn.pipeline import Pipeline
 from tqdm.auto import tqdm
 
 from skng._columns import Columns, as_table, column_positions, take_columns
-from skng.distributions._checks import Seed, as_generator, check_count
+from skng._validation import Seed, as_generator, check_count
 from skng.estimators._base import SketchEstimator
 from skng.exceptions import (
     IdentifiabilityWarning,
@@ -293,7 +293,7 @@ class _NoiseAlone:
             )
             moments = [(h.mean(dtype=float), np.ones(1), h.std(dtype=float)[None]) for h in columns]
             return cls(len(columns[0]), moments)
-        frame, detectors = fitted._result.frame, []
+        frame, detectors = fitted._result.scaling, []
         for origin, noise in zip(frame.origin, fitted._result.null.noises, strict=True):
             weights, variances = noise.components()
             detectors.append(

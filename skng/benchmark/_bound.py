@@ -10,15 +10,15 @@ from skng.benchmark._scenario import Scenario
 from skng.datasets._noise import Array
 from skng.distributions import Gaussian, Signal
 from skng.distributions._inversion import invert, tail_reach
-from skng.sketch._digest import Digest
+from skng.sketch import StandardisedSamples
 
 NAME = "Neyman-Pearson bound"
 _ROUNDING = 1e-12  # of its peak: below this, a density from a Fourier transform is noise
 
 
-def bound_statistic(scenario: Scenario, digest: Digest) -> float:
+def bound_statistic(scenario: Scenario, samples: StandardisedSamples) -> float:
     """ln Λ of a whole trial, from its sketch."""
-    points, (origin, unit) = digest.fine, (digest.frame.origin, digest.frame.unit)
+    points, (origin, unit) = samples.fine, (samples.scaling.origin, samples.scaling.unit)
     first, second = origin[0] + unit * points.first, origin[1] + unit * points.second
     return float(np.sum(points.weight * log_likelihood_ratio(scenario, first, second)))
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skng._validation import Seed, check_count
 from skng.benchmark import _bound
 from skng.benchmark._checkpoint import Key
 from skng.benchmark._run import Results, Work, run
 from skng.benchmark._scenario import Scenario, describe, name_scenarios, noise_alone
 from skng.benchmark._trial import Record, Trial, name_estimators
-from skng.distributions._checks import Seed, check_count
-from skng.sketch._digest import Digest
+from skng.sketch import StandardisedSamples
 
 
 def compare_detectors(
@@ -138,10 +138,10 @@ def _fit_all(
     trial = Trial(scenario, seed)
     records = {name: trial.fit(model, _read_statistic) for name, model in estimators.items()}
     if hypotheses:
-        digest = Digest(trial.sketch, centered=False)
+        samples = StandardisedSamples(trial.sketch, centered=False)
         for name, hypothesis in hypotheses.items():
             start = perf_counter()
-            value = _bound.bound_statistic(hypothesis, digest)
+            value = _bound.bound_statistic(hypothesis, samples)
             timed = {"values": value, "fit_time": perf_counter() - start}
             records[_bound_key(name)] = timed | {"error": "", "warnings": ""}
     return records

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from skng._validation import Seed, check_count, check_number
 from skng.benchmark._run import run
 from skng.benchmark._scenario import Scenario, describe, name_scenarios
 from skng.benchmark._trial import Record, Trial, name_estimators
-from skng.distributions._checks import Seed, check_count, check_number
 
 _VALUES = ("estimate", "stderr", "lower", "upper")
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from skng._validation import check_number
 from skng.benchmark._table import groups, has_text
 from skng.datasets._noise import Array
-from skng.distributions._checks import check_number
 
 _N_RESAMPLES = 400
 

@@ -10,9 +10,9 @@ from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
 import skng
+from skng._validation import Seed, as_generator
 from skng.benchmark._checkpoint import Checkpoint, Key
 from skng.benchmark._trial import Record
-from skng.distributions._checks import Seed, as_generator
 from skng.exceptions import FailedFitWarning
 
 Work = Callable[[np.random.SeedSequence], dict[str, Record]]

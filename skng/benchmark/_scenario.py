@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields, replace
 from math import nan, sqrt
 from typing import Any
 
+from skng._validation import Seed, check_count, check_number
 from skng.datasets import make_detector_data
 from skng.datasets._noise import Array, Noise, get_noise
 from skng.datasets._simulate import check_noise_variance
 from skng.distributions import Signal, get_signal
-from skng.distributions._checks import Seed, check_count, check_number
 
 COLUMNS = [
     "scenario",

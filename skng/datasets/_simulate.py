@@ -5,9 +5,9 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skng._validation import Seed, as_generator, check_count, check_number
 from skng.datasets._noise import Array, get_noise, random_rows
 from skng.distributions import Signal, get_signal
-from skng.distributions._checks import Seed, as_generator, check_count, check_number
 
 
 @overload

@@ -19,11 +19,9 @@ from skng.estimators._result import Result
 from skng.exceptions import NegativeDensityWarning
 from skng.likelihood._model import Model
 from skng.likelihood._rows import FLOOR, floored_log_density
-from skng.sketch import Sketch
-from skng.sketch._digest import Digest
-from skng.sketch._kernel import Floats
+from skng.sketch import Floats, Sketch, StandardisedSamples
 
-Solver = Callable[[Digest], Result]
+Solver = Callable[[StandardisedSamples], Result]
 _ROWS_AT_ONCE = 1 << 16
 _FARTHEST = 1e40  # standardised; the series' sixth power of this is still finite
 
@@ -40,7 +38,7 @@ class _Fit:
 
     @cached_property
     def result(self) -> Result:
-        return self.solver(Digest(self.sketch, self.centered))
+        return self.solver(StandardisedSamples(self.sketch, self.centered))
 
     def announce(self, stacklevel: int) -> Result:
         if not self.announced:
@@ -166,7 +164,7 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
         ndarray of shape (n_samples,)
             Always finite: where the series is negative it is floored, with a warning.
         """
-        return self._log_densities(X, against=None) - 2 * np.log(self._result.frame.unit)
+        return self._log_densities(X, against=None) - 2 * np.log(self._result.scaling.unit)
 
     def score(self, X: Any, y: None = None) -> float:
         """The mean log density of the rows, which is comparable between estimators.
@@ -251,7 +249,7 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
 
     def _over_rows(self, X: Any, function: Callable[[Floats, Floats], Floats]) -> Floats:
         """Apply `function` to the standardised columns, a block of rows at a time."""
-        frame = self._result.frame
+        scaling = self._result.scaling
         if isinstance(X, Sketch):
             raise TypeError("A Sketch has no rows to score. Pass the samples themselves.")
         self._check_columns(X)
@@ -265,8 +263,8 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
             rows = slice(start, start + _ROWS_AT_ONCE)
             with np.errstate(over="ignore"):
                 h1, h2 = (
-                    (column[rows].astype(np.float64) - origin) / frame.unit
-                    for column, origin in zip(columns, frame.origin, strict=True)
+                    (column[rows].astype(np.float64) - origin) / scaling.unit
+                    for column, origin in zip(columns, scaling.origin, strict=True)
                 )
             values[rows] = function(h1.clip(-_FARTHEST, _FARTHEST), h2.clip(-_FARTHEST, _FARTHEST))
         return values

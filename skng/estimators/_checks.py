@@ -12,30 +12,29 @@ from skng.exceptions import (
     SkngWarning,
     StandardErrorWarning,
 )
-from skng.sketch._digest import Digest
-from skng.sketch._kernel import Floats
+from skng.sketch import Floats, StandardisedSamples
 
 _CORRELATED = 0.1  # this much at one lag changes an error by about 1%
 _ALARM = 4.0  # standard deviations: the four checks together cry wolf in about 1 fit of 3000
 _ROWS_FOR_A_PVALUE = 3000
 
 
-def general(digest: Digest) -> list[SkngWarning]:
+def general(samples: StandardisedSamples) -> list[SkngWarning]:
     """The checks that every method needs."""
-    return _whiteness(digest) + _centring(digest) + _anticorrelation(digest)
+    return _whiteness(samples) + _centring(samples) + _anticorrelation(samples)
 
 
-def covariance(digest: Digest) -> Estimate:
+def covariance(samples: StandardisedSamples) -> Estimate:
     """The estimate of c2 that holds for any signal in any noise."""
-    m = digest.moments
+    m = samples.moments
     return Estimate(
-        m[1, 1], np.sqrt(max(m[2, 2] - m[1, 1] ** 2, 0) / digest.n_samples), _intervals.positive
+        m[1, 1], np.sqrt(max(m[2, 2] - m[1, 1] ** 2, 0) / samples.n_samples), _intervals.positive
     )
 
 
-def _anticorrelation(digest: Digest) -> list[SkngWarning]:
-    m = digest.moments
-    score = m[1, 1] * np.sqrt(digest.n_samples / (m[2, 2] or 1.0))
+def _anticorrelation(samples: StandardisedSamples) -> list[SkngWarning]:
+    m = samples.moments
+    score = m[1, 1] * np.sqrt(samples.n_samples / (m[2, 2] or 1.0))
     if score > -5:
         return []
     message = (
@@ -46,23 +45,23 @@ def _anticorrelation(digest: Digest) -> list[SkngWarning]:
     return [BoundaryWarning(message)]
 
 
-def rows_for_a_pvalue(digest: Digest) -> list[SkngWarning]:
+def rows_for_a_pvalue(samples: StandardisedSamples) -> list[SkngWarning]:
     """A fourth cumulant approaches its Gaussian law slowly."""
-    if digest.n_samples >= _ROWS_FOR_A_PVALUE:
+    if samples.n_samples >= _ROWS_FOR_A_PVALUE:
         return []
     message = (
-        f"The p-value's formula needs {_ROWS_FOR_A_PVALUE} samples, and with {digest.n_samples} it "
+        f"The p-value's formula needs {_ROWS_FOR_A_PVALUE} samples, and with {samples.n_samples} it "
         "is too small. Use skng.significance.time_slide_test instead."
     )
     return [StandardErrorWarning(message)]
 
 
-def _centring(digest: Digest) -> list[SkngWarning]:
-    errors = np.sqrt(digest.central_moments[[2, 0], [0, 2]] / digest.n_samples)
-    at = int(np.argmax(abs(digest.mean) / errors))
-    if abs(digest.mean[at]) <= (5 + 20 / digest.n_samples) * errors[at]:
+def _centring(samples: StandardisedSamples) -> list[SkngWarning]:
+    errors = np.sqrt(samples.central_moments[[2, 0], [0, 2]] / samples.n_samples)
+    at = int(np.argmax(abs(samples.mean) / errors))
+    if abs(samples.mean[at]) <= (5 + 20 / samples.n_samples) * errors[at]:
         return []
-    mean, error = digest.frame.unit * digest.mean[at], digest.frame.unit * errors[at]
+    mean, error = samples.scaling.unit * samples.mean[at], samples.scaling.unit * errors[at]
     message = (
         f"assume_centered=True, but detector {at + 1} has mean {mean:.3g} ± {error:.2g}. Offsets "
         "then count as signal. Use assume_centered=False."
@@ -70,9 +69,9 @@ def _centring(digest: Digest) -> list[SkngWarning]:
     return [NoiseMismatchWarning(message)]
 
 
-def _whiteness(digest: Digest) -> list[SkngWarning]:
+def _whiteness(samples: StandardisedSamples) -> list[SkngWarning]:
     """Both methods and errors assume that successive samples are independent."""
-    for detector, (n_rows, *sums) in enumerate(digest.lag_sums, start=1):
+    for detector, (n_rows, *sums) in enumerate(samples.lag_sums, start=1):
         correlations = np.array(sums) / max(n_rows, 1)
         lag = int(np.argmax(np.abs(correlations)))
         if abs(correlations[lag]) > max(_CORRELATED, 5 / np.sqrt(max(n_rows, 1))):
@@ -86,14 +85,14 @@ def _whiteness(digest: Digest) -> list[SkngWarning]:
     return []
 
 
-def gaussian_noise(digest: Digest, consequence: str) -> list[SkngWarning]:
+def gaussian_noise(samples: StandardisedSamples, consequence: str) -> list[SkngWarning]:
     """In Gaussian noise the null stream is Gaussian, and independent of all else, for any signal.
 
     The null stream is mostly the noisier detector. The quieter one's glitches show in how it
     depends on the signal stream.
     """
-    y, z, weight = _streams(digest)
-    n = digest.n_samples
+    y, z, weight = _streams(samples)
+    n = samples.n_samples
     skewness, kurtosis = _sum(y * y * y, weight) / n, _sum((y * y) ** 2, weight) / n - 3
     # The sample kurtosis has a long upper tail, which this Cornish-Fisher term allows for.
     tail = (_ALARM**2 - 1) / 6 * np.sqrt(216 / n)
@@ -113,13 +112,13 @@ def gaussian_noise(digest: Digest, consequence: str) -> list[SkngWarning]:
     return [NonGaussianNoiseWarning(message)]
 
 
-def mixture_noise(digest: Digest, skewed_signal: bool) -> list[SkngWarning]:
+def mixture_noise(samples: StandardisedSamples, skewed_signal: bool) -> list[SkngWarning]:
     """A mixture of Gaussians has heavy tails, but neither skewness nor light ones.
 
     The skewness is measured against its own scatter, so that a few glitches do not count as one.
     """
-    y, _, weight = _streams(digest)
-    n, he3 = digest.n_samples, y * (y * y - 3)
+    y, _, weight = _streams(samples)
+    n, he3 = samples.n_samples, y * (y * y - 3)
     kurtosis = _sum((y * y) ** 2, weight) / n - 3
     if kurtosis < -_ALARM * np.sqrt(24 / n):
         finding = f"is light-tailed: the null stream h1 − h2 has excess kurtosis {kurtosis:.3g}"
@@ -134,17 +133,17 @@ def mixture_noise(digest: Digest, skewed_signal: bool) -> list[SkngWarning]:
     return [NonGaussianNoiseWarning(message)]
 
 
-def _streams(digest: Digest) -> tuple[Floats, Floats, Floats]:
+def _streams(samples: StandardisedSamples) -> tuple[Floats, Floats, Floats]:
     """The null stream and the combination that is uncorrelated with it, both standardised."""
-    points = digest.fine
+    points = samples.fine
     weight = points.weight
 
     def standardised(values: Floats) -> Floats:
-        values = values - _sum(values, weight) / digest.n_samples
-        return values / (np.sqrt(_sum(values * values, weight) / digest.n_samples) or 1.0)
+        values = values - _sum(values, weight) / samples.n_samples
+        return values / (np.sqrt(_sum(values * values, weight) / samples.n_samples) or 1.0)
 
     y = standardised(points.first - points.second)
-    z = standardised(points.first - y * (_sum(points.first * y, weight) / digest.n_samples))
+    z = standardised(points.first - y * (_sum(points.first * y, weight) / samples.n_samples))
     return y, z, weight
 
 

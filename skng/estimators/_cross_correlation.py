@@ -90,7 +90,7 @@ class CrossCorrelationDetector(SketchEstimator):
         float
             The probability that the statistic stays below the threshold.
         """
-        unit, model = self._result.frame.unit, self._result.model
+        unit, model = self._result.scaling.unit, self._result.model
         variance, fourth = float(c2) / unit**2, float(c4) / unit**4
         if not (0 <= variance < np.inf and -2 * variance**2 <= fourth < np.inf):
             raise ValueError(f"A signal has finite c2 ≥ 0 and c4 ≥ −2·c2²; got c2={c2}, c4={c4}.")

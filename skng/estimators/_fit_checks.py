@@ -22,7 +22,7 @@ from skng.likelihood._negative import ALLOWANCE, negative_mass
 from skng.likelihood._newton import climb
 from skng.likelihood._objective import log_density, total
 from skng.likelihood._search import Maximum
-from skng.sketch._digest import Digest
+from skng.sketch import StandardisedSamples
 
 _VAGUE = 0.3  # an error of log ξ beyond which the likelihood is no longer near a parabola
 DETECTED = 12.0  # a ln Λ that Gaussian noise all but never reaches
@@ -32,8 +32,8 @@ _RIVAL = 2.0  # a peak this close in log likelihood lies inside a 95% interval
 _HEAVY_TAILS = 'PopcornMLEstimator(expansion="gaussian") or MomentCumulantEstimator(method="cross")'
 
 
-def check(result: Result, maximum: Maximum, digest: Digest) -> list[SkngWarning]:
-    warnings = _noise_edge(result) + _few_for_the_duty_cycle(result, digest)
+def check(result: Result, maximum: Maximum, samples: StandardisedSamples) -> list[SkngWarning]:
+    warnings = _noise_edge(result) + _few_for_the_duty_cycle(result, samples)
     if not duty_cycle_is_measured(result, maximum):
         warnings.append(_unidentified(result, maximum))
         if result.log_likelihood_ratio < DETECTED:
@@ -47,11 +47,11 @@ def check(result: Result, maximum: Maximum, digest: Digest) -> list[SkngWarning]
         warnings.append(ConvergenceWarning(message))
     if result.family.kurtotic:
         return warnings + (
-            _series_edge(result, digest)
-            or _few_bursts(result, digest)
-            or _truncation(result, digest)
+            _series_edge(result, samples)
+            or _few_bursts(result, samples)
+            or _truncation(result, samples)
         )
-    return warnings + _burst_shape(result, digest)
+    return warnings + _burst_shape(result, samples)
 
 
 def remarks(model: Model, family: Family) -> dict[str, str]:
@@ -123,7 +123,7 @@ def unexplained(result: Result, covariance: Estimate) -> list[SkngWarning]:
         remedy = 'The signal is not bursts alone. Use MomentCumulantEstimator(method="cross").'
     else:
         remedy = f"The signal may come in bursts. Use {_HEAVY_TAILS}."
-    unit = result.frame.unit**2
+    unit = result.scaling.unit**2
     message = (
         f"The fit has c2 = {c2.value * unit:.3g}, but the detectors' covariance, which needs no "
         f"model, is {covariance.value * unit:.3g} ± {covariance.stderr * unit:.2g}. The fit's "
@@ -139,10 +139,10 @@ def _on_edge(model: Model) -> bool:
     )
 
 
-def _series_edge(result: Result, digest: Digest) -> list[SkngWarning]:
+def _series_edge(result: Result, samples: StandardisedSamples) -> list[SkngWarning]:
     """The series gains likelihood, wrongly, by being negative where there are no samples."""
     model = result.model
-    borrowed = digest.n_samples * negative_mass(model, result.family.sixth)
+    borrowed = samples.n_samples * negative_mass(model, result.family.sixth)
     if not _on_edge(model) and borrowed < (1.2 * ALLOWANCE if model.duty_cycle < 0.5 else 5):
         return []
     message = (
@@ -154,11 +154,11 @@ def _series_edge(result: Result, digest: Digest) -> list[SkngWarning]:
     return [BoundaryWarning(message)]
 
 
-def _few_for_the_duty_cycle(result: Result, digest: Digest) -> list[SkngWarning]:
+def _few_for_the_duty_cycle(result: Result, samples: StandardisedSamples) -> list[SkngWarning]:
     xi = result.family.duty_cycle
     if (
         xi in (None, 1)
-        or (count := result.model.duty_cycle * digest.n_samples) >= _BURSTS_FOR_A_VARIANCE
+        or (count := result.model.duty_cycle * samples.n_samples) >= _BURSTS_FOR_A_VARIANCE
     ):
         return []
     message = (
@@ -169,8 +169,8 @@ def _few_for_the_duty_cycle(result: Result, digest: Digest) -> list[SkngWarning]
     return [StandardErrorWarning(message)]
 
 
-def _few_bursts(result: Result, digest: Digest) -> list[SkngWarning]:
-    count = result.model.duty_cycle * digest.n_samples
+def _few_bursts(result: Result, samples: StandardisedSamples) -> list[SkngWarning]:
+    count = result.model.duty_cycle * samples.n_samples
     if (
         not result.family.sparse
         or count >= _BURSTS_FOR_A_SHAPE
@@ -185,12 +185,12 @@ def _few_bursts(result: Result, digest: Digest) -> list[SkngWarning]:
     return [StandardErrorWarning(message)]
 
 
-def _truncation(result: Result, digest: Digest) -> list[SkngWarning]:
+def _truncation(result: Result, samples: StandardisedSamples) -> list[SkngWarning]:
     """The samples' own kurtosis has no truncation bias, so its distance from k estimates that."""
     model, family = result.model, result.family
     fitted, c4 = model.signal.kurtosis, result.estimates["burst_c4"]
     scale = (model.burst_cumulants()[0] + model.combined_noise) ** 2
-    bias = (fitted - _series.sample_kurtosis(model, family, digest.fine)) * scale
+    bias = (fitted - _series.sample_kurtosis(model, family, samples.fine)) * scale
     # Nearer to a Gaussian the bias is negligible, and the distance mere scatter.
     if max(abs(c4.value), abs(c4.value - bias)) < 4 * c4.stderr:
         return []
@@ -199,7 +199,7 @@ def _truncation(result: Result, digest: Digest) -> list[SkngWarning]:
         bias = (_series.expected_kurtosis(fitted, model.signal.c2 / scale**0.5) - fitted) * scale
     if abs(bias) <= c4.stderr / 3:
         return []
-    name, unit = "burst_c4" if family.sparse else "c4", result.frame.unit**4
+    name, unit = "burst_c4" if family.sparse else "c4", result.scaling.unit**4
     remedy = 'MomentCumulantEstimator(method="cross" or "combined"), which has none'
     message = (
         f"The signal's tails are beyond the truncated series: {name} = {c4.value * unit:.3g} is "
@@ -209,9 +209,9 @@ def _truncation(result: Result, digest: Digest) -> list[SkngWarning]:
     return [TruncationBiasWarning(message)]
 
 
-def _burst_shape(result: Result, digest: Digest) -> list[SkngWarning]:
+def _burst_shape(result: Result, samples: StandardisedSamples) -> list[SkngWarning]:
     """Bursts that are taken for Gaussian and are not, bias ξ and c4."""
-    family, points = result.family, digest.coarse
+    family, points = result.family, samples.coarse
     if not family.sparse or result.log_likelihood_ratio < DETECTED:
         return []
     wider = climb(result.model, points, replace(family, kurtotic=True), tolerance=0.1)

@@ -9,10 +9,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from numpy.typing import NDArray
 
-from skng.sketch._digest import Digest
-from skng.sketch._kernel import Floats
-from skng.sketch._layer import ORDER, shift_moments
-from skng.sketch._points import Points
+from skng.sketch import ORDER, Floats, Points, StandardisedSamples, shift_moments
 
 NAMES = ("c2", "c3", "c4", "noise_variance_1", "noise_variance_2")
 _POWERS = np.argwhere((ORDER >= 1) & (ORDER <= 4))
@@ -62,10 +59,10 @@ def estimates(m: NDArray[Any], by: Weights, known: tuple[float, float] | None = 
     return np.stack([c2, by[3] @ np.array(third), by[4] @ np.array(fourth), s1 - c2, s2 - c2], -1)
 
 
-def null_scores(digest: Digest, by: Weights) -> Floats:
+def null_scores(samples: StandardisedSamples, by: Weights) -> Floats:
     """c2, c3 and c4 in units of their scatter in Gaussian noise, where they are independent."""
-    m = digest.moments
-    return estimates(m, by)[:3] / null_scatter(m[2, 0], m[0, 2], by, digest.n_samples)
+    m = samples.moments
+    return estimates(m, by)[:3] / null_scatter(m[2, 0], m[0, 2], by, samples.n_samples)
 
 
 def null_scatter(s1: float, s2: float, by: Weights, n_samples: int) -> Floats:
@@ -95,7 +92,9 @@ class Scatter:
     inflation: Floats
 
 
-def scatter(digest: Digest, by: Weights, known: tuple[float, float] | None = None) -> Scatter:
+def scatter(
+    samples: StandardisedSamples, by: Weights, known: tuple[float, float] | None = None
+) -> Scatter:
     """Errors from each sample's influence on the estimates, whatever the distributions.
 
     They rest on eighth moments, which a sample usually understates, so they are kept from falling
@@ -103,8 +102,8 @@ def scatter(digest: Digest, by: Weights, known: tuple[float, float] | None = Non
     """
     steps = np.zeros((len(_POWERS), 5, 5), complex)
     steps[np.arange(len(_POWERS)), *_POWERS.T] = 1e-30j
-    moments = digest.moments + steps
-    if not digest.centered:
+    moments = samples.moments + steps
+    if not samples.centered:
         moments = shift_moments(moments, -moments[:, [1, 0], [0, 1]].T)
     slopes = estimates(moments, by, known).imag / 1e-30
 
@@ -114,18 +113,18 @@ def scatter(digest: Digest, by: Weights, known: tuple[float, float] | None = Non
         share = points.weight / points.weight.sum()
         return values - share @ values, share
 
-    values, share = influences(digest.coarse)
+    values, share = influences(samples.coarse)
     covariance = (values.T * share) @ values
-    gaussian, gaussian_share = influences(_gaussian_points(digest.moments))
+    gaussian, gaussian_share = influences(_gaussian_points(samples.moments))
     floor = gaussian_share @ gaussian**2
     variance = np.maximum(np.diag(covariance), 1e-300)
     standard = values / np.sqrt(variance)
     squares = standard * standard
     return Scatter(
-        stderr=np.sqrt(np.maximum(variance, floor) / digest.n_samples),
+        stderr=np.sqrt(np.maximum(variance, floor) / samples.n_samples),
         correlation=np.clip(covariance / np.outer(np.sqrt(variance), np.sqrt(variance)), -1, 1),
-        skewness=share @ (squares * standard) / np.sqrt(digest.n_samples),
-        support=digest.n_samples / np.maximum(share @ (squares * squares), 1),
+        skewness=share @ (squares * standard) / np.sqrt(samples.n_samples),
+        support=samples.n_samples / np.maximum(share @ (squares * squares), 1),
         inflation=np.sqrt(variance / np.maximum(floor, 1e-300)),
     )
 

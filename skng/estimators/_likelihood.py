@@ -3,7 +3,7 @@
 import numpy as np
 
 from skng.estimators._base import SketchEstimator
-from skng.sketch._kernel import Floats
+from skng.sketch import Floats
 
 
 class LikelihoodEstimator(SketchEstimator):
@@ -28,7 +28,7 @@ class LikelihoodEstimator(SketchEstimator):
     def noise_components_(self) -> tuple[Floats, Floats]:
         """For each detector, rows of (weight, variance): the core, then any glitch components."""
         first, second = (
-            np.column_stack(noise.components()) * (1, self._result.frame.unit**2)
+            np.column_stack(noise.components()) * (1, self._result.scaling.unit**2)
             for noise in self._result.model.noises
         )
         return first[np.argsort(first[:, 1])], second[np.argsort(second[:, 1])]

@@ -15,7 +15,7 @@ from skng.likelihood._errors import errors
 from skng.likelihood._family import Family
 from skng.likelihood._model import Model, Noise, Signal
 from skng.likelihood._search import Maximum, maximise
-from skng.sketch._digest import Digest
+from skng.sketch import StandardisedSamples
 
 _NAMES = (
     *("c2", "c3", "c4", "noise_variance_1", "noise_variance_2"),
@@ -24,21 +24,21 @@ _NAMES = (
 _READ_AS_SIGNAL = 'This fit reads that as signal. Use noise="mixture".'
 
 
-def fit_steady(digest: Digest, family: Family) -> Result:
+def fit_steady(samples: StandardisedSamples, family: Family) -> Result:
     """Fit a signal that is present in every sample."""
-    result = _fit(digest, family)[0]
+    result = _fit(samples, family)[0]
     estimates = {name: result.estimates[name] for name in _NAMES[:5]}
     pvalue = None if family.max_glitches else _pvalue(result.log_likelihood_ratio, family)
-    doubts = _checks.rows_for_a_pvalue(digest) if family.kurtotic and pvalue is not None else []
+    doubts = _checks.rows_for_a_pvalue(samples) if family.kurtotic and pvalue is not None else []
     return replace(result, estimates=estimates, pvalue=pvalue, pvalue_doubts=tuple(doubts))
 
 
-def fit_popcorn(digest: Digest, family: Family) -> Result:
+def fit_popcorn(samples: StandardisedSamples, family: Family) -> Result:
     """Fit bursts. Where ξ is not measured, the errors of c2 must hold for a steady signal too."""
-    result, maximum = _fit(digest, family)
+    result, maximum = _fit(samples, family)
     if family.duty_cycle is not None or _fit_checks.duty_cycle_is_measured(result, maximum):
         return result
-    steady = _estimates(digest, maximum.steady, family.gaussian().dense())[0]["c2"]
+    steady = _estimates(samples, maximum.steady, family.gaussian().dense())[0]["c2"]
     own = result.estimates["c2"]
     if not np.isfinite(own.stderr):
         own = replace(
@@ -49,21 +49,21 @@ def fit_popcorn(digest: Digest, family: Family) -> Result:
     )
 
 
-def _fit(digest: Digest, family: Family) -> tuple[Result, Maximum]:
-    guesses = [gaussian_model(digest)]
+def _fit(samples: StandardisedSamples, family: Family) -> tuple[Result, Maximum]:
+    guesses = [gaussian_model(samples)]
     if family.sparse or family.max_glitches:
-        guesses.append(_from_bulk(digest))
-    maximum = maximise(family, digest.coarse, digest.fine, guesses)
+        guesses.append(_from_bulk(samples))
+    maximum = maximise(family, samples.coarse, samples.fine, guesses)
     model = maximum.best.model
     if maximum.best is maximum.null and family.duty_cycle is None:
-        estimates, correlation = _estimates(digest, model, family.dense())
+        estimates, correlation = _estimates(samples, model, family.dense())
         estimates |= _no_bursts(family)
     else:
         model = model.with_signal(log_duty_cycle=np.log(family.duty_cycle or model.duty_cycle))
-        estimates, correlation = _estimates(digest, model, family)
+        estimates, correlation = _estimates(samples, model, family)
         estimates |= _counted(estimates, maximum.log_likelihood_ratio >= _fit_checks.DETECTED)
     result = Result(
-        digest.frame,
+        samples.scaling,
         family,
         model,
         maximum.null.model,
@@ -77,24 +77,24 @@ def _fit(digest: Digest, family: Family) -> tuple[Result, Maximum]:
         n_iter=maximum.n_iter,
         remarks=_fit_checks.remarks(model, family),
     )
-    warnings = _checks.general(digest)
+    warnings = _checks.general(samples)
     if family.max_glitches:
-        warnings += _checks.mixture_noise(digest, family.skewed)
+        warnings += _checks.mixture_noise(samples, family.skewed)
     else:
-        warnings += _checks.gaussian_noise(digest, _READ_AS_SIGNAL)
-    covariance = _checks.covariance(digest)
+        warnings += _checks.gaussian_noise(samples, _READ_AS_SIGNAL)
+    covariance = _checks.covariance(samples)
     if unexplained := _fit_checks.unexplained(result, covariance):
         result = replace(result, rivals=(covariance,))
-    warnings += unexplained + _fit_checks.check(result, maximum, digest)
+    warnings += unexplained + _fit_checks.check(result, maximum, samples)
     return replace(result, warnings=tuple(warnings)), maximum
 
 
-def _from_bulk(digest: Digest) -> Model:
+def _from_bulk(samples: StandardisedSamples) -> Model:
     """A steady Gaussian model of the typical sample, which loud ones do not move."""
-    s1, s2, difference = digest.bulk.scatter**2
+    s1, s2, difference = samples.bulk.scatter**2
     c2 = max((s1 + s2 - difference) / 2, 0.0)
     v1, v2 = (max(s - c2, 0.1 * min(s, difference or s)) for s in (s1, s2))
-    mean_1, mean_2 = (0.0, 0.0) if digest.centered else digest.bulk.centre[:2]
+    mean_1, mean_2 = (0.0, 0.0) if samples.centered else samples.bulk.centre[:2]
     return Model(Noise(mean_1, v1), Noise(mean_2, v2), Signal(c2))
 
 
@@ -103,11 +103,13 @@ def _quantities(model: Model) -> NDArray[Any]:
     return np.stack([*model.cumulants(), *noise, model.duty_cycle, *model.burst_cumulants()], -1)
 
 
-def _estimates(digest: Digest, model: Model, family: Family) -> tuple[dict[str, Estimate], float]:
-    found = errors(_quantities, model, digest.coarse, digest.fine, family)
+def _estimates(
+    samples: StandardisedSamples, model: Model, family: Family
+) -> tuple[dict[str, Estimate], float]:
+    found = errors(_quantities, model, samples.coarse, samples.fine, family)
     rules, stderrs = _rules(family), found.stderr.copy()
     if family.max_glitches and not family.sparse:
-        stderrs[2] = max(stderrs[2], _least_error_of_c4(model, digest.n_samples))
+        stderrs[2] = max(stderrs[2], _least_error_of_c4(model, samples.n_samples))
     estimates = {
         name: Estimate(
             value, 0 if rules[name] is _intervals.fixed else stderr, rules[name], overshoot

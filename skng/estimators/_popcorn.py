@@ -15,8 +15,7 @@ from skng.estimators._maximum import fit_popcorn
 from skng.likelihood._objective import log_density, total
 from skng.likelihood._rows import burst_probability
 from skng.likelihood._surface import log_likelihoods
-from skng.sketch._digest import Digest
-from skng.sketch._kernel import Floats
+from skng.sketch import Floats, StandardisedSamples
 
 
 class PopcornMLEstimator(LikelihoodEstimator):
@@ -139,10 +138,10 @@ class PopcornMLEstimator(LikelihoodEstimator):
         """
         result = self._result
         rows = [_parameters.probability(xi, "A duty cycle", True) for xi in np.ravel(duty_cycles)]
-        variances = np.ravel(burst_variances).astype(float) / result.frame.unit**2
+        variances = np.ravel(burst_variances).astype(float) / result.scaling.unit**2
         if not np.all((variances >= 0) & np.isfinite(variances)):
             raise ValueError("burst_variances must be finite and not negative.")
-        points = Digest(self.sketch_, result.family.centered).fine
+        points = StandardisedSamples(self.sketch_, result.family.centered).fine
         family = replace(result.family, duty_cycle=None)
         surface = [log_likelihoods(result.model, xi, variances, points, family) for xi in rows]
         return np.array(surface) - total(log_density(result.null, points, family), points)

@@ -12,7 +12,7 @@ from skng.estimators import _parameters
 from skng.estimators._result import Result
 from skng.estimators._summary import Summary
 from skng.exceptions import SkngWarning
-from skng.sketch._kernel import Floats
+from skng.sketch import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,8 +63,10 @@ class Report(ABC):
     @property
     def mean_(self) -> Floats:
         """Each detector's offset."""
-        frame, model = self._result.frame, self._result.model
-        return np.add(frame.origin, frame.unit * np.array([model.first.mean, model.second.mean]))
+        scaling, model = self._result.scaling, self._result.model
+        return np.add(
+            scaling.origin, scaling.unit * np.array([model.first.mean, model.second.mean])
+        )
 
     @property
     def stderr_(self) -> dict[str, float]:

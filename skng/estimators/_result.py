@@ -9,7 +9,7 @@ from skng.estimators._intervals import Estimate, Interval
 from skng.exceptions import SkngWarning
 from skng.likelihood._family import Family
 from skng.likelihood._model import Model
-from skng.sketch._frame import Frame
+from skng.sketch import Scaling
 
 # The power of the data's unit that each quantity carries, in the order in which they are shown.
 DIMENSIONS = {
@@ -34,7 +34,7 @@ class Result:
     `pvalue` is None where the null law is unknown, and `pvalue_doubts` say why it may be wrong.
     """
 
-    frame: Frame
+    scaling: Scaling
     family: Family
     model: Model
     null: Model
@@ -60,7 +60,7 @@ class Result:
         return self.family.n_parameters(self.model) - sum(known)
 
     def _unit(self, name: str) -> float:
-        return self.frame.unit ** DIMENSIONS[name]
+        return self.scaling.unit ** DIMENSIONS[name]
 
     def _allowed(self, name: str) -> tuple[Estimate, ...]:
         return (self.estimates[name], *(self.rivals if name == "c2" else ()))

@@ -3,7 +3,16 @@
 Sketches merge, so streaming, threads, Dask and cluster jobs are all the same code.
 """
 
+from skng._pickles import keep_old_names
 from skng.sketch._file import is_sketch_file
+from skng.sketch._kernel import Floats as Floats
+from skng.sketch._layer import ORDER as ORDER
+from skng.sketch._layer import shift_moments as shift_moments
+from skng.sketch._points import Points as Points
+from skng.sketch._scaling import Scaling as Scaling
 from skng.sketch._sketch import Sketch
+from skng.sketch._standardised import StandardisedSamples as StandardisedSamples
 
 __all__ = ["Sketch", "is_sketch_file"]
+
+keep_old_names(__name__)

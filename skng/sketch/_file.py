@@ -14,10 +14,10 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from skng._files import atomic_write
-from skng.sketch._frame import Frame
 from skng.sketch._kernel import KEY_LIMIT
 from skng.sketch._layer import MAX_LAYERS, Layer
 from skng.sketch._reading import N_LAGS
+from skng.sketch._scaling import Scaling
 from skng.sketch._state import State
 
 VERSION = 1
@@ -51,14 +51,14 @@ def is_sketch_file(path: PathLike) -> bool:
 
 def write(path: PathLike, contents: Contents) -> None:
     state = contents.state
-    frames = [(*layer.frame.origin, layer.frame.unit) for layer in state.layers]
+    scalings = [(*layer.scaling.origin, layer.scaling.unit) for layer in state.layers]
     members: dict[str, Any] = {
         _MARK: np.int64(VERSION),
         "settings": np.frombuffer(json.dumps(contents.settings).encode(), np.uint8),
         "spans": np.array(contents.spans, dtype=float).reshape(-1, 2),
         "waiting": state.waiting,
         "lag_sums": state.lag_sums,
-        "frames": np.array(frames, dtype=float).reshape(-1, 3),
+        "frames": np.array(scalings, dtype=float).reshape(-1, 3),
     }
     for at, layer in enumerate(state.layers):
         members |= {f"sums_{at}": layer.sums, f"keys_{at}": layer.keys, f"cells_{at}": layer.cells}
@@ -94,11 +94,15 @@ def _contents(archive: zipfile.ZipFile) -> Contents:
     settings = json.loads(_member(archive, "settings", np.uint8, (None,)).tobytes())
     _require(isinstance(settings, dict), "its settings are not a mapping")
     json.dumps(settings, allow_nan=False)  # raises ValueError on NaN, which `loads` lets through
-    frames = _member(archive, "frames", np.float64, (None, 3)).tolist()
+    scalings = _member(archive, "frames", np.float64, (None, 3)).tolist()
     n_layers = sum(name.startswith("sums_") for name in archive.namelist())
-    _require(len(frames) == n_layers <= MAX_LAYERS, f"{len(frames)} frames, {n_layers} layers")
+    _require(
+        len(scalings) == n_layers <= MAX_LAYERS, f"{len(scalings)} scalings, {n_layers} layers"
+    )
     state = State(
-        tuple(_layer(archive, at, Frame((a, b), unit)) for at, (a, b, unit) in enumerate(frames)),
+        tuple(
+            _layer(archive, at, Scaling((a, b), unit)) for at, (a, b, unit) in enumerate(scalings)
+        ),
         _member(archive, "waiting", np.float64, (None, 2)),
         _member(archive, "lag_sums", np.float64, (2, N_LAGS + 1)),
     )
@@ -107,14 +111,14 @@ def _contents(archive: zipfile.ZipFile) -> Contents:
     return Contents(state, settings, tuple((start, end) for start, end in spans))
 
 
-def _layer(archive: zipfile.ZipFile, at: int, frame: Frame) -> Layer:
+def _layer(archive: zipfile.ZipFile, at: int, scaling: Scaling) -> Layer:
     sums = _member(archive, f"sums_{at}", np.float64, (5, 5))
     keys = _member(archive, f"keys_{at}", np.int32, (None,))
     cells = _member(archive, f"cells_{at}", np.float64, (len(keys), 6))
-    valid = frame.unit > 0 and np.all((keys >= 0) & (keys < KEY_LIMIT) & (cells[:, 0] > 0))
+    valid = scaling.unit > 0 and np.all((keys >= 0) & (keys < KEY_LIMIT) & (cells[:, 0] > 0))
     whole = sums[0, 0] >= 1 and np.isclose(cells[:, 0].sum(), sums[0, 0], rtol=1e-9)
     _require(bool(valid and whole), f"layer {at} is inconsistent")
-    return Layer(frame, sums, keys, cells)
+    return Layer(scaling, sums, keys, cells)
 
 
 def _member(

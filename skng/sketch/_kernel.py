@@ -67,9 +67,9 @@ def locate(x: Floats, y: Floats, p: Floats, q: Floats, keys: Keys) -> None:
 
 
 @compiled
-def _standardise(pairs: NDArray[Any], frame: Framing, x: Floats, y: Floats, sums: Floats) -> None:
+def _standardise(pairs: NDArray[Any], scaling: Framing, x: Floats, y: Floats, sums: Floats) -> None:
     """Split interleaved `pairs` into standardised x and y, and add their powers to `sums`."""
-    origin_1, origin_2, gain = frame
+    origin_1, origin_2, gain = scaling
     s10 = s01 = s20 = s11 = s02 = s30 = s21 = s12 = s03 = s40 = s31 = s22 = s13 = s04 = 0.0
     for t in range(len(x)):
         a, b = (pairs[2 * t] - origin_1) * gain, (pairs[2 * t + 1] - origin_2) * gain
@@ -199,7 +199,7 @@ def _occupied(tiles: Keys, pool: Floats) -> tuple[Keys, Floats]:
 
 @compiled
 def one_pass(
-    first: NDArray[Any], second: NDArray[Any], pairs: NDArray[Any], frame: Framing
+    first: NDArray[Any], second: NDArray[Any], pairs: NDArray[Any], scaling: Framing
 ) -> tuple[Floats, Keys, Floats]:
     """Read two columns once, as ``(column − origin) · gain``.
 
@@ -216,11 +216,11 @@ def one_pass(
         x, y, p, q = scratch[0, :n], scratch[1, :n], scratch[2, :n], scratch[3, :n]
         keys, slots = key_scratch[0, :n], key_scratch[1, :n]
         if len(pairs):
-            _standardise(pairs[2 * start :], frame, x, y, sums)
+            _standardise(pairs[2 * start :], scaling, x, y, sums)
             next_block = np.int64(pairs.ctypes.data) + 2 * pairs.itemsize * (start + n)
         else:
             _interleave(first[start : start + n], second[start : start + n], copied)
-            _standardise(copied, frame, x, y, sums)
+            _standardise(copied, scaling, x, y, sums)
             next_block = np.int64(copied.ctypes.data)
         locate(x, y, p, q, keys)
         while not _look_up(keys, tiles, slots):

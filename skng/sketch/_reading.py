@@ -1,4 +1,4 @@
-"""From two columns to a layer: choose a frame, then run the pass on threads."""
+"""From two columns to a layer: choose a scaling, then run the pass on threads."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,9 +10,9 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from skng._columns import Columns, require_finite
-from skng.sketch._frame import Bulk, Frame
 from skng.sketch._kernel import Floats, one_pass
 from skng.sketch._layer import Layer, combine
+from skng.sketch._scaling import Bulk, Scaling
 
 N_LAGS = 4
 MAX_VALUE = 1e75  # the fourth power of a larger value is no float64
@@ -24,9 +24,9 @@ _RUNS, _RUN_ROWS = 8, 2048
 
 
 def read_columns(
-    columns: Columns, frames: Sequence[Frame], n_threads: int = 1
+    columns: Columns, scalings: Sequence[Scaling], n_threads: int = 1
 ) -> tuple[Layer, Floats]:
-    """Summarise `columns`, in one of `frames` if any suits them. Also returns the lag sums."""
+    """Summarise `columns`, in one of `scalings` if any suits them. Also returns the lag sums."""
     n_rows = len(columns[0])
     # Steps of the golden ratio cover the rows evenly and fall in with no period of the data.
     picks = (np.arange(_PILOT_ROWS) * 0.6180339887498949 % 1 * n_rows).astype(np.intp)
@@ -36,14 +36,14 @@ def read_columns(
         require_finite(columns)
         raise overflow_error()
     bulk = Bulk.of(*pilot)
-    frame = next((frame for frame in frames if bulk.suits(frame)), bulk.frame())
+    scaling = next((scaling for scaling in scalings if bulk.suits(scaling)), bulk.scaling())
 
     n_threads = max(1, min(n_threads, n_rows // _MIN_ROWS_PER_THREAD))
     edges = np.linspace(0, n_rows, n_threads + 1).astype(int)
     shares = [(columns[0][start:stop], columns[1][start:stop]) for start, stop in pairwise(edges)]
     with ThreadPoolExecutor(n_threads) as threads:
-        others = [threads.submit(_read_share, share, frame) for share in shares[1:]]
-        layers = [_read_share(shares[0], frame), *(other.result() for other in others)]
+        others = [threads.submit(_read_share, share, scaling) for share in shares[1:]]
+        layers = [_read_share(shares[0], scaling), *(other.result() for other in others)]
     if not all(np.isfinite(layer.sums).all() for layer in layers):
         require_finite(columns)
         raise overflow_error()
@@ -57,26 +57,26 @@ def overflow_error() -> ValueError:
     )
 
 
-def _read_share(columns: Columns, frame: Frame) -> Layer:
+def _read_share(columns: Columns, scaling: Scaling) -> Layer:
     first, second = columns
     if first.dtype == second.dtype and first.dtype in (np.float32, np.float64):
-        return _pass(first, second, frame)
+        return _pass(first, second, scaling)
     total: tuple[Layer, ...] = ()
     for start in range(0, len(first), _ROWS_PER_CAST):
         a, b = (column[start : start + _ROWS_PER_CAST].astype(np.float64) for column in columns)
-        total = combine([*total, _pass(a, b, frame)])
+        total = combine([*total, _pass(a, b, scaling)])
     return total[0]
 
 
-def _pass(first: NDArray[Any], second: NDArray[Any], frame: Frame) -> Layer:
+def _pass(first: NDArray[Any], second: NDArray[Any], scaling: Scaling) -> Layer:
     size = first.itemsize
     alternate = first.strides == second.strides == (2 * size,)
     alternate &= second.ctypes.data == first.ctypes.data + size
     views = [first.view(), second.view(), as_strided(first, (2 * len(first) * alternate,), (size,))]
     for view in views:
         view.flags.writeable = False  # one compiled loop then serves read-only input too
-    sums, keys, cells = one_pass(*views, (*frame.origin, 1 / frame.unit))
-    return Layer(frame, sums, keys.copy(), cells.copy())
+    sums, keys, cells = one_pass(*views, (*scaling.origin, 1 / scaling.unit))
+    return Layer(scaling, sums, keys.copy(), cells.copy())
 
 
 def _lag_sums(columns: Columns, bulk: Bulk) -> Floats:

@@ -16,7 +16,8 @@ from skng._columns import (
     is_dask_array,
     take_columns,
 )
-from skng.sketch import _file
+from skng._pickles import PlainPickle
+from skng.sketch import _file, _pickled
 from skng.sketch._dask import read_dask_array
 from skng.sketch._file import PathLike, Spans
 from skng.sketch._state import State
@@ -24,7 +25,7 @@ from skng.sketch._state import State
 _TOUCHING = 1e-5  # seconds: above the rounding of a GPS time, below any sampling interval
 
 
-class Sketch:
+class Sketch(PlainPickle):
     """A summary of two detectors' samples that is small, mergeable, and enough for any fit.
 
     It holds the exact joint power sums to fourth order, and a grid whose cells keep the count,
@@ -170,6 +171,18 @@ class Sketch:
         sketch = cls(settings=contents.settings)
         sketch._state, sketch._spans = contents.state, contents.spans
         return sketch
+
+    def __copy__(self) -> Self:
+        # Nothing that a sketch holds is changed in place, so copies can share it.
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_state": _pickled.to_plain(self._state)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _state=_pickled.from_plain(state["_state"]))
 
     def __repr__(self) -> str:
         settings = f", settings={self._settings}" if self._settings else ""

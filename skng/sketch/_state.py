@@ -45,13 +45,13 @@ class State:
         return self._reading((self.waiting[:, 0], self.waiting[:, 1]), np.empty((0, 2)))
 
     def _reading(self, columns: Columns, waiting: Floats, n_threads: int = 1) -> "State":
-        layer, lag_sums = read_columns(columns, [layer.frame for layer in self.layers], n_threads)
+        layer, lag_sums = read_columns(columns, [layer.scaling for layer in self.layers], n_threads)
         return _checked_state((*self.layers, layer), waiting, self.lag_sums + lag_sums)
 
 
 def _checked_state(layers: tuple[Layer, ...], waiting: Floats, lag_sums: Floats) -> State:
     """Refuse parts that are each sound, but whose powers would overflow in a common unit."""
     loudest = max([np.abs(waiting).max(initial=0.0), *(layer.reach for layer in layers)])
-    if loudest > min([MAX_VALUE, *(MAX_RANGE * layer.frame.unit for layer in layers)]):
+    if loudest > min([MAX_VALUE, *(MAX_RANGE * layer.scaling.unit for layer in layers)]):
         raise overflow_error()
     return State(combine(layers), waiting, lag_sums)

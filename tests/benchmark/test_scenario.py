@@ -10,7 +10,7 @@ from skng.benchmark import Scenario, compare_estimators
 from skng.benchmark._bound import bound_statistic, log_likelihood_ratio
 from skng.cumulants import joint_cumulants
 from skng.distributions import PoissonSources
-from skng.sketch._digest import Digest
+from skng.sketch import StandardisedSamples
 
 
 def test_the_truth_is_that_of_the_simulated_data_within_four_standard_errors():
@@ -88,5 +88,5 @@ def test_the_bound_is_the_likelihood_ratio_by_integration(signal, noise, ratio, 
 def test_the_bound_from_a_sketch_is_the_sum_over_samples(duty_cycle):
     scenario = Scenario(n_samples=200_000, ratio=0.002, duty_cycle=duty_cycle, noise_variance=1e-42)
     X = scenario.simulate(random_state=0)
-    found = bound_statistic(scenario, Digest(Sketch().update(X), centered=False))
+    found = bound_statistic(scenario, StandardisedSamples(Sketch().update(X), centered=False))
     assert found == pytest.approx(log_likelihood_ratio(scenario, *X.T).sum(), abs=0.01)

@@ -71,13 +71,13 @@ def test_channels_pick_from_a_dataframe_by_name(make, X):
 
 def test_partial_fit_reads_every_chunk_and_fits_once(make, X):
     whole, streamed = make().fit(X), make()
-    with patch.object(_base, "Digest", wraps=_base.Digest) as digest:
+    with patch.object(_base, "StandardisedSamples", wraps=_base.StandardisedSamples) as samples:
         for chunk in np.split(X, [1, 4, 5000, 30_000]):
             streamed.partial_fit(chunk)
-        assert (streamed.n_samples_seen_, digest.call_count) == (len(X), 0)
+        assert (streamed.n_samples_seen_, samples.call_count) == (len(X), 0)
         assert abs(streamed.c2_ - whole.c2_) <= 0.02 * whole.stderr_["c2"]
         assert abs(streamed.c4_ - whole.c4_) <= 0.02 * whole.stderr_["c4"]
-        assert digest.call_count == 1
+        assert samples.call_count == 1
     assert streamed.partial_fit(whole.sketch_).n_samples_seen_ == 2 * len(X)
     assert streamed.fit(X).n_samples_seen_ == len(X)
 

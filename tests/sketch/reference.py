@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skng.sketch._digest import Digest
+from skng.sketch._standardised import StandardisedSamples
 
 POWERS = [(i, j) for i in range(5) for j in range(5 - i)]
 
@@ -17,14 +17,14 @@ def samples(n_samples, seed=0):
 def assert_holds(sketch, X):
     """The sketch has the power sums of `X`, and points that stand for its rows."""
     assert sketch.n_samples == len(X)
-    digest = Digest(sketch, centered=False)
-    x, y = ((np.asarray(X, dtype=float) - digest.frame.origin) / digest.frame.unit).T
+    samples = StandardisedSamples(sketch, centered=False)
+    x, y = ((np.asarray(X, dtype=float) - samples.scaling.origin) / samples.scaling.unit).T
     xs, ys = (np.vander(column, 5, increasing=True).T for column in (x, y))
     for i, j in POWERS:
         terms = xs[i] * ys[j]
-        assert abs(digest.moments[i, j] - terms.mean()) <= 1e-9 * np.abs(terms).mean(), (i, j)
+        assert abs(samples.moments[i, j] - terms.mean()) <= 1e-9 * np.abs(terms).mean(), (i, j)
 
-    points = digest.fine
+    points = samples.fine
     for i, j in POWERS:
         if i + j <= 2:
             terms = xs[i] * ys[j]

@@ -13,7 +13,7 @@ from sketch.reference import POWERS, assert_holds, samples, sketch_of_chunks
 
 from skng import Sketch
 from skng.sketch import is_sketch_file
-from skng.sketch._digest import Digest
+from skng.sketch._standardised import StandardisedSamples
 
 # Users keep sketch files for years. Never write this one again: a new format gets a new file.
 VERSION_1 = Path(__file__).with_name("version-1.npz")
@@ -39,7 +39,10 @@ def test_a_loaded_sketch_is_the_saved_one(sizes, tmp_path):
     sketch_of_chunks(sketch, map(samples, sizes)).save(tmp_path / "a.npz")
     loaded = Sketch.load(str(tmp_path / "a.npz"))
     assert (loaded.n_samples, loaded.settings, loaded.spans) == (sum(sizes), SETTINGS, SPANS[:1])
-    before, after = Digest(sketch, centered=False), Digest(loaded, centered=False)
+    before, after = (
+        StandardisedSamples(sketch, centered=False),
+        StandardisedSamples(loaded, centered=False),
+    )
     assert_array_equal(after.moments, before.moments)
     assert_array_equal(after.lag_sums, before.lag_sums)
     for name in ("first", "second", "weight"):
@@ -133,12 +136,12 @@ def test_a_truncated_file_is_called_so(path, length):
 def test_a_changed_byte_is_reported_or_harmless(path):
     whole = VERSION_1.read_bytes()
     directory = whole.index(b"PK\x01\x02")
-    expected = Digest(Sketch.load(VERSION_1), centered=False)
+    expected = StandardisedSamples(Sketch.load(VERSION_1), centered=False)
     errors = []
     for at in [*range(0, directory, 199), *range(directory, directory + 130)]:
         path.write_bytes(whole[:at] + bytes([whole[at] ^ 0x86]) + whole[at + 1 :])
         try:
-            found = Digest(Sketch.load(path), centered=False)
+            found = StandardisedSamples(Sketch.load(path), centered=False)
         except ValueError as error:
             errors.append(str(error))
         else:

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sketch.reference import assert_holds, samples, sketch_of_chunks
 
 from skng import Sketch
-from skng.sketch._digest import Digest
 from skng.sketch._layer import MAX_LAYERS
+from skng.sketch._standardised import StandardisedSamples
 
 X = samples(30_000)
 X.flags.writeable = False
@@ -49,7 +49,9 @@ def test_any_tree_of_merges_gives_the_same_sums(cuts, random):
 @pytest.mark.parametrize("n_jobs", [2, 3, 64, -1, -100])
 def test_threads_give_the_cells_of_one_thread(n_jobs):
     long = samples(400_003)
-    one, many = (Digest(Sketch().update(long, n_jobs=n), centered=False) for n in (None, n_jobs))
+    one, many = (
+        StandardisedSamples(Sketch().update(long, n_jobs=n), centered=False) for n in (None, n_jobs)
+    )
     assert_allclose(many.moments, one.moments, rtol=1e-10, atol=1e-12)
     assert_allclose(many.fine.weight, one.fine.weight, rtol=1e-6)
     assert_allclose(many.fine.first, one.fine.first, atol=1e-6)
@@ -206,19 +208,19 @@ def test_drifting_data_keep_a_bounded_size_and_exact_sums():
 
 @pytest.mark.parametrize("outlier", [(1e3, 0.3), (-0.2, -1e6), (500.0, 500.7)])
 def test_a_lone_outlier_stays_exact(outlier):
-    digest = Digest(Sketch().update(with_row(X, outlier)), centered=False)
-    points = np.column_stack([digest.fine.first, digest.fine.second])
-    points = points * digest.frame.unit + digest.frame.origin
+    samples = StandardisedSamples(Sketch().update(with_row(X, outlier)), centered=False)
+    points = np.column_stack([samples.fine.first, samples.fine.second])
+    points = points * samples.scaling.unit + samples.scaling.origin
     far = np.abs(points).max(axis=1) > 100
     assert_allclose(points[far], [outlier], atol=1e-9)
-    assert_allclose(digest.fine.weight[far], [1])
+    assert_allclose(samples.fine.weight[far], [1])
 
 
 def test_lag_sums_give_each_detectors_autocorrelation():
     rng = np.random.default_rng(0)
     white = rng.standard_normal((100_001, 2))
     coloured = np.column_stack([white[1:, 0] + white[:-1, 0], white[1:, 1]])
-    sums = Digest(Sketch().update(coloured), centered=False).lag_sums
+    sums = StandardisedSamples(Sketch().update(coloured), centered=False).lag_sums
     expected = [[0.5, 0, 0, 0], [0, 0, 0, 0]]
     standard_error = np.sqrt(1.5 / sums[0, 0])  # Bartlett's formula, at its largest
     assert_allclose(sums[:, 1:] / sums[:, :1], expected, atol=4 * standard_error)

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from skng.sketch._frame import Bulk, Frame
 from skng.sketch._kernel import Floats
 from skng.sketch._layer import shift_moments
 from skng.sketch._points import Points
+from skng.sketch._scaling import Bulk, Scaling
 from skng.sketch._sketch import Sketch
 
 MIN_SAMPLES = 3
@@ -17,8 +17,8 @@ _LOUDEST = 1e14  # in units of the typical scatter
 _DUPLICATE = 1e-13  # 1 − correlation², at which the difference of the columns is rounding
 
 
-class Digest:
-    """The samples of `sketch` as ``(sample − frame.origin) / frame.unit``.
+class StandardisedSamples:
+    """The samples of `sketch` as ``(sample − scaling.origin) / scaling.unit``.
 
     The origin is the samples' mean, or zero if they are `centered`. The unit is near the
     narrowest scatter in the data, so that everything downstream is of order 1. `mean` is the
@@ -36,29 +36,29 @@ class Digest:
         self.centered, self.lag_sums, self._layers = centered, state.lag_sums, state.layers
         # A layer of constants, such as leading zeros, has no scale of its own.
         varying = (layer for layer in self._layers if layer.sums[2, 0] + layer.sums[0, 2] > 0)
-        largest = next(varying, self._layers[0]).frame
+        largest = next(varying, self._layers[0]).scaling
         rough = self._moments_in(largest)
         mean = np.add(largest.origin, largest.unit * np.array([rough[1, 0], rough[0, 1]]))
-        self.frame = Frame((float(mean[0]), float(mean[1])), largest.unit)
-        self.moments = self._moments_in(self.frame)
+        self.scaling = Scaling((float(mean[0]), float(mean[1])), largest.unit)
+        self.moments = self._moments_in(self.scaling)
         self.central_moments = shift_moments(self.moments, -self.moments[[1, 0], [0, 1]])
         _require_two_detectors(self.central_moments, rough)
         if centered:
-            self.frame = Frame((0.0, 0.0), largest.unit)
-            self.moments = self._moments_in(self.frame)
+            self.scaling = Scaling((0.0, 0.0), largest.unit)
+            self.moments = self._moments_in(self.scaling)
             _require_small_offset(self.moments, mean)
         else:
             self.moments = self.central_moments
-        self.mean = (mean - self.frame.origin) / self.frame.unit
+        self.mean = (mean - self.scaling.origin) / self.scaling.unit
         if not _UNLIKE**-2 < self.central_moments[2, 0] / self.central_moments[0, 2] < _UNLIKE**2:
-            _require_like_scales(self.bulk.scatter[:2] * self.frame.unit)
+            _require_like_scales(self.bulk.scatter[:2] * self.scaling.unit)
         _require_sane_values(rough, largest.unit, self.n_samples)
 
-    def _moments_in(self, frame: Frame) -> Floats:
-        return np.sum([layer.sums_in(frame) for layer in self._layers], axis=0) / self.n_samples
+    def _moments_in(self, scaling: Scaling) -> Floats:
+        return np.sum([layer.sums_in(scaling) for layer in self._layers], axis=0) / self.n_samples
 
     def _points(self, coarsening: int) -> Points:
-        return Points.join([layer.points_in(self.frame, coarsening) for layer in self._layers])
+        return Points.join([layer.points_in(self.scaling, coarsening) for layer in self._layers])
 
     @cached_property
     def fine(self) -> Points:

@@ -11,7 +11,7 @@ _GAUSSIAN_MAD = 0.6745  # the median absolute deviation of a unit Gaussian
 
 
 @dataclass(frozen=True)
-class Frame:
+class Scaling:
     """A grid holds samples as ``(sample − origin) / unit``."""
 
     origin: tuple[float, float]
@@ -42,8 +42,8 @@ class Bulk:
         positive = self.scatter[self.scatter > 0]
         return float(positive.min()) if len(positive) else float(abs(self.centre).max()) or 1.0
 
-    def frame(self) -> Frame:
-        """Choose a frame, in round numbers so that like data get the very same one."""
+    def scaling(self) -> Scaling:
+        """Choose a scaling, in round numbers so that like data get the very same one."""
         unit = 2.0 ** (round(4 * np.log2(self.narrowest)) / 4)
         step = 2.0 ** np.floor(np.log2(unit))
         rounded = np.where(self.scatter > 0, np.round(self.centre / step) * step, self.centre)
@@ -51,14 +51,14 @@ class Bulk:
         # The three centres must agree, so the least certain follows from the others.
         widest = int(np.argmax(self.scatter)) if self.scatter.all() else 2
         origins = [(second + difference, second), (first, first - difference), (first, second)]
-        return Frame(origins[widest], unit)
+        return Scaling(origins[widest], unit)
 
-    def suits(self, frame: Frame) -> bool:
-        """Whether `frame` resolves these data about as well as their own would."""
-        first, second = frame.origin
+    def suits(self, scaling: Scaling) -> bool:
+        """Whether `scaling` resolves these data about as well as their own would."""
+        first, second = scaling.origin
         offset = np.abs(self.centre - (first, second, first - second))
-        centred = np.all(offset <= (self.scatter > 0) * (frame.unit + 0.1 * self.scatter))
-        return bool(centred and 0.6 <= frame.unit / self.narrowest <= 1.2)
+        centred = np.all(offset <= (self.scatter > 0) * (scaling.unit + 0.1 * self.scatter))
+        return bool(centred and 0.6 <= scaling.unit / self.narrowest <= 1.2)
 
 
 def _median(values: Floats, weight: NDArray[np.float64] | None) -> float:

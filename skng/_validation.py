@@ -1,5 +1,10 @@
-"""Checks on the numbers and seeds that describe a simulation."""
+"""Checks of single arguments. Each returns the value in plain form, or raises ValueError.
 
+scikit-learn's `check_scalar` does not serve here: it lets NaN through, takes True for a number,
+and refuses 1e6 for a count.
+"""
+
+from collections.abc import Collection
 from math import inf, isfinite
 from numbers import Integral, Real
 from typing import TypeAlias
@@ -30,6 +35,30 @@ def check_count(value: object, name: str, *, low: int = 1) -> int:
     if whole and isinstance(value, Real) and not isinstance(value, bool) and float(value) >= low:
         return int(float(value))
     raise ValueError(f"{name} must be a whole number of at least {low}, not {value!r}.")
+
+
+def check_probability(value: object, name: str, *, allow_one: bool = False) -> float:
+    """Return `value` as a float above 0 and below 1, or at most 1."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if 0 < number < 1 or (allow_one and number == 1):
+            return number
+    limit = "at most" if allow_one else "below"
+    raise ValueError(f"{name} must be a number above 0 and {limit} 1; got {value!r}.")
+
+
+def check_choice(value: object, name: str, options: Collection[str]) -> str:
+    """Return `value` if it is one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+    return value
+
+
+def check_flag(value: object, name: str) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
 
 
 def as_generator(random_state: Seed) -> np.random.Generator:
