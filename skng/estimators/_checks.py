@@ -50,8 +50,8 @@ def rows_for_a_pvalue(samples: StandardisedSamples) -> list[SkngWarning]:
     if samples.n_samples >= _ROWS_FOR_A_PVALUE:
         return []
     message = (
-        f"The p-value's formula needs {_ROWS_FOR_A_PVALUE} samples, and with {samples.n_samples} it "
-        "is too small. Use skng.significance.time_slide_test instead."
+        f"The p-value's formula needs {_ROWS_FOR_A_PVALUE} samples, and with {samples.n_samples} "
+        "it is too small. Use skng.significance.time_slide_test instead."
     )
     return [StandardErrorWarning(message)]
 

@@ -120,8 +120,8 @@ def _negative_noise(samples: StandardisedSamples, model: Model) -> list[SkngWarn
     return [
         BoundaryWarning(
             f"Detector {detector}'s noise variance comes out negative, at "
-            f"{noise.variance * samples.scaling.unit**2:.3g}: the common signal is stronger than all "
-            "that it records. Check that both detectors see the signal with the same gain "
+            f"{noise.variance * samples.scaling.unit**2:.3g}: the common signal is stronger than "
+            "all that it records. Check that both detectors see the signal with the same gain "
             "(Whitener's `response`); if they do, the data are too few to measure this noise."
         )
         for detector, noise in enumerate(model.noises, start=1)

@@ -17,14 +17,16 @@ def samples(n_samples, seed=0):
 def assert_holds(sketch, X):
     """The sketch has the power sums of `X`, and points that stand for its rows."""
     assert sketch.n_samples == len(X)
-    samples = StandardisedSamples(sketch, centered=False)
-    x, y = ((np.asarray(X, dtype=float) - samples.scaling.origin) / samples.scaling.unit).T
+    standardised = StandardisedSamples(sketch, centered=False)
+    x, y = (
+        (np.asarray(X, dtype=float) - standardised.scaling.origin) / standardised.scaling.unit
+    ).T
     xs, ys = (np.vander(column, 5, increasing=True).T for column in (x, y))
     for i, j in POWERS:
         terms = xs[i] * ys[j]
-        assert abs(samples.moments[i, j] - terms.mean()) <= 1e-9 * np.abs(terms).mean(), (i, j)
+        assert abs(standardised.moments[i, j] - terms.mean()) <= 1e-9 * np.abs(terms).mean(), (i, j)
 
-    points = samples.fine
+    points = standardised.fine
     for i, j in POWERS:
         if i + j <= 2:
             terms = xs[i] * ys[j]

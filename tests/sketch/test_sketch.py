@@ -208,12 +208,12 @@ def test_drifting_data_keep_a_bounded_size_and_exact_sums():
 
 @pytest.mark.parametrize("outlier", [(1e3, 0.3), (-0.2, -1e6), (500.0, 500.7)])
 def test_a_lone_outlier_stays_exact(outlier):
-    samples = StandardisedSamples(Sketch().update(with_row(X, outlier)), centered=False)
-    points = np.column_stack([samples.fine.first, samples.fine.second])
-    points = points * samples.scaling.unit + samples.scaling.origin
+    standardised = StandardisedSamples(Sketch().update(with_row(X, outlier)), centered=False)
+    points = np.column_stack([standardised.fine.first, standardised.fine.second])
+    points = points * standardised.scaling.unit + standardised.scaling.origin
     far = np.abs(points).max(axis=1) > 100
     assert_allclose(points[far], [outlier], atol=1e-9)
-    assert_allclose(samples.fine.weight[far], [1])
+    assert_allclose(standardised.fine.weight[far], [1])
 
 
 def test_lag_sums_give_each_detectors_autocorrelation():
