@@ -1,6 +1,9 @@
 """Reading two detectors' strain from files, aligned in time and with gaps marked."""
 
+from skng.io._frequencies import read_frequency_table as read_frequency_table
+from skng.io._frequencies import read_notch_list as read_notch_list
 from skng.io._read import iter_strain, read_strain
+from skng.io._segment import UnreadableFileError as UnreadableFileError
 from skng.io._strain import Strain
 
 __all__ = ["Strain", "iter_strain", "read_strain"]

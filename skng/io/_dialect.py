@@ -14,7 +14,7 @@ _MISSING = {"", "nan", "+nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "non
 # Fortran writes D for E, and leaves the letter out before an exponent of three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([-+]?\d+)|([-+]\d{3}))?", re.ASCII)
 _CLOCK = re.compile(r"\d:\d\d")
-_INFINITY = re.compile(r"[-+]?inf(inity)?")
+_INFINITY = re.compile(r"[-+]?(inf|infinity|∞)")
 
 
 def is_comment(line: str) -> bool:
@@ -50,8 +50,10 @@ class Dialect:
     def number(self, field: str) -> float | None:
         """Return a field's value, NaN if it is marked missing, or None if it is no number."""
         text = field.lower()
-        if text in _MISSING or _INFINITY.fullmatch(text):
+        if text in _MISSING:
             return float("nan")
+        if _INFINITY.fullmatch(text):
+            return float("-inf" if text[0] == "-" else "inf")
         if self.decimal == ",":
             if "." in text:
                 return None
@@ -88,7 +90,7 @@ class Dialect:
 COMMAS = Dialect(",", ".")
 DECIMAL_COMMAS = Dialect(None, ",")
 # Where several fit, the first is taken. The last reads decimal commas within quotes.
-_DIALECTS = (
+DIALECTS = (
     *(Dialect(delimiter, decimal) for delimiter in "\t;|" for decimal in ".,"),
     COMMAS,
     Dialect(None, "."),
@@ -97,10 +99,20 @@ _DIALECTS = (
 )
 
 
+def check_commas(fields: list[str]) -> None:
+    """Refuse numbers of which all that have a comma look like 1,234."""
+    marked = [field for field in fields if "," in field]
+    if marked and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", field) for field in marked):
+        raise ValueError(
+            f"the comma in {marked[0]!r} may mark decimals or thousands. "
+            "Save the table with decimal points and no thousands separators."
+        )
+
+
 def best_dialects(lines: list[str]) -> list[Dialect]:
     """Return the dialects under which the most lines are equally long rows of numbers."""
     scores = {}
-    for plain in _DIALECTS:
+    for plain in DIALECTS:
         dialect = replace(plain, labels=_labels(lines, plain))
         widths = Counter(len(fields) for line in lines if (fields := dialect.numeric(line)))
         if dialect.delimiter is not None:

@@ -2,12 +2,23 @@
 
 import re
 from collections import Counter
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain, islice
 
 from skng.io._axes import is_time_name, seconds_in, with_unit
-from skng.io._dialect import COMMAS, DECIMAL_COMMAS, Dialect, best_dialects, is_comment, is_empty
+from skng.io._dialect import (
+    COMMAS,
+    DECIMAL_COMMAS,
+    Dialect,
+    best_dialects,
+    check_commas,
+    is_comment,
+    is_empty,
+)
 from skng.io._limits import MAX_COLUMNS, MAX_PREAMBLE
 from skng.io._segment import detector_of
+from skng.io._text import blocks
 
 # Lines that decide the dialect.
 SAMPLE = 200
@@ -27,8 +38,10 @@ class Layout:
     names: list[str | None]
 
 
-def find_layout(head: list[str]) -> Layout:
+def find_layout(path: str) -> Layout:
     """Work out a table's layout from its first lines."""
+    with closing(blocks(path)) as parts:
+        head = list(islice(chain.from_iterable(parts), MAX_PREAMBLE + SAMPLE))
     content = {
         index: line for index, line in enumerate(head) if not (is_empty(line) or is_comment(line))
     }
@@ -76,12 +89,7 @@ def _dialect(sample: list[str]) -> Dialect:
     rows = [line for line in sample if dialect.numeric(line)]
     if {COMMAS, DECIMAL_COMMAS} <= set(dialects) and len(DECIMAL_COMMAS.split(rows[-1])) == 1:
         dialect = _one_column_or_two(sample, rows)
-    marked = [field for line in rows for field in dialect.split(line) if "," in field]
-    if marked and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", field) for field in marked):
-        raise ValueError(
-            f"the comma in {marked[0]!r} may mark decimals or thousands. "
-            "Save the table with decimal points and no thousands separators."
-        )
+    check_commas([field for line in rows for field in dialect.split(line)])
     return dialect
 
 

@@ -106,7 +106,7 @@ def _check_ending(column: np.ndarray, number: int) -> None:
     """Refuse a last line that lacks its line end and its exponent: 1.2e-21 cut to 1.2e-2."""
     before = np.abs(column[-1001:-1])
     before = before[np.isfinite(before)]
-    if len(before) > 1 and 0 < before.max() < abs(column[-1]) / 1e6:
+    if len(before) > 1 and 0 < before.max() < abs(column[-1]) / 1e6 < np.inf:
         raise ValueError(
             f"it seems truncated: line {number} stops at {column[-1]:g} without a line end, after "
             f"values below {before.max():.2g}. Write it again; or, if that is right, end the line."

@@ -65,19 +65,30 @@ class Context:
         return value
 
 
+class UnreadableFileError(ValueError):
+    """The file at `path` cannot be used, for the reason in `problem`."""
+
+    def __init__(self, path: str, problem: str) -> None:
+        super().__init__(path, problem)
+        self.path, self.problem = path, problem
+
+    def __str__(self) -> str:
+        return f"Cannot read {self.path}: {self.problem}"
+
+
 @contextmanager
 def reading(source: str) -> Iterator[None]:
     """Put the file's name in front of whatever goes wrong while it is read."""
     try:
         yield
-    except (FileNotFoundError, PermissionError):
+    except (FileNotFoundError, PermissionError, UnreadableFileError):
         raise
     except ValueError as error:
-        raise ValueError(f"Cannot read {source}: {error}") from error
+        raise UnreadableFileError(source, str(error)) from error
     except (OSError, EOFError, KeyError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
-        raise ValueError(
-            f"Cannot read {source}: it is truncated or damaged ({str(error).strip():.200}). "
-            "Download or write it again."
+        raise UnreadableFileError(
+            source,
+            f"it is truncated or damaged ({str(error).strip():.200}). Download or write it again.",
         ) from error
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import PurePath
 
-from skng.io._segment import DETECTORS, Segment, detector_of
+from skng.io._segment import DETECTORS, Segment, UnreadableFileError, detector_of
 
 _DETECTOR_IN_FILE_NAME = re.compile(rf"(?<![A-Za-z0-9])({DETECTORS})(?![A-Za-z0-9])")
 _STRAIN = re.compile(r"strain|h\(t\)|hoft", re.IGNORECASE)
@@ -42,7 +42,7 @@ def choose(
 def _check_readable(segments: list[Segment]) -> None:
     for segment in segments:
         if segment.problem:
-            raise ValueError(f"Cannot read {segment.source}: {segment.problem}")
+            raise UnreadableFileError(segment.source, segment.problem)
 
 
 def _pair(channels: Sequence[str | int]) -> list[str | int]:

@@ -2,22 +2,19 @@
 
 import re
 import warnings
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
 
 import numpy as np
 
 from skng.exceptions import GapWarning
 from skng.io._axes import attach_times
 from skng.io._clock import Clock, declared_clock
-from skng.io._layout import SAMPLE, Layout, find_layout
-from skng.io._limits import MAX_PREAMBLE, MAX_VALUES, check_size
+from skng.io._layout import Layout, find_layout
+from skng.io._limits import MAX_VALUES, check_size
 from skng.io._rows import Rows, parse_rows
 from skng.io._segment import Context, Segment
 from skng.io._spans import runs
-from skng.io._text import blocks
 
 # This many rows of bare separators in a row are missing samples, not spacing.
 _MIN_GAP = 16
@@ -32,8 +29,7 @@ _GWOSC = {
 
 def open_table(path: str, context: Context) -> list[Segment]:
     """Describe the columns of a text file. Only GWOSC's can be described without parsing it."""
-    with closing(blocks(path)) as lines:
-        layout = find_layout(list(islice(chain.from_iterable(lines), MAX_PREAMBLE + SAMPLE)))
+    layout = find_layout(path)
     stated = {
         key: match[1]
         for key, pattern in _GWOSC.items()

@@ -1,0 +1,88 @@
+"""Spectra and notch lists read the same however they were saved."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from skng.io import UnreadableFileError, read_frequency_table, read_notch_list
+
+SPECTRUM = [[20.0, 1.5e-6, 4.25e-6], [20.03125, 0.0, np.inf], [20.0625, -2e-7, np.inf]]
+NOTCHES = [(12.421876, 12.453124), (59.5, 60.5), (480.0, 1040.25)]
+REASONS = ["Pulsar injection", "60 Hz mains; comb, 0.5 Hz | µ", "H: EBAY #2 - L: pitch"]
+SAVED = list(
+    itertools.product(
+        [(",", "."), (" , ", "."), ("\t", "."), ("  ", "."), (";", ","), ("\t", ","), (" ", ",")],
+        [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r")],
+    )
+)
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(text, encoding="utf-8"):
+        (tmp_path / "file.txt").write_bytes(text.encode(encoding))
+        return tmp_path / "file.txt"
+
+    return write
+
+
+@pytest.mark.parametrize("header", [None, "", "# ", "% made by µ\n# ", "2019 run, H1 and L1\n\n"])
+def test_every_way_of_saving_gives_the_same_numbers(save, header):
+    for (separator, mark), (encoding, end) in SAVED:
+
+        def saved(names, rows, notes, separator=separator, mark=mark, end=end):
+            lines = [] if header is None else [header + separator.join(names)]
+            for row, note in zip(rows, notes, strict=True):
+                lines.append(separator.join([*(repr(x).replace(".", mark) for x in row), *note]))
+            return "\n".join(lines).replace("\n", end)
+
+        text = saved(["f [Hz]", "C(f)", "sigma(f)"], SPECTRUM, [[]] * 3)
+        assert read_frequency_table(save(text, encoding), n_columns=3).values.tolist() == SPECTRUM
+        for notes in ([[reason] for reason in REASONS], [[]] * 3):
+            text = saved(["low", "high", "reason"], NOTCHES, notes)
+            assert read_notch_list(save(text, encoding)) == NOTCHES
+
+
+def test_the_row_numbers_of_pandas_are_no_frequencies(save):
+    text = pd.DataFrame(SPECTRUM, columns=["f", "C", "sigma"]).to_csv()
+    assert read_frequency_table(save(text)).values.tolist() == SPECTRUM
+    text = pd.DataFrame(NOTCHES, columns=["low", "high"]).assign(reason=REASONS).to_csv()
+    assert read_notch_list(save(text)) == NOTCHES
+    assert read_frequency_table(save("0 2.5 1\n1 3.5 1\n")).values[:, 0].tolist() == [0, 1]
+
+
+def test_a_unit_in_the_header_is_applied(save):
+    assert read_frequency_table(save("f [kHz],asd [1/rtHz]\n0.5,2.5\n")).values[0, 0] == 500
+    assert read_notch_list(save("# low_kHz high_kHz\n0.5 1.5\n")) == [(500, 1500)]
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (read_notch_list, "59.5,60.5\n119.5,x,mains\n179.5,180.5\n", "line 2"),
+        (read_notch_list, "59.5,6o.5\n119.5,120.5\n", "line 1"),
+        (read_notch_list, "centre,width\n60,0.5\n", "low and then the high"),
+        (read_notch_list, "20.0 1.5 2.5\n21.0 0.5 2.5\n", "three numbers"),
+        (read_notch_list, "1,000;1,040\n", "decimals or thousands"),
+        (read_notch_list, "# nothing\n", "no notch"),
+        (read_frequency_table, "f [rad/s],asd\n0.5,2.5\n", "in rad/s"),
+        (read_frequency_table, "asd,frequency\n0.5,2.5\n", "frequency first"),
+        (read_frequency_table, "0.5,2.5\n,1.5\n", "row 2"),
+        (read_frequency_table, "0.5\n1.5\n", "1 column"),
+    ],
+)
+def test_a_doubtful_file_is_refused_with_its_name_and_cause(save, read, text, message):
+    with pytest.raises(UnreadableFileError, match=f"file.txt: .*{message}"):
+        read(save(text))
+
+
+def test_the_published_files_are_what_numpy_reads(data_dir):
+    folder = data_dir / "published"
+    for name in ["C_O3_HL.dat", "O3PICurve.dat", "ORF_HL.dat", "aLIGOdesign.txt", "AdV_asd.txt"]:
+        expected = np.loadtxt(folder / name, comments=["#", "%"])
+        assert_array_equal(read_frequency_table(folder / name).values, expected)
+    path = folder / "Official_O3_HL_notchlist.txt"
+    assert_array_equal(read_notch_list(path), np.loadtxt(path, delimiter=",", usecols=(0, 1)))
