@@ -35,9 +35,15 @@ def as_table(X: Any) -> Any:
     if hasattr(X, "to_dask_array"):
         raise TypeError("X is a Dask DataFrame. Pass X.to_dask_array().")
     if hasattr(X, "detectors") and hasattr(X, "sample_rate"):
-        raise TypeError("X is strain as read_strain returns it. Pass its .data, after a Whitener.")
+        raise TypeError(
+            "X is strain as read_strain returns it. Put a Whitener before this in a pipeline, or "
+            "pass its .data if the samples are white already."
+        )
     if np.ma.is_masked(X):
-        raise ValueError("X has masked values. Drop their rows with numpy.ma.compress_rows(X).")
+        raise ValueError(
+            "X has masked values. Pass raw strain through skng.Whitener, which takes them for a "
+            "gap. Drop their rows only if the samples are white already."
+        )
     table = X if is_dataframe(X) or is_dask_array(X) else np.asarray(X)
     if not is_dataframe(table) and table.dtype.kind == "c":
         raise ValueError(_COMPLEX)
