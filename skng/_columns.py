@@ -20,8 +20,8 @@ _COMPLEX = (
 
 
 def is_dask_array(X: object) -> bool:
-    module = sys.modules.get("dask.array")
-    return module is not None and isinstance(X, module.Array)
+    # While another thread imports the module, it is listed but has no Array yet.
+    return isinstance(X, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def is_dataframe(X: object) -> bool:

@@ -19,6 +19,7 @@ __all__ = [
     "SkngWarning",
     "StandardErrorWarning",
     "TruncationBiasWarning",
+    "VersionWarning",
 ]
 
 
@@ -100,6 +101,10 @@ class ResamplingWarning(SkngWarning):
 
 class InjectionWarning(SkngWarning):
     """The strain holds flagged hardware injections, which look like signal."""
+
+
+class VersionWarning(SkngWarning):
+    """Stored results that are used again were made by another version of skng."""
 
 
 class FailedFitWarning(SkngWarning):

@@ -5,22 +5,23 @@ detector's noise with all its glitches. They are the test for real data. The Mon
 simulates the fitted noise instead.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from tqdm.auto import tqdm
 
-from skng._columns import Columns, as_table, column_positions, take_columns
+from skng._columns import as_table, column_positions, take_columns
+from skng._intercept import intercept_warnings
+from skng._parallel import for_workers, run_tasks
 from skng._validation import Seed, as_generator, check_count
-from skng.estimators._base import SketchEstimator
+from skng.estimators import SketchEstimator
 from skng.exceptions import (
     IdentifiabilityWarning,
     NonGaussianNoiseWarning,
@@ -124,7 +125,9 @@ def time_slide_test(
     least = n_rows // 10 if min_shift is None else check_count(min_shift, "min_shift")
     shifts = _draw_shifts(n_rows, max(least, memory + 1), n_slides, rng)
     statistic = _statistic(_fit(final, X, ignoring=(*_ABOUT_ESTIMATES, NonGaussianNoiseWarning)))
-    null = _run(_slide, (final, columns), shifts, n_jobs, progress, "slides")
+    shared, in_threads = for_workers(columns, n_jobs)
+    slides = [partial(_slide, final, shared, int(shift)) for shift in shifts]
+    null = _run(slides, "slides", n_jobs=n_jobs, progress=progress, in_threads=in_threads)
     return SignificanceResult(statistic, null, shifts)
 
 
@@ -179,9 +182,8 @@ def monte_carlo_test(
         fitted._doubt_pvalue()
     statistic, noise = _statistic(fitted), _NoiseAlone.fitted_by(fitted, X)
     seeds = rng.integers(2**63, size=n_trials)
-    return SignificanceResult(
-        statistic, _run(_trial, (final, noise), seeds, n_jobs, progress, "trials")
-    )
+    trials = [partial(_trial, final, noise, int(seed)) for seed in seeds]
+    return SignificanceResult(statistic, _run(trials, "trials", n_jobs=n_jobs, progress=progress))
 
 
 def _prepare(estimator: Any, X: Any) -> tuple[Any, Any, int]:
@@ -214,20 +216,27 @@ def _draw_shifts(n_rows: int, least: int, n_slides: int, rng: np.random.Generato
 
 
 def _run(
-    trial: Callable[..., float],
-    shared: tuple[Any, ...],
-    items: NDArray[Any],
+    trials: Sequence[Callable[[], float]],
+    name: str,
+    *,
     n_jobs: int | None,
     progress: bool | None,
-    name: str,
+    in_threads: bool = False,
 ) -> NDArray[np.float64]:
-    parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-    results = parallel(delayed(trial)(*shared, int(item)) for item in items)
+    """The statistic of each trial, with a progress bar called `name`."""
+    statistics = np.empty(len(trials))
     hidden = None if progress is None else not progress
-    return np.array(list(tqdm(results, desc=name, total=len(items), disable=hidden, leave=False)))
+    with tqdm(desc=name, total=len(trials), disable=hidden, leave=False) as bar:
+
+        def keep(number: int, statistic: float) -> None:
+            statistics[number] = statistic
+            bar.update()
+
+        run_tasks(dict(enumerate(trials)), keep, n_jobs=n_jobs, in_threads=in_threads)
+    return statistics
 
 
-def _slide(estimator: Any, columns: Columns, shift: int) -> float:
+def _slide(estimator: Any, columns: Sequence[NDArray[Any]], shift: int) -> float:
     first, second = columns
     n_rows = len(first)
 
@@ -259,9 +268,7 @@ def _refit(estimator: Any, rows: Callable[[int, int], NDArray[Any]], n_rows: int
 
 
 def _fit(estimator: Any, X: Any, ignoring: Sequence[type[Warning]]) -> Any:
-    with warnings.catch_warnings():
-        for category in ignoring:
-            warnings.simplefilter("ignore", category)
+    with intercept_warnings(*ignoring):
         return clone(estimator).fit(X)
 
 

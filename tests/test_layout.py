@@ -11,7 +11,7 @@ PACKAGE = Path(__file__).resolve().parents[1] / "skng"
 # Private helpers at the top of the package, such as _files.py, are row 0.
 ROWS = [
     ("cumulants", "detectors", "distributions", "exceptions"),
-    ("_conditioning",),
+    ("_conditioning", "_inference", "_parallel"),
     ("likelihood", "sketch", "datasets", "io"),
     ("estimators", "preprocessing"),
     ("benchmark", "significance", "plot"),

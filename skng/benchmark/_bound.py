@@ -7,9 +7,8 @@ from math import log, pi, sqrt
 import numpy as np
 
 from skng.benchmark._scenario import Scenario
-from skng.datasets._noise import Array
-from skng.distributions import Gaussian, Signal
-from skng.distributions._inversion import invert, tail_reach
+from skng.datasets import Array
+from skng.distributions import Gaussian, Signal, invert, tail_reach
 from skng.sketch import StandardisedSamples
 
 NAME = "Neyman-Pearson bound"

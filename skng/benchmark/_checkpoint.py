@@ -1,19 +1,13 @@
 """A log of finished trials, in JSON Lines: the settings, then one line for each trial."""
 
-import hashlib
 import json
 import os
-import re
-from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
-from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType
 from typing import Any
 
-import numpy as np
-
+import skng
 from skng._files import atomic_write
+from skng.benchmark._fingerprint import agree, fingerprint
 
 Key = tuple[str, bool, int]  # the scenario, whether it has a signal, and the trial
 
@@ -28,17 +22,19 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], settings: dict[str, Any], seed: int) -> None:
         self._path = Path(path)
         self.done: dict[Key, Any] = {}
+        self.versions: dict[Key, str] = {}  # of the skng that made each trial in `done`
         self.seed = seed
         settings = fingerprint(settings)
         if self._path.is_file() and self._path.stat().st_size:
             self._resume(settings)
         else:
+            settings["version"] = skng.__version__
             with atomic_write(self._path) as file:
                 file.write(_line({"format": _FORMAT, "seed": seed, "settings": settings}))
 
     def add(self, key: Key, records: Any) -> None:
         with self._path.open("ab") as file:
-            file.write(_line({"key": key, "records": records}))
+            file.write(_line({"key": key, "records": records, "version": skng.__version__}))
 
     def _resume(self, settings: dict[str, Any]) -> None:
         with self._path.open("rb") as file:
@@ -57,9 +53,13 @@ class Checkpoint:
                 entry = json.loads(line)
                 name, has_signal, trial = entry["key"]
                 self.done[name, has_signal, trial] = entry["records"]
+                # A line that names no version is from the one that started the file.
+                self.versions[name, has_signal, trial] = str(
+                    entry.get("version", stored["version"])
+                )
         except (ValueError, LookupError, TypeError) as error:
             raise ValueError(f"{self._path} is damaged in line {number}. {_REMEDY}") from error
-        changed = [key for key in settings if _line(settings[key]) != _line(stored.get(key))]
+        changed = [key for key in settings if not agree(settings[key], stored.get(key))]
         if changed:
             raise ValueError(
                 f"{self._path} holds trials made with different settings: {', '.join(changed)}. "
@@ -71,42 +71,3 @@ class Checkpoint:
 
 def _line(value: object) -> bytes:
     return json.dumps(value).encode() + b"\n"
-
-
-def fingerprint(value: Any, depth: int = 0) -> Any:
-    """What JSON can hold of `value`: the same in every session, and different for other values."""
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, np.generic | np.ndarray):
-        return fingerprint(value.tolist(), depth)
-    if depth > 20:  # objects may refer to each other
-        return type(value).__qualname__
-    inner = partial(fingerprint, depth=depth + 1)
-    if isinstance(value, Mapping):
-        return {str(key): inner(value[key]) for key in sorted(value, key=str)}
-    if isinstance(value, list | tuple):
-        return [inner(item) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted((inner(item) for item in value), key=str)
-    return [type(value).__qualname__, inner(_state(value))]
-
-
-def _state(value: Any) -> Any:
-    if isinstance(value, type):
-        return value.__qualname__
-    if isinstance(value, FunctionType):
-        closure = [cell.cell_contents for cell in value.__closure__ or ()]
-        return [value.__qualname__, value.__code__, value.__defaults__, closure]
-    if isinstance(value, CodeType):
-        return [hashlib.sha256(value.co_code).hexdigest(), value.co_names, value.co_consts]
-    if isinstance(value, partial):
-        return [value.func, value.args, value.keywords]
-    if isinstance(value, np.random.RandomState):
-        return value.get_state()
-    if isinstance(value, np.random.Generator):
-        return value.bit_generator.state
-    if hasattr(value, "get_params"):
-        return {k: v for k, v in value.get_params(deep=False).items() if k != "n_jobs"}
-    if is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in fields(value)}
-    return getattr(value, "__dict__", None) or re.sub(r" at 0x\w+", "", repr(value))

@@ -52,7 +52,8 @@ def compare_estimators(
         Workers for joblib; -1 uses every core. Only the times depend on it.
     checkpoint : str or path, optional
         A file that logs each finished trial. The same call then resumes, and a larger
-        `n_trials` extends the run. Other settings are refused.
+        `n_trials` extends the run. Other settings are refused. Trials that another version of
+        skng made are kept, with a warning.
     progress : bool, optional
         Whether to show a progress bar. By default, on a terminal or in a notebook.
 

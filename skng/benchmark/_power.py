@@ -12,7 +12,7 @@ from scipy import special
 
 from skng._validation import check_number
 from skng.benchmark._table import groups, has_text
-from skng.datasets._noise import Array
+from skng.datasets import Array
 
 _N_RESAMPLES = 400
 

@@ -3,17 +3,18 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
 import skng
+from skng._parallel import run_tasks
 from skng._validation import Seed, as_generator
 from skng.benchmark._checkpoint import Checkpoint, Key
 from skng.benchmark._trial import Record
-from skng.exceptions import FailedFitWarning
+from skng.exceptions import FailedFitWarning, VersionWarning
 
 Work = Callable[[np.random.SeedSequence], dict[str, Record]]
 Results = dict[Key, dict[str, Record]]
@@ -34,27 +35,46 @@ def run(
     if checkpoint is not None:
         # Without a random_state, the run goes on with the seed that it drew at its start.
         given = {} if random_state is None else {"random_state": seed}
-        log = Checkpoint(checkpoint, {**settings, **given, "version": skng.__version__}, seed)
+        log = Checkpoint(checkpoint, settings | given, seed)
         seed = log.seed
     done: Results = {key: log.done[key] for key in tasks if key in log.done} if log else {}
-    calls = [delayed(_call)(key, work, seed) for key, work in tasks.items() if key not in done]
+    if log:
+        _warn_of_other_versions([log.versions[key] for key in done])
+    to_do = {
+        key: partial(work, _seed_of(key, seed)) for key, work in tasks.items() if key not in done
+    }
     hidden = None if progress is None else not progress
     with tqdm(total=len(tasks), initial=len(done), unit="trial", disable=hidden) as bar:
-        for key, records in Parallel(n_jobs=n_jobs, return_as="generator_unordered")(calls):
+
+        def keep(key: Key, records: dict[str, Record]) -> None:
             if log:
                 log.add(key, records)
             done[key] = records
             bar.update()
+
+        run_tasks(to_do, keep, n_jobs=n_jobs)
     results = {key: done[key] for key in tasks}
     _warn_of_failures(results)
     return results
 
 
-def _call(key: Key, work: Work, seed: int) -> tuple[Key, dict[str, Record]]:
+def _seed_of(key: Key, seed: int) -> np.random.SeedSequence:
     # The scenario plays no part in the seed: a trial has the same noise in all, so that
     # differences between them are precise, and adding one changes no other.
     _, has_signal, trial = key
-    return key, work(np.random.SeedSequence(seed, spawn_key=(int(has_signal), trial)))
+    return np.random.SeedSequence(seed, spawn_key=(int(has_signal), trial))
+
+
+def _warn_of_other_versions(versions: list[str]) -> None:
+    others = [version for version in versions if version != skng.__version__]
+    if others:
+        warning = VersionWarning(
+            f"{len(others)} of the checkpoint's trials were made by skng "
+            f"{' and '.join(sorted(set(others)))}, and this is {skng.__version__}. They are kept, "
+            "so the results may mix versions whose estimates or errors differ.",
+            remedies=["For the results of this version alone, give a new checkpoint file."],
+        )
+        warnings.warn(warning, stacklevel=4)
 
 
 def _warn_of_failures(results: Results) -> None:

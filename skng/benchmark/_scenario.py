@@ -6,9 +6,7 @@ from math import nan, sqrt
 from typing import Any
 
 from skng._validation import Seed, check_count, check_number
-from skng.datasets import make_detector_data
-from skng.datasets._noise import Array, Noise, get_noise
-from skng.datasets._simulate import check_noise_variance
+from skng.datasets import Array, Noise, check_noise_variance, get_noise, make_detector_data
 from skng.distributions import Signal, get_signal
 
 COLUMNS = [

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skng.benchmark._table import groups, has_text
-from skng.datasets._noise import Array
+from skng.datasets import Array
 
 _NEEDED = ["truth", "estimate", "lower", "upper", "fit_time", "warnings"]
 

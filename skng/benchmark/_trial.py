@@ -1,7 +1,6 @@
 """One simulated data set, and the fit of every estimator to it."""
 
 import threading
-import warnings
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from time import perf_counter
@@ -12,12 +11,13 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from threadpoolctl import ThreadpoolController
 
+from skng._intercept import intercept_warnings
 from skng.benchmark._scenario import Scenario, check_names
 from skng.sketch import Sketch
 
 Record = dict[str, Any]
 
-# Warning filters and thread limits belong to the whole process, so its threads fit in turn.
+# The limit on BLAS threads belongs to the whole process, so its threads fit in turn.
 _FITTING = threading.Lock()
 
 
@@ -41,14 +41,13 @@ class Trial:
         """Fit a clone and `read` its results. What goes wrong is recorded, not raised."""
         record: Record = {"values": None, "fit_time": np.nan, "error": ""}
         # One BLAS thread, because the order of a sum would otherwise depend on n_jobs.
-        with _FITTING, _thread_pools().limit(limits=1), warnings.catch_warnings(record=True) as log:
-            warnings.simplefilter("always")
+        with _FITTING, _thread_pools().limit(limits=1), intercept_warnings(Warning) as caught:
             try:
                 fitted, record["fit_time"] = self._timed_fit(estimator)
                 record["values"] = read(_last_step(fitted))
             except Exception as error:
                 record["error"] = f"{type(error).__name__}: {error}"
-        record["warnings"] = " ".join(sorted({warning.category.__name__ for warning in log}))
+        record["warnings"] = " ".join(sorted({category.__name__ for category in caught}))
         return record
 
     def _timed_fit(self, estimator: Any) -> tuple[Any, float]:

@@ -13,6 +13,8 @@ from skng.distributions._families import (
     Skewed,
     get_signal,
 )
+from skng.distributions._inversion import invert as invert
+from skng.distributions._inversion import tail_reach as tail_reach
 from skng.distributions._poisson import PoissonSources
 from skng.distributions._series import approximation_error, edgeworth_pdf, gram_charlier_pdf
 from skng.distributions._signal import Signal

@@ -1,5 +1,6 @@
 """The four estimators, and a scorer for them. Import them from `skng` itself."""
 
+from skng.estimators._base import SketchEstimator as SketchEstimator
 from skng.estimators._cross_correlation import CrossCorrelationDetector
 from skng.estimators._edgeworth import EdgeworthMLEstimator
 from skng.estimators._moments import MomentCumulantEstimator

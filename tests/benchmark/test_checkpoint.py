@@ -3,12 +3,14 @@ import json
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+import skng
 from skng.benchmark import Scenario, compare_detectors, compare_estimators
 from skng.distributions import Laplace, Logistic
-from skng.exceptions import FailedFitWarning
+from skng.exceptions import FailedFitWarning, VersionWarning
 
 SMALL = Scenario(n_samples=50, signal=Laplace())
 both = pytest.mark.parametrize("compare", [compare_estimators, compare_detectors])
@@ -129,3 +131,44 @@ def test_a_checkpoint_that_cannot_be_written_stops_the_run_before_any_fit(produc
     with pytest.raises(FileNotFoundError, match="does not exist"):
         compare_estimators({"a": product()}, SMALL, checkpoint=path / "run.jsonl")
     assert fits.count == 0
+
+
+@both
+def test_trials_of_another_version_are_kept_with_a_warning(
+    compare, product, fits, path, monkeypatch
+):
+    options = {"estimators": {"a": product()}, "scenarios": SMALL, "random_state": 0}
+    whole = compare(**options, n_trials=5)
+    per_trial, fits.count = fits.count // 5, 0
+    monkeypatch.setattr(skng, "__version__", "1.0")
+    compare(**options, n_trials=2, checkpoint=path)
+    monkeypatch.setattr(skng, "__version__", "2.0")
+    with pytest.warns(VersionWarning, match=f"^{2 * per_trial} of .* skng 1.0, and this is 2.0"):
+        assert_same(compare(**options, n_trials=5, checkpoint=path), whole)
+    assert fits.count == 5 * per_trial
+    monkeypatch.setattr(skng, "__version__", "1.0")
+    with pytest.warns(VersionWarning, match=f"^{3 * per_trial} of .* skng 2.0, and this is 1.0"):
+        compare(**options, n_trials=5, checkpoint=path)
+
+
+def test_a_parameter_that_is_newer_than_the_file_must_be_at_its_default(product, fits, path):
+    options = {"scenarios": SMALL, "n_trials": 2, "checkpoint": path}
+    compare_estimators({"a": product()}, **options)
+    older = path.read_text().replace(', "warn_above": Infinity', "")
+    older = older.replace('"glitch_scale": 8.0, ', "")
+    assert "warn_above" not in older
+    assert "glitch_scale" not in older
+    path.write_text(older)
+    compare_estimators({"a": product()}, **options)
+    assert fits.count == 2
+    with pytest.raises(ValueError, match="different settings: estimators"):
+        compare_estimators({"a": product(warn_above=9)}, **options)
+
+
+def test_the_code_of_skngs_own_scorer_may_differ_from_the_files(path, monkeypatch):
+    scorer = skng.log_likelihood_ratio_scorer
+    grid = {"assume_centered": [True]}
+    search = GridSearchCV(skng.CrossCorrelationDetector(), grid, scoring=scorer, cv=2)
+    first = compare_estimators({"a": search}, SMALL, n_trials=1, checkpoint=path)
+    monkeypatch.setattr(scorer, "__code__", (lambda estimator, X, y=None: 0).__code__)
+    assert_frame_equal(compare_estimators({"a": search}, SMALL, n_trials=1, checkpoint=path), first)

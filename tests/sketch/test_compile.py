@@ -39,3 +39,24 @@ def test_a_loop_runs_where_no_folder_can_hold_its_code(tmp_path):
     env = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     code = "from loop import double; print(double(21), double.stats.cache_path)"
     assert run(code, tmp_path, env) == ["42", "None"]
+
+
+def test_a_full_cache_folder_stops_nothing_and_revives_no_old_code(tmp_path):
+    def multiply_by(factor, largest_file):
+        (tmp_path / "loop.py").write_text(
+            f"from skng._compile import compiled\nFACTOR = {factor}\n"
+            "@compiled\ndef scale(x):\n    return FACTOR * x\n"
+        )
+        code = f"""
+import resource
+resource.setrlimit(resource.RLIMIT_FSIZE, ({largest_file}, {largest_file}))
+from loop import scale
+print(scale(1))
+"""
+        return run(code, tmp_path, os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+
+    assert multiply_by(2, largest_file=10**7) == ["2"]
+    # After an upgrade, there is room for the cache's index but not for the code that it names.
+    assert multiply_by(30, largest_file=4000) == ["30"]
+    code = "from loop import scale; print(scale(1))"
+    assert run(code, tmp_path, os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}) == ["30"]
