@@ -10,9 +10,9 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[1] / "skng"
 # Private helpers at the top of the package, such as _files.py, are row 0.
 ROWS = [
-    ("cumulants", "detectors", "distributions", "exceptions"),
-    ("_conditioning", "_inference", "_parallel"),
-    ("likelihood", "sketch", "datasets", "io"),
+    ("cumulants", "distributions", "detectors", "exceptions"),
+    ("_inference", "_conditioning", "io"),
+    ("likelihood", "sketch", "spectra", "_bursts", "datasets"),
     ("estimators", "preprocessing"),
     ("benchmark", "significance", "plot"),
     ("cli",),

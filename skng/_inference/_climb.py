@@ -50,7 +50,7 @@ def climb(likelihood: Likelihood, start: Floats, tolerance: float) -> Maximum:
         while radius > 0:
             trial_contributions = likelihood.contributions(trial)
             with np.errstate(invalid="ignore"):
-                gain = np.sum(trial_contributions - contributions)
+                gain = float(np.sum(trial_contributions - contributions))
             length = float(np.max(np.abs(trial - vector) / parabola.scales))
             if gain > 0.1 * promised:
                 vector, contributions = trial, trial_contributions
