@@ -1,5 +1,8 @@
 """What every analysis does to raw strain: gaps, bands, notches and the noise spectrum."""
 
+from skng._conditioning._conditioned import ConditionedStretch as ConditionedStretch
+from skng._conditioning._conditioned import TransformedStretch as TransformedStretch
+from skng._conditioning._conditioned import transform as transform
 from skng._conditioning._earlier_filters import filtered_ranges as filtered_ranges
 from skng._conditioning._gaps import NoDataError as NoDataError
 from skng._conditioning._gaps import Spans as Spans
@@ -7,11 +10,21 @@ from skng._conditioning._gaps import true_spans as true_spans
 from skng._conditioning._gaps import usable_rows as usable_rows
 from skng._conditioning._grid import EDGE_BINS as EDGE_BINS
 from skng._conditioning._grid import FrequencyGrid as FrequencyGrid
+from skng._conditioning._level import LEVEL_SECONDS as LEVEL_SECONDS
+from skng._conditioning._level import TICKS_PER_SECOND as TICKS_PER_SECOND
 from skng._conditioning._parameters import checked_band as checked_band
 from skng._conditioning._parameters import checked_notches as checked_notches
 from skng._conditioning._parameters import checked_positive as checked_positive
 from skng._conditioning._parameters import is_number as is_number
 from skng._conditioning._parameters import is_pair as is_pair
+from skng._conditioning._raw_stretches import CONTEXT_SECONDS as CONTEXT_SECONDS
+from skng._conditioning._raw_stretches import STRETCH_SECONDS as STRETCH_SECONDS
+from skng._conditioning._raw_stretches import RawStretch as RawStretch
+from skng._conditioning._raw_stretches import raw_stretches as raw_stretches
+from skng._conditioning._raw_stretches import too_little_data as too_little_data
+from skng._conditioning._separated_input import StrainSource as StrainSource
+from skng._conditioning._separated_input import checked_search_band as checked_search_band
+from skng._conditioning._separated_input import open_strain as open_strain
 from skng._conditioning._spectrum import noise_spectrum as noise_spectrum
 from skng._conditioning._spectrum import segment_starts as segment_starts
 from skng._conditioning._spectrum import typical_offset as typical_offset

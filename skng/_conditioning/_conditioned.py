@@ -1,0 +1,267 @@
+"""From a raw stretch to each detector's whitened series.
+
+`transform` does the costly work on the raw samples, once. Each search then takes the band that it
+needs with `TransformedStretch.whiten`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.fft import irfft, rfft
+
+from skng._conditioning._gaps import NoDataError
+from skng._conditioning._level import TICKS_PER_SECOND, running_level
+from skng._conditioning._raw_stretches import (
+    FILTER_SECONDS,
+    MARGIN_SECONDS,
+    RawStretch,
+    too_little_data,
+)
+from skng._conditioning._stretch_spectrum import Array, mean_spectrum, smoothed, spread_evenly
+from skng.detectors import Detector
+
+Ranges = Sequence[tuple[float, float]]
+
+# The filter is applied by overlap-save, to blocks of this length.
+BLOCK_SECONDS = 32
+_STEP_SECONDS = BLOCK_SECONDS - FILTER_SECONDS
+# A sharp edge of the wanted gain is spread over this many Hz on either side.
+EDGE_HZ = 2 / FILTER_SECONDS
+# Single precision serves if the rms of the strain is at most this many times that of its quietest
+# frequencies. Rounding then adds less than 1e-3 to their power.
+_SINGLE_PRECISION_RANGE = 1e5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ConditionedStretch:
+    """Two detectors' whitened strain in one band. Nothing is gated.
+
+    Attributes
+    ----------
+    series : ndarray of shape (2, n_rows), float32
+        The strain times `gain`, and 0 where it is not `valid`. The noise has a one-sided spectrum
+        of about ``2/sample_rate`` in the band, as white noise of unit variance has.
+    sample_rate : int
+        Of `series`: a power of two.
+    start_time : float
+        Of the first row: GPS if `has_times`, or else seconds from the first row of the input.
+    valid : ndarray of shape (n_ticks,)
+        The ticks of 1/8 s that are far enough from every gap.
+    power, level : ndarray of shape (2, n_ticks)
+        Each tick's mean square, and its trimmed mean over 16 s, relative to what `noise` predicts.
+    frequencies : ndarray of shape (n_frequencies,)
+        From 0 to the Nyquist frequency of the raw strain or of `series`, whichever is lower, in
+        steps of 1/32 Hz.
+    noise : ndarray of shape (2, n_frequencies)
+        The one-sided noise spectra in strain²/Hz, which resolve lines to 1/4 Hz.
+    gain : ndarray of shape (2, n_frequencies)
+        The exact response of the filters, which is real: they delay nothing.
+    bandwidth : float
+        The Hz that pass the filters.
+    time_lost : dict
+        The seconds of the stretch's span that are not valid, by cause: "gaps" and "edges".
+    """
+
+    series: NDArray[np.float32] = field(repr=False)
+    sample_rate: int
+    start_time: float
+    has_times: bool
+    detectors: tuple[Detector, Detector]
+    valid: NDArray[np.bool_] = field(repr=False)
+    power: Array = field(repr=False)
+    level: Array = field(repr=False)
+    frequencies: Array = field(repr=False)
+    noise: Array = field(repr=False)
+    gain: Array = field(repr=False)
+    bandwidth: float
+    time_lost: dict[str, float]
+
+    @property
+    def by_tick(self) -> NDArray[np.float32]:
+        """`series`, with the shape (2, n_ticks, rows in a tick)."""
+        return self.series.reshape(2, len(self.valid), -1)
+
+    def shifted(self, seconds: float) -> Self:
+        """A time slide: the second detector is delayed, and wraps around within the valid ticks."""
+        ticks = np.flatnonzero(self.valid)
+        sources = np.roll(ticks, round(seconds * TICKS_PER_SECOND))
+        series = self.by_tick.copy()
+        power = self.power.copy()
+        level = self.level.copy()
+        for values in (series, power, level):
+            values[1, ticks] = values[1, sources]
+        return replace(self, series=series.reshape(2, -1), power=power, level=level)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TransformedStretch:
+    """A stretch's noise spectra and Fourier transforms.
+
+    Attributes
+    ----------
+    frequencies : ndarray of shape (n_frequencies,)
+        From 0 to the Nyquist frequency, in steps of 1/4 Hz.
+    measured_noise, noise : ndarray of shape (2, n_frequencies)
+        The one-sided spectra in strain²/Hz: as measured, and smoothed between the `lines`.
+    lines : ndarray of shape (2, n_frequencies)
+        The bins that stand above their surroundings.
+    blocks : pair of ndarray
+        The transforms of each detector's overlapping blocks of 32 s, in units of its `scales`.
+    """
+
+    raw: RawStretch
+    frequencies: Array = field(repr=False)
+    measured_noise: Array = field(repr=False)
+    noise: Array = field(repr=False)
+    lines: NDArray[np.bool_] = field(repr=False)
+    blocks: list[NDArray[np.complexfloating]] = field(repr=False)
+    scales: list[float]
+
+    def whiten(self, band: tuple[float, float], notches: Ranges = ()) -> ConditionedStretch:
+        """Whiten both detectors. The gain is full within `band`, and nothing passes a notch.
+
+        The filter resolves 1/4 Hz, so each notch also weakens up to 1 Hz on either side.
+        """
+        passed = self._passed_bins(band, notches)
+        if not passed.any():
+            raise NoDataError(
+                f"Nothing is left of the band from {band[0]:g} to {band[1]:g} Hz: all of it is "
+                "notched, or was removed by an earlier filter. Widen the band, or notch less."
+            )
+        top = self.frequencies[passed][-1] + EDGE_HZ
+        rate = max(2 ** int(np.ceil(np.log2(2 * top))), 4 * TICKS_PER_SECOND)
+        if self.raw.sample_rate & (self.raw.sample_rate - 1) == 0:
+            rate = min(rate, self.raw.sample_rate)
+        n_bins = min(rate, self.raw.sample_rate) * BLOCK_SECONDS // 2 + 1
+        frequencies = np.arange(n_bins) / BLOCK_SECONDS
+        gain = _realised_gain(np.sqrt(2 / (rate * self.noise)) * passed, n_bins)
+        noise = np.array([np.interp(frequencies, self.frequencies, each) for each in self.noise])
+
+        valid = self._valid_ticks()
+        series = np.empty((2, self.raw.duration * rate), dtype=np.float32)
+        for detector in range(2):
+            self._filter(detector, gain[detector], rate, out=series[detector])
+        by_tick = series.reshape(2, len(valid), -1)
+        by_tick[:, ~valid] = 0.0
+
+        variances = np.sum(gain**2 * noise, axis=1) / BLOCK_SECONDS
+        squares = np.einsum("dtr,dtr->dt", by_tick, by_tick)
+        power = squares / (by_tick.shape[2] * variances[:, None])
+        bandwidth = float(passed.sum() / FILTER_SECONDS)
+        start, stop = self.raw.span
+        return ConditionedStretch(
+            series=series,
+            sample_rate=rate,
+            start_time=self.raw.start_time,
+            has_times=self.raw.has_times,
+            detectors=self.raw.detectors,
+            valid=valid,
+            power=power,
+            level=np.array([running_level(each, valid, bandwidth) for each in power]),
+            frequencies=frequencies,
+            noise=noise,
+            gain=gain,
+            bandwidth=bandwidth,
+            time_lost={
+                "gaps": max(stop - start - self.raw.usable_seconds, 0.0),
+                "edges": self.raw.usable_seconds - valid.sum() / TICKS_PER_SECOND,
+            },
+        )
+
+    def _passed_bins(self, band: tuple[float, float], notches: Ranges) -> NDArray[np.bool_]:
+        f = self.frequencies
+        # The filter's taper mixes each bin with the next, so the edges lie one bin further out.
+        reach = EDGE_HZ - 1e-9
+        passed = (f > band[0] - reach) & (f < band[1] + reach)
+        for low, high in notches:
+            passed &= (f <= low - reach) | (f >= high + reach)
+        return passed
+
+    def _valid_ticks(self) -> NDArray[np.bool_]:
+        """The ticks whose filter sees no gap."""
+        valid = np.zeros(self.raw.duration * TICKS_PER_SECOND, dtype=bool)
+        rate = self.raw.sample_rate
+        for start, stop in self.raw.runs:
+            # Rows count from the start of the margin, which is as long as the filter's reach.
+            first = -(-start * TICKS_PER_SECOND // rate)
+            last = stop * TICKS_PER_SECOND // rate - FILTER_SECONDS * TICKS_PER_SECOND
+            valid[first : max(last, 0)] = True
+        return valid
+
+    def _filter(self, detector: int, gain: Array, rate: int, out: NDArray[np.float32]) -> None:
+        """Apply a gain by overlap-save. A shorter inverse transform lowers the rate for free."""
+        blocks = self.blocks[detector][:, : len(gain)]
+        factor = gain * self.scales[detector] * rate / self.raw.sample_rate
+        product = (blocks * factor.astype(blocks.real.dtype)).astype(np.complex64, copy=False)
+        filtered = irfft(product, BLOCK_SECONDS * rate, overwrite_x=True)
+        step = _STEP_SECONDS * rate
+        for index, block in enumerate(filtered):
+            target = out[index * step : (index + 1) * step]
+            target[:] = block[MARGIN_SECONDS * rate :][: len(target)]
+
+
+def transform(raw: RawStretch) -> TransformedStretch:
+    """Estimate a stretch's noise spectra, and take its Fourier transforms."""
+    if not raw.is_long_enough:
+        raise too_little_data(raw.usable_seconds)
+    rate = raw.sample_rate
+    starts = spread_evenly(raw.segment_starts)
+    n_blocks = -(-raw.duration // _STEP_SECONDS)
+    n_rows = (n_blocks * _STEP_SECONDS + FILTER_SECONDS) * rate
+    measured, blocks, scales = [], [], []
+    for samples in raw.samples:
+        # Single precision is twice as fast, and is enough for most strain.
+        for dtype in (np.float32, np.float64):
+            values, scale = _standardised(samples, raw, n_rows, dtype)
+            power = mean_spectrum(values, starts, FILTER_SECONDS * rate)
+            if np.quantile(power, 0.25) > _SINGLE_PRECISION_RANGE**-2:
+                break
+        measured.append(power * scale**2 * 2 / rate)
+        blocks.append(
+            rfft(sliding_window_view(values, BLOCK_SECONDS * rate)[:: _STEP_SECONDS * rate])
+        )
+        scales.append(scale)
+    noise, lines = zip(*(smoothed(power, len(starts)) for power in measured), strict=True)
+    return TransformedStretch(
+        raw=raw,
+        frequencies=np.arange(len(measured[0])) / FILTER_SECONDS,
+        measured_noise=np.array(measured),
+        noise=np.array(noise),
+        lines=np.array(lines),
+        blocks=blocks,
+        scales=scales,
+    )
+
+
+def _standardised(
+    samples: Array, raw: RawStretch, n_rows: int, dtype: type
+) -> tuple[NDArray[np.floating], float]:
+    """The runs with mean 0 and an rms near 1, padded with 0, and the rms that was divided out."""
+    values: NDArray[np.floating] = np.zeros(n_rows, dtype=dtype)
+    # Every 61st sample tells the size well enough, and a prime step keeps clear of lines.
+    pieces = [samples[start:stop:61] for start, stop in raw.runs]
+    offsets = [piece.mean() for piece in pieces]
+    centred = np.concatenate([piece - piece.mean() for piece in pieces])
+    scale = float(centred.std() or np.abs(samples).max())
+    for (start, stop), offset in zip(raw.runs, offsets, strict=True):
+        np.multiply(
+            samples[start:stop] - offset, 1 / scale, out=values[start:stop], casting="same_kind"
+        )
+    return values, scale
+
+
+def _realised_gain(wanted: Array, n_bins: int) -> Array:
+    """The response at steps of 1/32 Hz of the filters of 4 s that are nearest to `wanted`."""
+    # Frequencies above the band have no gain, so the filter can be designed at the lower rate.
+    per_bin = BLOCK_SECONDS // FILTER_SECONDS
+    taps = irfft(wanted[:, : (n_bins - 1) // per_bin + 1])
+    half = taps.shape[1] // 2
+    taps *= np.cos(np.pi * np.arange(2 * half) / (2 * half)) ** 2
+    padded = np.zeros((2, 2 * half * per_bin))
+    padded[:, :half] = taps[:, :half]
+    padded[:, -half:] = taps[:, half:]
+    return rfft(padded).real

@@ -1,0 +1,219 @@
+"""Cutting long strain into stretches that can each be analysed alone.
+
+Stretches lie on a fixed grid of GPS time, and each depends only on the samples within
+`CONTEXT_SECONDS` of its cell. So the result is the same however the strain arrives, and however the
+cells are shared among cores or jobs.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skng._conditioning._gaps import NoDataError, Spans, true_spans, usable_rows
+from skng._conditioning._separated_input import Chunk, StrainSource
+from skng.detectors import Detector
+
+STRETCH_SECONDS = 256
+# The length of the whitening filter, and of a segment of the noise spectrum.
+FILTER_SECONDS = 4
+# A whitened sample depends on the strain within this time.
+MARGIN_SECONDS = FILTER_SECONDS // 2
+# A cut moves this far to fall into a gap, so that it leaves no short piece of a run on its own.
+_REACH_SECONDS = 32
+CONTEXT_SECONDS = _REACH_SECONDS + MARGIN_SECONDS
+_MIN_SEGMENTS = 7
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RawStretch:
+    """A whole number of seconds of strain, with `MARGIN_SECONDS` more on either side.
+
+    Attributes
+    ----------
+    samples : ndarray of shape (2, n_rows)
+        Margins included. They are 0 outside the `runs`.
+    runs : tuple of (start, stop)
+        The rows of `samples` in which both detectors are usable.
+    start_time : float
+        The time of the first row after the margin: GPS if `has_times`, or else seconds from the
+        first row of the input.
+    """
+
+    samples: NDArray[np.float64] = field(repr=False)
+    runs: Spans
+    sample_rate: int
+    start_time: float
+    has_times: bool
+    detectors: tuple[Detector, Detector]
+
+    @property
+    def duration(self) -> int:
+        """The seconds between the margins."""
+        return self.samples.shape[1] // self.sample_rate - 2 * MARGIN_SECONDS
+
+    @property
+    def own_runs(self) -> NDArray[np.float64]:
+        """The start and stop of each run between the margins, in seconds from `start_time`."""
+        seconds = np.array(self.runs) / self.sample_rate - MARGIN_SECONDS
+        seconds = seconds.clip(0, self.duration)
+        return seconds[seconds[:, 1] > seconds[:, 0]]
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The times from its first usable sample to the end of its last."""
+        runs = self.own_runs
+        return self.start_time + runs[0, 0], self.start_time + runs[-1, 1]
+
+    @property
+    def usable_seconds(self) -> float:
+        return float(np.diff(self.own_runs).sum())
+
+    @property
+    def segment_starts(self) -> list[int]:
+        """The first rows of the half-overlapping segments that fit into the runs."""
+        length = FILTER_SECONDS * self.sample_rate
+        step = length // 2
+        return [row for start, stop in self.runs for row in range(start, stop - length + 1, step)]
+
+    @property
+    def is_long_enough(self) -> bool:
+        """Whether it has enough data for a noise spectrum, and some to whiten."""
+        longest = max(stop - start for start, stop in self.runs) / self.sample_rate
+        return len(self.segment_starts) >= _MIN_SEGMENTS and longest >= FILTER_SECONDS + 1
+
+
+def raw_stretches(
+    source: StrainSource, *, span: tuple[float, float] = (-np.inf, np.inf)
+) -> Iterator[RawStretch]:
+    """Cut the strain into stretches, in time order and in bounded memory.
+
+    Only cells that start in `span` are taken. Jobs whose spans adjoin give together exactly the
+    stretches of one job, if each has the strain within `CONTEXT_SECONDS` of its cells.
+    """
+    for cell, chunks in _cells(source):
+        if span[0] <= cell * STRETCH_SECONDS < span[1]:
+            stretch = _cut(cell, chunks, source)
+            if stretch is not None:
+                yield stretch
+
+
+def too_little_data(usable_seconds: float) -> NoDataError:
+    """The error for strain in which no stretch is long enough."""
+    needed = (_MIN_SEGMENTS + 1) * FILTER_SECONDS // 2
+    return NoDataError(
+        f"Too little data: both detectors are usable for {usable_seconds:g} s, and nowhere for the "
+        f"{needed} s or more that a noise spectrum needs. NaN and constant strain count as gaps. "
+        "Give at least 30 s in which both detectors were observing."
+    )
+
+
+def _cells(source: StrainSource) -> Iterator[tuple[int, list[Chunk]]]:
+    """Each cell that has data nearby, with the chunks that hold them, once they have all come."""
+    length = STRETCH_SECONDS * source.sample_rate
+    context = CONTEXT_SECONDS * source.sample_rate
+    held: list[Chunk] = []
+    cell = None
+    while True:
+        chunk = next(source.chunks, None)
+        if chunk is not None and len(chunk.columns[0]) == 0:
+            continue
+        if chunk is not None:
+            held.append(_after(chunk, held, source.sample_rate))
+        while held:
+            first_cell = (held[0].first_row - context) // length
+            cell = first_cell if cell is None else max(cell, first_cell)
+            if chunk is not None and chunk.stop_row < (cell + 1) * length + context:
+                break
+            yield cell, held
+            cell += 1
+            held = [each for each in held if each.stop_row > cell * length - context]
+        if chunk is None:
+            return
+
+
+def _after(chunk: Chunk, held: list[Chunk], rate: int) -> Chunk:
+    """Check that a chunk goes on from those before it, which it may overlap with equal samples."""
+    if not held or chunk.first_row >= held[-1].stop_row:
+        return chunk
+    last = held[-1]
+    shared = last.stop_row - chunk.first_row
+    goes_on = last.first_row < chunk.first_row and last.stop_row < chunk.stop_row
+    if goes_on and all(
+        np.array_equal(earlier[-shared:], later[:shared], equal_nan=True)
+        for earlier, later in zip(last.columns, chunk.columns, strict=True)
+    ):
+        return chunk
+    raise ValueError(
+        f"The strain that starts at {chunk.first_row / rate:.12g} s follows strain that ends at "
+        f"{last.stop_row / rate:.12g} s. Give each time once, and the stretches in order of time."
+    )
+
+
+def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | None:
+    """The stretch that belongs to a cell. Times here are whole seconds from the window's start."""
+    rate = source.sample_rate
+    origin = cell * STRETCH_SECONDS - CONTEXT_SECONDS
+    # Only the seconds that the chunks reach are laid out, which matters for short data.
+    first = max(chunks[0].first_row // rate - MARGIN_SECONDS - origin, 0)
+    window = STRETCH_SECONDS + 2 * CONTEXT_SECONDS
+    last = min(-(-chunks[-1].stop_row // rate) + MARGIN_SECONDS - origin, window)
+    samples = _assemble(chunks, (origin + first) * rate, (origin + last) * rate)
+    try:
+        usable = usable_rows((samples[0], samples[1]))
+    except NoDataError:
+        return None
+    by_second = usable.reshape(-1, rate)
+    whole = np.zeros(window, dtype=bool)
+    whole[first:last] = by_second.all(axis=1)
+    occupied = first + np.flatnonzero(by_second.any(axis=1))
+    after_start = occupied >= _boundary(whole, CONTEXT_SECONDS)
+    before_stop = occupied < _boundary(whole, CONTEXT_SECONDS + STRETCH_SECONDS)
+    own = occupied[after_start & before_stop].tolist()
+    if not own:
+        return None
+
+    rows = slice(
+        (own[0] - MARGIN_SECONDS - first) * rate, (own[-1] + 1 + MARGIN_SECONDS - first) * rate
+    )
+    samples = samples[:, rows]
+    for start, stop in true_spans(~usable[rows]):
+        samples[:, start:stop] = 0.0
+    return RawStretch(
+        samples=samples,
+        runs=true_spans(usable[rows]),
+        sample_rate=rate,
+        start_time=origin + own[0] + source.time_offset,
+        has_times=source.has_times,
+        detectors=source.detectors,
+    )
+
+
+def _assemble(chunks: list[Chunk], start: int, stop: int) -> NDArray[Any]:
+    """Rows `start` to `stop`, with NaN where no chunk has them."""
+    samples = np.empty((2, stop - start))
+    filled = start
+    for chunk in chunks:
+        first = max(chunk.first_row, filled)
+        last = min(chunk.stop_row, stop)
+        if first < last:
+            samples[:, filled - start : first - start] = np.nan
+            for row, column in zip(samples, chunk.columns, strict=True):
+                row[first - start : last - start] = column[
+                    first - chunk.first_row : last - chunk.first_row
+                ]
+            filled = last
+    samples[:, filled - start :] = np.nan
+    return samples
+
+
+def _boundary(whole: NDArray[np.bool_], nominal: int) -> int:
+    """The second at which to cut: in the longest gap near `nominal`, if there is one."""
+    earliest = nominal - _REACH_SECONDS
+    gaps = true_spans(~whole[earliest : nominal + _REACH_SECONDS])
+    if not gaps:
+        return nominal
+    start, stop = max(gaps, key=lambda gap: gap[1] - gap[0])
+    return earliest + (start + stop) // 2

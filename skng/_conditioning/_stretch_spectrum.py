@@ -1,0 +1,69 @@
+"""A stretch's noise spectrum: quick, smooth between its lines, and free of glitches."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import rfft
+from scipy.ndimage import binary_dilation, median_filter, uniform_filter1d
+from scipy.special import gammainccinv
+
+Array = NDArray[np.float64]
+
+_MAX_SEGMENTS = 48
+_REFERENCE_SEGMENTS = 9
+_SEGMENTS_PER_BATCH = 8
+# A glitch is sought in cells of one segment by this many bins.
+_CELL_BINS = 32
+# Gaussian noise exceeds this multiple of its median in about one cell of a thousand.
+_LOUD_CELL = 2.2
+_CONTINUUM_BINS = 13
+# The chance that a bin of smooth noise is taken for a line.
+_FALSE_LINE = 1e-4
+
+
+def spread_evenly(starts: list[int], count: int = _MAX_SEGMENTS) -> list[int]:
+    """At most `count` of the segments, from the whole stretch."""
+    picks = np.linspace(0, len(starts) - 1, min(count, len(starts)))
+    return [starts[pick] for pick in picks.round().astype(int)]
+
+
+def mean_spectrum(samples: NDArray[np.floating], starts: list[int], length: int) -> Array:
+    """The mean periodogram of Hann segments, without the cells that hold a glitch.
+
+    It is 1 for white noise of unit variance.
+    """
+    window = np.sin(np.pi * np.arange(length) / length) ** 2
+    window = (window / np.linalg.norm(window)).astype(samples.dtype)
+    segments = np.lib.stride_tricks.sliding_window_view(samples, length)
+    n_bins = length // 2 + 1
+    n_cells = -(-n_bins // _CELL_BINS)
+    power = np.zeros((len(starts), n_cells * _CELL_BINS), dtype=samples.dtype)
+    for at in range(0, len(starts), _SEGMENTS_PER_BATCH):
+        batch = slice(at, at + _SEGMENTS_PER_BATCH)
+        power[batch, :n_bins] = np.abs(rfft(segments[starts[batch]] * window)) ** 2
+
+    # Dividing by a rough spectrum keeps lines and slopes from ruling their cells.
+    some = power[spread_evenly(list(range(len(starts))), _REFERENCE_SEGMENTS)]
+    reference = np.sort(some, axis=0)[len(some) // 2]
+    reference = np.maximum(reference, 1e-30).reshape(n_cells, _CELL_BINS)
+    cells = power.reshape(len(starts), n_cells, _CELL_BINS)
+    loudness = np.einsum("scb,cb->sc", cells, 1 / reference)
+    quiet = loudness <= _LOUD_CELL * np.median(loudness, axis=0)
+    shares = (quiet / quiet.sum(axis=0)).astype(power.dtype)
+    mean = np.einsum("scb,sc->cb", cells, shares).ravel()[:n_bins]
+    return np.maximum(mean.astype(np.float64), 1e-30)
+
+
+def smoothed(power: Array, n_segments: int) -> tuple[Array, NDArray[np.bool_]]:
+    """Smooth a mean periodogram over frequency, but for its lines. Also return where those are.
+
+    A filter that follows the scatter of the periodogram would take out some of the signal that
+    caused it. Smoothing makes that share small, and known.
+    """
+    median = median_filter(np.log(power), _CONTINUUM_BINS, mode="nearest")
+    continuum = np.exp(uniform_filter1d(median, _CONTINUUM_BINS, mode="nearest"))
+    # The mean of n periodograms has a gamma distribution, whose median is near 1 − 1/(3n).
+    continuum /= 1 - 1 / (3 * n_segments)
+    threshold = gammainccinv(n_segments, _FALSE_LINE) / n_segments
+    # A Hann window spreads a line into the next bins.
+    lines = binary_dilation(power > threshold * continuum)
+    return np.where(lines, np.maximum(power, continuum), continuum), lines
