@@ -11,7 +11,7 @@ PACKAGE = Path(__file__).resolve().parents[1] / "skng"
 # Private helpers at the top of the package, such as _files.py, are row 0.
 ROWS = [
     ("cumulants", "distributions", "detectors", "exceptions"),
-    ("_inference", "_conditioning", "io"),
+    ("_inference", "_conditioning", "_parallel", "io"),
     ("likelihood", "sketch", "spectra", "_bursts", "datasets"),
     ("estimators", "preprocessing"),
     ("benchmark", "significance", "plot"),
