@@ -1,6 +1,11 @@
 """One pass over the samples, into a small summary from which every estimator can be fitted.
 
 Sketches merge, so streaming, threads, Dask and cluster jobs are all the same code.
+
+To read the code, follow the samples. `_scaling` chooses an origin and a unit for them. `_reading`
+hands them to the compiled loop in `_kernel`, which sums their powers and files them in the cells of
+a grid. The result is a `_layer`, and a sketch's `_state` is a few layers. For a fit, `_points`
+turns each cell back into weighted points, and `_standardised` gives those with the moments.
 """
 
 from skng._pickles import keep_old_names

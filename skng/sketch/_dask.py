@@ -11,7 +11,7 @@ from skng._columns import Columns, as_table, require_finite, take_columns
 from skng._extras import import_extra
 from skng.sketch._state import State
 
-_FAN_IN = 8
+_FAN_IN = 8  # the parts that one task merges
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,9 @@ def read_dask_array(array: Any, positions: tuple[int, int]) -> State:
     """Sketch two columns of `array` on the current Dask scheduler."""
     dask_array = import_extra("dask.array", extra="dask", purpose="Fitting a Dask array")
     if array.numblocks[1] > 1:
-        array, positions = array[:, list(positions)].rechunk({1: -1}), (0, 1)
+        # A block must hold both detectors.
+        array = array[:, list(positions)].rechunk({1: -1})
+        positions = (0, 1)
     result = dask_array.reduction(
         array,
         partial(_read_block, positions=positions),
@@ -51,15 +53,18 @@ def _read_block(
     try:
         return _boxed(State().with_columns((first, second)))
     except ValueError:
-        bad = np.flatnonzero(~(np.isfinite(first) & np.isfinite(second)))[:1]
-        if not len(bad):
+        finite = np.isfinite(first) & np.isfinite(second)
+        if finite.all():
             raise
-        return _boxed(_BadRow(int(bad[0]), (first[bad], second[bad])))
+        row = int(np.argmin(finite))
+        return _boxed(_BadRow(number=row, columns=(first[[row]], second[[row]])))
 
 
 def _merge(parts: NDArray[Any], computing_meta: bool = False, **_: Any) -> NDArray[Any]:
     total = State()
-    for part in () if computing_meta else parts.flat:
+    if computing_meta:
+        return _boxed(total)
+    for part in parts.flat:
         if isinstance(part, _BadRow):
             return _boxed(replace(part, number=total.n_samples + part.number))
         total += part
@@ -67,4 +72,5 @@ def _merge(parts: NDArray[Any], computing_meta: bool = False, **_: Any) -> NDArr
 
 
 def _boxed(value: State | _BadRow) -> NDArray[Any]:
+    """Dask's reduction passes arrays between its tasks, so each result is an array's one entry."""
     return np.array([[value]], dtype=object)

@@ -14,7 +14,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from skng._files import atomic_write
-from skng.sketch._kernel import KEY_LIMIT
+from skng.sketch._kernel import COUNT, KEY_LIMIT, N_CELL_SUMS
 from skng.sketch._layer import MAX_LAYERS, Layer
 from skng.sketch._reading import N_LAGS
 from skng.sketch._scaling import Scaling
@@ -31,6 +31,8 @@ Spans = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class Contents:
+    """All that a sketch file holds."""
+
     state: State
     settings: dict[str, Any]
     spans: Spans
@@ -42,6 +44,7 @@ def is_sketch_file(path: PathLike) -> bool:
         with zipfile.ZipFile(path) as archive:
             return f"{_MARK}.npy" in archive.namelist()
     except _DAMAGE:
+        # An archive lists its members at its end, but names the first one in its first bytes too.
         with open(path, "rb") as file:
             start = file.read(64)
         return start.startswith(b"PK") and _MARK.encode() in start
@@ -96,15 +99,16 @@ def _contents(archive: zipfile.ZipFile) -> Contents:
     json.dumps(settings, allow_nan=False)  # raises ValueError on NaN, which `loads` lets through
     scalings = _member(archive, "frames", np.float64, (None, 3)).tolist()
     n_layers = sum(name.startswith("sums_") for name in archive.namelist())
-    _require(
-        len(scalings) == n_layers <= MAX_LAYERS, f"{len(scalings)} scalings, {n_layers} layers"
-    )
+    counts = f"{len(scalings)} scalings, {n_layers} layers"
+    _require(len(scalings) == n_layers <= MAX_LAYERS, counts)
+    layers = [
+        _layer(archive, at, Scaling(origin=(origin_1, origin_2), unit=unit))
+        for at, (origin_1, origin_2, unit) in enumerate(scalings)
+    ]
     state = State(
-        tuple(
-            _layer(archive, at, Scaling((a, b), unit)) for at, (a, b, unit) in enumerate(scalings)
-        ),
-        _member(archive, "waiting", np.float64, (None, 2)),
-        _member(archive, "lag_sums", np.float64, (2, N_LAGS + 1)),
+        layers=tuple(layers),
+        waiting=_member(archive, "waiting", np.float64, (None, 2)),
+        lag_sums=_member(archive, "lag_sums", np.float64, (2, N_LAGS + 1)),
     )
     spans = _member(archive, "spans", np.float64, (None, 2)).tolist()
     _require(all(start < end for start, end in spans), "a span ends before it starts")
@@ -114,29 +118,41 @@ def _contents(archive: zipfile.ZipFile) -> Contents:
 def _layer(archive: zipfile.ZipFile, at: int, scaling: Scaling) -> Layer:
     sums = _member(archive, f"sums_{at}", np.float64, (5, 5))
     keys = _member(archive, f"keys_{at}", np.int32, (None,))
-    cells = _member(archive, f"cells_{at}", np.float64, (len(keys), 6))
-    valid = scaling.unit > 0 and np.all((keys >= 0) & (keys < KEY_LIMIT) & (cells[:, 0] > 0))
-    whole = sums[0, 0] >= 1 and np.isclose(cells[:, 0].sum(), sums[0, 0], rtol=1e-9)
-    _require(bool(valid and whole), f"layer {at} is inconsistent")
-    return Layer(scaling, sums, keys, cells)
+    cells = _member(archive, f"cells_{at}", np.float64, (len(keys), N_CELL_SUMS))
+    layer = Layer(scaling, sums, keys, cells)
+    counts = cells[:, COUNT]
+    in_the_grid = np.all((keys >= 0) & (keys < KEY_LIMIT))
+    all_occupied = layer.n_samples >= 1 and np.all(counts > 0)
+    counts_agree = np.isclose(counts.sum(), sums[0, 0], rtol=1e-9)
+    is_sound = scaling.unit > 0 and in_the_grid and all_occupied and counts_agree
+    _require(bool(is_sound), f"layer {at} is inconsistent")
+    return layer
 
 
 def _member(
     archive: zipfile.ZipFile, name: str, dtype: type, shape: tuple[int | None, ...]
 ) -> NDArray[Any]:
-    """Read one array, checking what its header declares before any memory goes to it."""
+    """Read one array, checking what its header declares before any memory goes to it.
+
+    None in `shape` allows any length.
+    """
     _require(archive.getinfo(f"{name}.npy").file_size <= _MAX_MEMBER_BYTES, f"{name} is too large")
     with archive.open(f"{name}.npy") as member:
         stream = BytesIO(member.read(_MAX_MEMBER_BYTES))
+
     _require(npy.read_magic(stream) == (1, 0), f"{name} has an unknown header")
-    found, fortran, stored = npy.read_array_header_1_0(stream)
-    fits = len(found) == len(shape) and all(
-        expected in (None, size) for size, expected in zip(found, shape, strict=True)
+    stored_shape, is_fortran, stored_dtype = npy.read_array_header_1_0(stream)
+    right_type = stored_dtype.newbyteorder("=") == dtype  # in either byte order
+    right_shape = len(stored_shape) == len(shape) and all(
+        expected in (None, size) for size, expected in zip(stored_shape, shape, strict=True)
     )
-    _require(fits and stored.newbyteorder("=") == dtype, f"{name} is {stored} of shape {found}")
-    values = np.frombuffer(stream.read(), stored)
-    _require(len(values) == prod(found) and bool(np.isfinite(values).all()), f"{name} is corrupt")
-    return values.reshape(found, order="F" if fortran else "C").astype(dtype, order="C")
+    _require(right_type and right_shape, f"{name} is {stored_dtype} of shape {stored_shape}")
+
+    values = np.frombuffer(stream.read(), stored_dtype)
+    is_whole = len(values) == prod(stored_shape)
+    _require(is_whole and bool(np.isfinite(values).all()), f"{name} is corrupt")
+    array = values.reshape(stored_shape, order="F" if is_fortran else "C")
+    return array.astype(dtype, order="C")
 
 
 def _require(condition: bool, problem: str) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -17,37 +17,33 @@ from skng.sketch._scaling import Bulk, Scaling
 N_LAGS = 4
 MAX_VALUE = 1e75  # the fourth power of a larger value is no float64
 MAX_RANGE = 1e70  # from the unit to the loudest value, with room for the sum over the rows
-_PILOT_ROWS = 4096
+_PILOT_ROWS = 4096  # the rows from which the scaling is chosen
+_GOLDEN_STEP = 0.6180339887498949
 _MIN_ROWS_PER_THREAD = 1 << 17
-_ROWS_PER_CAST = 1 << 19
-_RUNS, _RUN_ROWS = 8, 2048
+_ROWS_PER_CAST = 1 << 19  # of a type that must be converted to float64
+_MAX_RUNS, _ROWS_PER_RUN = 8, 2048  # the consecutive rows in which autocorrelation is measured
 
 
 def read_columns(
     columns: Columns, scalings: Sequence[Scaling], n_threads: int = 1
 ) -> tuple[Layer, Floats]:
     """Summarise `columns`, in one of `scalings` if any suits them. Also returns the lag sums."""
-    n_rows = len(columns[0])
-    # Steps of the golden ratio cover the rows evenly and fall in with no period of the data.
-    picks = (np.arange(_PILOT_ROWS) * 0.6180339887498949 % 1 * n_rows).astype(np.intp)
-    rows = np.sort(picks) if n_rows > _PILOT_ROWS else slice(None)
-    pilot = [column[rows].astype(np.float64) for column in columns]
-    if not np.abs(pilot).max() <= MAX_VALUE:
-        require_finite(columns)
-        raise overflow_error()
+    pilot = _pilot_sample(columns)
+    if not np.abs(pilot).max() <= MAX_VALUE:  # NaN fails this too
+        _refuse(columns)
     bulk = Bulk.of(*pilot)
-    scaling = next((scaling for scaling in scalings if bulk.suits(scaling)), bulk.scaling())
-
-    n_threads = max(1, min(n_threads, n_rows // _MIN_ROWS_PER_THREAD))
-    edges = np.linspace(0, n_rows, n_threads + 1).astype(int)
-    shares = [(columns[0][start:stop], columns[1][start:stop]) for start, stop in pairwise(edges)]
-    with ThreadPoolExecutor(n_threads) as threads:
-        others = [threads.submit(_read_share, share, scaling) for share in shares[1:]]
-        layers = [_read_share(shares[0], scaling), *(other.result() for other in others)]
+    layers = _read_in_threads(columns, bulk.choose_scaling(scalings), n_threads)
+    # The pass checks no value, for speed, but a bad one shows in its sums.
     if not all(np.isfinite(layer.sums).all() for layer in layers):
-        require_finite(columns)
-        raise overflow_error()
-    return combine(layers)[0], _lag_sums(columns, bulk)
+        _refuse(columns)
+    (layer,) = combine(layers)
+    return layer, _lag_sums(columns, bulk)
+
+
+def _refuse(columns: Columns) -> NoReturn:
+    """Name the first row that is not finite. If there is none, the values are too large."""
+    require_finite(columns)
+    raise overflow_error()
 
 
 def overflow_error() -> ValueError:
@@ -57,46 +53,86 @@ def overflow_error() -> ValueError:
     )
 
 
+def _pilot_sample(columns: Columns) -> list[Floats]:
+    n_rows = len(columns[0])
+    if n_rows <= _PILOT_ROWS:
+        return [column.astype(np.float64) for column in columns]
+    # Steps of the golden ratio cover the rows evenly and fall in with no period of the data.
+    fractions = np.arange(_PILOT_ROWS) * _GOLDEN_STEP % 1
+    rows = np.sort((fractions * n_rows).astype(np.intp))
+    return [column[rows].astype(np.float64) for column in columns]
+
+
+def _read_in_threads(columns: Columns, scaling: Scaling, n_threads: int) -> list[Layer]:
+    """A layer for each thread's share of the rows. The calling thread reads the first share."""
+    first, second = columns
+    n_threads = max(1, min(n_threads, len(first) // _MIN_ROWS_PER_THREAD))
+    edges = np.linspace(0, len(first), n_threads + 1).astype(int)
+    shares = [(first[start:stop], second[start:stop]) for start, stop in pairwise(edges)]
+    with ThreadPoolExecutor(n_threads) as threads:
+        others = [threads.submit(_read_share, share, scaling) for share in shares[1:]]
+        own = _read_share(shares[0], scaling)
+        return [own, *(other.result() for other in others)]
+
+
 def _read_share(columns: Columns, scaling: Scaling) -> Layer:
     first, second = columns
     if first.dtype == second.dtype and first.dtype in (np.float32, np.float64):
-        return _pass(first, second, scaling)
-    total: tuple[Layer, ...] = ()
+        return _read_floats(first, second, scaling)
+    # Other types are converted piece by piece, so that memory stays bounded.
+    so_far: tuple[Layer, ...] = ()
     for start in range(0, len(first), _ROWS_PER_CAST):
-        a, b = (column[start : start + _ROWS_PER_CAST].astype(np.float64) for column in columns)
-        total = combine([*total, _pass(a, b, scaling)])
-    return total[0]
+        rows = slice(start, start + _ROWS_PER_CAST)
+        piece = _read_floats(
+            first[rows].astype(np.float64), second[rows].astype(np.float64), scaling
+        )
+        so_far = combine([*so_far, piece])
+    return so_far[0]
 
 
-def _pass(first: NDArray[Any], second: NDArray[Any], scaling: Scaling) -> Layer:
-    size = first.itemsize
-    alternate = first.strides == second.strides == (2 * size,)
-    alternate &= second.ctypes.data == first.ctypes.data + size
-    views = [first.view(), second.view(), as_strided(first, (2 * len(first) * alternate,), (size,))]
+def _read_floats(first: NDArray[Any], second: NDArray[Any], scaling: Scaling) -> Layer:
+    views = [first.view(), second.view(), _as_pairs(first, second)]
     for view in views:
         view.flags.writeable = False  # one compiled loop then serves read-only input too
     sums, keys, cells = one_pass(*views, (*scaling.origin, 1 / scaling.unit))
+    # These are slices of much larger arrays, which the copies let go.
     return Layer(scaling, sums, keys.copy(), cells.copy())
 
 
-def _lag_sums(columns: Columns, bulk: Bulk) -> Floats:
-    """Sums of ``x[t]·x[t+lag]`` for each detector, lag 0 first, over a few runs of rows.
+def _as_pairs(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
+    """Both columns as one flat view, if they alternate in memory. Otherwise an empty one."""
+    size = first.itemsize
+    skip_one = first.strides == second.strides == (2 * size,)
+    side_by_side = second.ctypes.data == first.ctypes.data + size
+    length = 2 * len(first) if skip_one and side_by_side else 0
+    return as_strided(first, shape=(length,), strides=(size,))
 
-    Values are clipped, so that one loud transient does not pass for coloured noise, and scaled so
-    that the sum at lag 0 counts the rows.
+
+def _lag_sums(columns: Columns, bulk: Bulk) -> Floats:
+    """For each detector, the rows examined times their autocorrelation, at lags from 0.
+
+    Such sums add between sketches. Only a few runs of rows, spread over the data, are examined.
     """
     n_rows = len(columns[0])
-    n_runs = min(_RUNS, max(1, n_rows // _RUN_ROWS))
-    length = _RUN_ROWS if n_runs == _RUNS else n_rows // n_runs
+    n_runs = min(_MAX_RUNS, max(1, n_rows // _ROWS_PER_RUN))
+    # Short data are examined whole.
+    length = _ROWS_PER_RUN if n_runs == _MAX_RUNS else n_rows // n_runs
     starts = np.linspace(0, n_rows - length, n_runs).astype(int)
     sums = np.zeros((2, N_LAGS + 1))
-    for at, column in enumerate(columns):
-        x = np.concatenate([column[start : start + length] for start in starts], dtype=np.float64)
-        if len(x) > N_LAGS and bulk.scatter[at] > 0:
-            x = np.clip((x - bulk.centre[at]) / bulk.scatter[at], -3, 3)
-            x -= x.mean()
-            products = np.array(
-                [np.einsum("i,i", x[k:], x[: len(x) - k]) for k in range(N_LAGS + 1)]
-            )
-            sums[at] = products * len(x) / products[0] if products[0] > 0 else 0
+    for detector, column in enumerate(columns):
+        runs = [column[start : start + length] for start in starts]
+        values = np.concatenate(runs, dtype=np.float64)
+        if len(values) > N_LAGS and bulk.scatter[detector] > 0:
+            standardised = (values - bulk.centre[detector]) / bulk.scatter[detector]
+            sums[detector] = _clipped_lag_sums(standardised)
     return sums
+
+
+def _clipped_lag_sums(standardised: Floats) -> Floats:
+    # Clipping keeps one loud transient from passing for coloured noise.
+    x = np.clip(standardised, -3, 3)
+    x -= x.mean()
+    products = np.array([np.einsum("t,t", x[lag:], x[: len(x) - lag]) for lag in range(N_LAGS + 1)])
+    if products[0] > 0:
+        return products * len(x) / products[0]
+    return np.zeros(N_LAGS + 1)

@@ -51,7 +51,7 @@ class Sketch(PlainPickle):
 
     def __init__(self, *, settings: Mapping[str, Any] | None = None) -> None:
         try:
-            text = json.dumps(dict(settings or {}), allow_nan=False, default=_plain)
+            text = json.dumps(dict(settings or {}), allow_nan=False, default=_from_numpy)
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"settings must map names to finite numbers, text or lists, got {settings!r}."
@@ -105,13 +105,16 @@ class Sketch(PlainPickle):
         if isinstance(X, Sketch):
             raise TypeError("update takes rows of data. Merge two sketches with `a + b`.")
         n_threads = thread_count(n_jobs)
-        spans = self._spans if span is None else _join_spans(self._spans, (_checked_span(span),))
+        spans = self._spans
+        if span is not None:
+            spans = _join_spans(spans, (_checked_span(span),))
         table = as_table(X)
         positions = column_positions(table, channels)
         if is_dask_array(table):
             state = self._state + read_dask_array(table, positions)
         else:
             state = self._state.with_columns(take_columns(table, positions), n_threads)
+        # Nothing changes until here, so rows that are rejected leave no trace.
         self._state, self._spans = state, spans
         return self
 
@@ -122,13 +125,9 @@ class Sketch(PlainPickle):
         if self._is_blank():
             return copy(other)
         if self._settings != other._settings and not other._is_blank():
-            differences = "; ".join(
-                f"{name} is {self._settings.get(name)!r} and {other._settings.get(name)!r}"
-                for name in sorted(self._settings | other._settings)
-                if self._settings.get(name, ...) != other._settings.get(name, ...)
-            )
             raise ValueError(
-                f"Sketches made with different settings cannot be merged: {differences}. "
+                "Sketches made with different settings cannot be merged: "
+                f"{_differences(self._settings, other._settings)}. "
                 "Make them again with the same settings, or fit each alone."
             )
         total = copy(self)
@@ -138,7 +137,9 @@ class Sketch(PlainPickle):
 
     def __radd__(self, other: object) -> "Sketch":
         """Let the built-in ``sum`` merge sketches."""
-        return copy(self) if isinstance(other, int) and other == 0 else NotImplemented
+        if isinstance(other, int) and other == 0:
+            return copy(self)
+        return NotImplemented
 
     def _is_blank(self) -> bool:
         return not (self.n_samples or self._settings or self._spans)
@@ -195,10 +196,22 @@ def thread_count(n_jobs: object) -> int:
         return 1
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}.")
-    return int(n_jobs) if int(n_jobs) > 0 else max(1, cpu_count() + 1 + int(n_jobs))
+    if int(n_jobs) > 0:
+        return int(n_jobs)
+    return max(1, cpu_count() + 1 + int(n_jobs))
 
 
-def _plain(value: object) -> object:
+def _differences(some: dict[str, Any], others: dict[str, Any]) -> str:
+    absent = object()  # not None, which a setting may be
+    return "; ".join(
+        f"{name} is {some.get(name)!r} and {others.get(name)!r}"
+        for name in sorted(some | others)
+        if some.get(name, absent) != others.get(name, absent)
+    )
+
+
+def _from_numpy(value: object) -> object:
+    """NumPy's arrays and numbers as the lists and numbers that JSON can hold."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(type(value))
@@ -206,25 +219,27 @@ def _plain(value: object) -> object:
 
 def _checked_span(span: Any) -> tuple[float, float]:
     try:
-        start, end = map(float, () if isinstance(span, str) else span)
+        start, end = map(float, span)
     except (TypeError, ValueError):
         start = end = np.nan
-    if not -np.inf < start < end < np.inf:
+    # Text of two digits would unpack into a pair.
+    if isinstance(span, str) or not -np.inf < start < end < np.inf:
         raise ValueError(f"span must be (start, end) in seconds with start < end, got {span!r}.")
     return start, end
 
 
 def _join_spans(some: Spans, others: Spans) -> Spans:
+    """All the spans in order, with those that touch made one. An overlap is an error."""
     joined: list[tuple[float, float]] = []
     for start, end in sorted(some + others):
-        gap = start - joined[-1][1] if joined else np.inf
-        if gap < -_TOUCHING:
+        if not joined or start - joined[-1][1] > _TOUCHING:
+            joined.append((start, end))
+            continue
+        last_start, last_end = joined[-1]
+        if last_end - start > _TOUCHING:
             raise ValueError(
-                f"The data from {start:.3f} s to {min(end, joined[-1][1]):.3f} s would count "
+                f"The data from {start:.3f} s to {min(end, last_end):.3f} s would count "
                 "twice, which makes errors too small. Leave out the repeated file or stretch."
             )
-        if gap <= _TOUCHING:
-            joined[-1] = (joined[-1][0], end)
-        else:
-            joined.append((start, end))
+        joined[-1] = (last_start, end)
     return tuple(joined)

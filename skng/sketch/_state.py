@@ -14,7 +14,11 @@ MIN_ROWS = 4096  # fewer rows say too little about the data to place a grid
 
 @dataclass(frozen=True)
 class State:
-    """Layers, the rows that wait until they are enough for one, and the lag sums."""
+    """The samples taken in so far.
+
+    `layers` hold most of them, one for each scaling that they needed. `waiting` holds rows as they
+    came, until they are enough for a layer. `lag_sums` measure each detector's autocorrelation.
+    """
 
     layers: tuple[Layer, ...] = ()
     waiting: Floats = field(default_factory=lambda: np.empty((0, 2)))
@@ -25,33 +29,43 @@ class State:
         return sum(layer.n_samples for layer in self.layers) + len(self.waiting)
 
     def with_columns(self, columns: Columns, n_threads: int = 1) -> "State":
+        """This state, and the rows of `columns`."""
         if len(columns[0]) < MIN_ROWS:
             require_finite(columns)
             return self + State(waiting=np.column_stack(columns).astype(np.float64))
-        return self._reading(columns, self.waiting, n_threads)
+        return self._with_layer(columns, waiting=self.waiting, n_threads=n_threads)
 
     def __add__(self, other: "State") -> "State":
         total = _checked_state(
-            self.layers + other.layers,
-            np.concatenate([self.waiting, other.waiting]),
-            self.lag_sums + other.lag_sums,
+            layers=self.layers + other.layers,
+            waiting=np.concatenate([self.waiting, other.waiting]),
+            lag_sums=self.lag_sums + other.lag_sums,
         )
-        return total.flushed() if len(total.waiting) >= MIN_ROWS else total
+        if len(total.waiting) >= MIN_ROWS:
+            return total.flushed()
+        return total
 
     def flushed(self) -> "State":
         """The same samples, with none left waiting."""
         if not len(self.waiting):
             return self
-        return self._reading((self.waiting[:, 0], self.waiting[:, 1]), np.empty((0, 2)))
+        first, second = self.waiting.T
+        return self._with_layer((first, second), waiting=np.empty((0, 2)))
 
-    def _reading(self, columns: Columns, waiting: Floats, n_threads: int = 1) -> "State":
-        layer, lag_sums = read_columns(columns, [layer.scaling for layer in self.layers], n_threads)
-        return _checked_state((*self.layers, layer), waiting, self.lag_sums + lag_sums)
+    def _with_layer(self, columns: Columns, *, waiting: Floats, n_threads: int = 1) -> "State":
+        """This state's layers and one made from `columns`, beside the rows `waiting`."""
+        scalings = [layer.scaling for layer in self.layers]
+        new_layer, lag_sums = read_columns(columns, scalings, n_threads)
+        return _checked_state((*self.layers, new_layer), waiting, self.lag_sums + lag_sums)
 
 
 def _checked_state(layers: tuple[Layer, ...], waiting: Floats, lag_sums: Floats) -> State:
     """Refuse parts that are each sound, but whose powers would overflow in a common unit."""
-    loudest = max([np.abs(waiting).max(initial=0.0), *(layer.reach for layer in layers)])
-    if loudest > min([MAX_VALUE, *(MAX_RANGE * layer.scaling.unit for layer in layers)]):
+    loudest = np.abs(waiting).max(initial=0.0)
+    allowed = MAX_VALUE
+    for layer in layers:
+        loudest = max(loudest, layer.largest_value)
+        allowed = min(allowed, MAX_RANGE * layer.scaling.unit)
+    if loudest > allowed:
         raise overflow_error()
     return State(combine(layers), waiting, lag_sums)
