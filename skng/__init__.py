@@ -6,12 +6,13 @@ The method is that of Martellini & Regimbau, arXiv:1405.5775.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CrossCorrelationDetector",
     "EdgeworthMLEstimator",
     "MomentCumulantEstimator",
+    "PoissonMLEstimator",
     "PopcornMLEstimator",
     "Sketch",
     "Whitener",
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
         CrossCorrelationDetector,
         EdgeworthMLEstimator,
         MomentCumulantEstimator,
+        PoissonMLEstimator,
         PopcornMLEstimator,
         log_likelihood_ratio_scorer,
     )

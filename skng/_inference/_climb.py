@@ -31,6 +31,8 @@ def climb(likelihood: Likelihood, start: Floats, tolerance: float) -> Maximum:
     """Maximise `likelihood` from `start`, until less than `tolerance` is left to gain."""
     vector = np.clip(start, likelihood.lower, likelihood.upper)
     contributions = likelihood.contributions(vector)
+    if not np.isfinite(contributions).all():  # the data rule out the start
+        return Maximum(vector, -np.inf, converged=False, n_iter=0)
     radius = 1.0  # how far the parabola is trusted
     gain_left = np.inf
     n_iter = 0
@@ -62,8 +64,7 @@ def climb(likelihood: Likelihood, start: Floats, tolerance: float) -> Maximum:
             trial, promised = parabola.best_within(radius)
 
     converged = bool(gain_left < max(tolerance, _HARMLESS_GAIN))
-    log_likelihood = float(np.nan_to_num(contributions.sum(), nan=-np.inf, neginf=-np.inf))
-    return Maximum(vector, log_likelihood, converged, n_iter)
+    return Maximum(vector, float(contributions.sum()), converged, n_iter)
 
 
 def _next_radius(radius: float, step_length: float, promise_kept: bool) -> float:

@@ -1,9 +1,12 @@
-"""The four estimators, and a scorer for them. Import them from `skng` itself."""
+"""The estimators, and a scorer for them. Import them from `skng` itself."""
 
+from skng._inference import Summary as Summary
+from skng._pickles import keep_old_names
 from skng.estimators._base import SketchEstimator as SketchEstimator
 from skng.estimators._cross_correlation import CrossCorrelationDetector
 from skng.estimators._edgeworth import EdgeworthMLEstimator
 from skng.estimators._moments import MomentCumulantEstimator
+from skng.estimators._poisson import PoissonMLEstimator
 from skng.estimators._popcorn import PopcornMLEstimator
 from skng.estimators._scorer import log_likelihood_ratio_scorer
 
@@ -11,6 +14,9 @@ __all__ = [
     "CrossCorrelationDetector",
     "EdgeworthMLEstimator",
     "MomentCumulantEstimator",
+    "PoissonMLEstimator",
     "PopcornMLEstimator",
     "log_likelihood_ratio_scorer",
 ]
+
+keep_old_names(__name__)

@@ -1,11 +1,9 @@
-"""What the four estimators share: fitting through a sketch, and scoring rows."""
+"""What the estimators of samples share: fitting through a sketch, results, and scoring rows."""
 
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,51 +11,34 @@ from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skng._columns import Channels, as_table, column_positions, require_finite, take_columns
-from skng.estimators import _parameters
-from skng.estimators._report import Report
-from skng.estimators._result import Result
-from skng.exceptions import NegativeDensityWarning
-from skng.likelihood._model import Model
-from skng.likelihood._rows import FLOOR, floored_log_density
-from skng.sketch import Floats, Sketch, StandardisedSamples
+from skng._inference import Floats, Reporting
+from skng._pickles import PlainPickle
+from skng._validation import check_flag
+from skng.estimators._deferred_fit import DeferredFit
+from skng.estimators._result import NOISE_VARIANCES, SampleResult
+from skng.exceptions import NegativeDensityWarning, Remedy
+from skng.likelihood import DENSITY_FLOOR, Model, NoSignal
+from skng.sketch import Sketch, StandardisedSamples
 
-Solver = Callable[[StandardisedSamples], Result]
 _ROWS_AT_ONCE = 1 << 16
 _FARTHEST = 1e40  # standardised; the series' sixth power of this is still finite
 
 
-@dataclass
-class _Fit:
-    """A sketch and how to fit it. The fit waits until it is needed, so a stream pays for one."""
-
-    sketch: Sketch
-    centered: bool
-    solver: Solver
-    made_by: BaseEstimator
-    announced: bool = False
-
-    @cached_property
-    def result(self) -> Result:
-        return self.solver(StandardisedSamples(self.sketch, self.centered))
-
-    def announce(self, stacklevel: int) -> Result:
-        if not self.announced:
-            for warning in self.result.warnings:
-                warnings.warn(warning, stacklevel=stacklevel + 1)
-            self.announced = True
-        return self.result
-
-
-class SketchEstimator(Report, DensityMixin, BaseEstimator):
+class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
     """An estimator that reads its samples once, into a sketch, and works from that alone."""
 
     channels: Channels
     assume_centered: bool
     n_jobs: int | None
+    _limit_on = "c2"
 
     @abstractmethod
-    def _solver(self) -> Solver:
-        """Check the parameters, and return the fit that they describe."""
+    def _check_parameters(self) -> None:
+        """Raise ValueError for a bad parameter, before any data are read."""
+
+    @abstractmethod
+    def _solve(self, samples: StandardisedSamples) -> SampleResult:
+        """Fit the samples."""
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Fit the model. If that fails, the estimator stays as it was.
@@ -76,7 +57,7 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
             The fitted estimator.
         """
         fit = self._reading(X, Sketch())
-        fit.announce(stacklevel=2)
+        fit.result(stacklevel=2)
         self._note_columns(X)
         self._fit = fit
         return self
@@ -107,15 +88,25 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
             self._fit = fit
         return self
 
-    def _reading(self, X: Any, seen: Sketch) -> _Fit:
-        solver, centered = self._solver(), _parameters.flag(self.assume_centered, "assume_centered")
+    def _reading(self, X: Any, seen: Sketch) -> DeferredFit:
+        check_flag(self.assume_centered, "assume_centered")
+        self._check_parameters()
         if isinstance(X, Sketch):
             sketch = seen + X
         else:
             sketch = copy(seen).update(X, channels=self.channels, n_jobs=self.n_jobs)
-        made_by = copy(self)  # its parameters as they are now
-        made_by.__dict__.pop("_fit", None)
-        return _Fit(sketch, centered, solver, made_by)
+        return DeferredFit(sketch, type(self), vars(self))
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(vars(self))
+        if "_fit" in state:
+            state["_fit"] = self._fit.to_plain()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_fit" in state:
+            self._fit = DeferredFit.from_plain(state["_fit"], type(self))
 
     def _note_columns(self, X: Any) -> None:
         if isinstance(X, Sketch):  # it may have come from any table
@@ -132,13 +123,13 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
         return "_fit" in vars(self)
 
     @property
-    def _result(self) -> Result:
+    def _result(self) -> SampleResult:
         check_is_fitted(self)
-        return self._fit.announce(stacklevel=3)
+        return self._fit.result(stacklevel=3)
 
     @property
     def _title(self) -> str:
-        return " ".join(repr(self._fit.made_by).split())
+        return " ".join(repr(self._fit.estimator).split())
 
     @property
     def sketch_(self) -> Sketch:
@@ -150,6 +141,51 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
     def n_samples_seen_(self) -> int:
         """The number of rows seen."""
         return self.sketch_.n_samples
+
+    @property
+    def c2_(self) -> float:
+        """The variance of the whole signal, the paper's α²."""
+        return self._result.value("c2")
+
+    @property
+    def c3_(self) -> float:
+        """The third cumulant of the whole signal."""
+        return self._result.value("c3")
+
+    @property
+    def c4_(self) -> float:
+        """The fourth cumulant of the whole signal."""
+        return self._result.value("c4")
+
+    @property
+    def excess_kurtosis_(self) -> float:
+        """``c4/c2²``, or NaN where c2 is not positive."""
+        return self._result.value("excess_kurtosis")
+
+    @property
+    def noise_variance_(self) -> Floats:
+        """The variance of each detector's noise, glitches included."""
+        return np.array([self._result.value(name) for name in NOISE_VARIANCES])
+
+    @property
+    def mean_(self) -> Floats:
+        """Each detector's offset."""
+        result = self._result
+        means = np.array([noise["mean"] for noise in result.parameters.noises])
+        return np.add(result.scaling.origin, result.scaling.unit * means)
+
+    def _noise_alone(self) -> list[tuple[float, Floats, Floats]]:
+        """The fit without a signal: each detector's mean, and its components' weights and widths."""
+        result = self._result
+        unit = result.scaling.unit
+        detectors = []
+        for origin, noise in zip(result.scaling.origin, result.null.noises, strict=True):
+            weights, variances = result.model.noise.components(noise)
+            detectors.append((origin + unit * noise["mean"], weights, unit * np.sqrt(variances)))
+        return detectors
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return [("samples", f"{self.n_samples_seen_:,}"), ("statistic", f"{self.statistic_:.5g}")]
 
     def score_samples(self, X: Any) -> Floats:
         """The log density of each row, exactly, in the data's units.
@@ -164,7 +200,7 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
         ndarray of shape (n_samples,)
             Always finite: where the series is negative it is floored, with a warning.
         """
-        return self._log_densities(X, against=None) - 2 * np.log(self._result.scaling.unit)
+        return self._log_densities(X) - 2 * np.log(self._result.scaling.unit)
 
     def score(self, X: Any, y: None = None) -> float:
         """The mean log density of the rows, which is comparable between estimators.
@@ -196,7 +232,7 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
         ndarray of shape (n_samples,)
             Positive where a row is likelier with the fitted signal than without.
         """
-        return self._log_densities(X, against=self._result.null)
+        return self._log_densities(X, relative_to_noise=True)
 
     def aic(self, X: Any) -> float:
         """Akaike's information criterion.
@@ -229,22 +265,30 @@ class SketchEstimator(Report, DensityMixin, BaseEstimator):
         scores = self.score_samples(X)
         return float(-2 * scores.sum() + np.log(len(scores)) * self._result.n_parameters)
 
-    def _log_densities(self, X: Any, against: Model | None) -> Floats:
-        result, floored = self._result, []
+    def _log_densities(self, X: Any, relative_to_noise: bool = False) -> Floats:
+        result = self._result
+        noise_alone = Model(NoSignal(), result.model.noise)
+        n_floored = 0
 
-        def score(h1: Floats, h2: Floats) -> Floats:
-            values, count = floored_log_density(result.model, result.family.sixth, h1, h2)
-            floored.append(count)
-            return values - floored_log_density(against, 0.0, h1, h2)[0] if against else values
+        def score_block(h1: Floats, h2: Floats) -> Floats:
+            nonlocal n_floored
+            values, count = result.model.floored_log_density(result.parameters, h1, h2)
+            n_floored += count
+            if relative_to_noise:
+                values -= noise_alone.floored_log_density(result.null, h1, h2)[0]
+            return values
 
-        values = self._over_rows(X, score)
-        if sum(floored):
-            message = (
-                f"The fitted series is not positive at {sum(floored)} of {len(values)} rows, whose "
-                f"density was raised to {FLOOR:g} of the Gaussian one. Such rows are beyond the "
-                'series: expansion="gaussian" has none.'
+        values = self._over_rows(X, score_block)
+        if n_floored:
+            cause = (
+                f"The fitted series is not positive at {n_floored} of {len(values)} rows, whose "
+                f"density was raised to {DENSITY_FLOOR:g} of the Gaussian one."
             )
-            warnings.warn(message, NegativeDensityWarning, stacklevel=3)
+            remedy = Remedy(
+                'Such rows are beyond the series: expansion="gaussian" has none.',
+                "Such rows are beyond the series: --expansion gaussian has none.",
+            )
+            warnings.warn(NegativeDensityWarning(cause, remedies=[remedy]), stacklevel=3)
         return values
 
     def _over_rows(self, X: Any, function: Callable[[Floats, Floats], Floats]) -> Floats:

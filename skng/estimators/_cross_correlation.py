@@ -4,9 +4,11 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from skng._columns import Channels
-from skng.estimators import _parameters
-from skng.estimators._base import SketchEstimator, Solver
-from skng.estimators._closed_form import degrees_of_freedom, fit_cross_correlation
+from skng._validation import check_probability
+from skng.estimators._base import SketchEstimator
+from skng.estimators._closed_form import degrees_of_freedom, solve_cross_correlation
+from skng.estimators._result import SampleResult
+from skng.sketch import StandardisedSamples
 
 
 class CrossCorrelationDetector(SketchEstimator):
@@ -49,12 +51,14 @@ class CrossCorrelationDetector(SketchEstimator):
         self.assume_centered = assume_centered
         self.n_jobs = n_jobs
 
-    def _solver(self) -> Solver:
+    def _check_parameters(self) -> None:
         self._false_alarm_probability()
-        return fit_cross_correlation
+
+    def _solve(self, samples: StandardisedSamples) -> SampleResult:
+        return solve_cross_correlation(samples)
 
     def _false_alarm_probability(self) -> float:
-        return _parameters.probability(self.false_alarm_probability, "false_alarm_probability")
+        return check_probability(self.false_alarm_probability, "false_alarm_probability")
 
     @property
     def log_likelihood_ratio_(self) -> float:
@@ -64,7 +68,7 @@ class CrossCorrelationDetector(SketchEstimator):
     @property
     def threshold_(self) -> float:
         """The value of Λ_CC that Gaussian noise exceeds with `false_alarm_probability`."""
-        dof = degrees_of_freedom(self.n_samples_seen_, self._result.family.centered)
+        dof = degrees_of_freedom(self.n_samples_seen_, self._result.model.noise.centered)
         t = -stdtrit(dof, self._false_alarm_probability())
         return float(t / np.hypot(t, np.sqrt(dof)))
 
@@ -90,14 +94,16 @@ class CrossCorrelationDetector(SketchEstimator):
         float
             The probability that the statistic stays below the threshold.
         """
-        unit, model = self._result.scaling.unit, self._result.model
-        variance, fourth = float(c2) / unit**2, float(c4) / unit**4
-        if not (0 <= variance < np.inf and -2 * variance**2 <= fourth < np.inf):
+        result = self._result
+        signal_c2 = float(c2) / result.scaling.unit**2
+        signal_c4 = float(c4) / result.scaling.unit**4
+        if not (0 <= signal_c2 < np.inf and -2 * signal_c2**2 <= signal_c4 < np.inf):
             raise ValueError(f"A signal has finite c2 ≥ 0 and c4 ≥ −2·c2²; got c2={c2}, c4={c4}.")
-        v1, v2 = (max(noise.variance, 1e-30) for noise in model.noises)
-        spread = v1 * v2 + variance * (v1 + v2) + 2 * variance**2 + fourth
-        needed = self.threshold_ * np.sqrt((v1 + variance) * (v2 + variance))
-        return float(ndtr((needed - variance) / np.sqrt(spread / self.n_samples_seen_)))
+        v1, v2 = (max(noise["variance"], 1e-30) for noise in result.parameters.noises)
+        variance_of_product = v1 * v2 + signal_c2 * (v1 + v2) + 2 * signal_c2**2 + signal_c4
+        scatter = np.sqrt(variance_of_product / self.n_samples_seen_)
+        covariance_at_threshold = self.threshold_ * np.sqrt((v1 + signal_c2) * (v2 + signal_c2))
+        return float(ndtr((covariance_at_threshold - signal_c2) / scatter))
 
     def _facts(self) -> list[tuple[str, str]]:
         return [

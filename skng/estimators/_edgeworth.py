@@ -1,12 +1,11 @@
 """The Edgeworth maximum-likelihood estimator."""
 
-from functools import partial
-
 from skng._columns import Channels
-from skng.estimators import _parameters
-from skng.estimators._base import Solver
-from skng.estimators._likelihood import LikelihoodEstimator
-from skng.estimators._maximum import fit_steady
+from skng.estimators._findings import Findings
+from skng.estimators._likelihood import LikelihoodEstimator, checked_series
+from skng.estimators._steady_findings import read_steady_fit
+from skng.likelihood import Fit, SteadySignal
+from skng.sketch import StandardisedSamples
 
 
 class EdgeworthMLEstimator(LikelihoodEstimator):
@@ -58,8 +57,8 @@ class EdgeworthMLEstimator(LikelihoodEstimator):
         self.assume_centered = assume_centered
         self.n_jobs = n_jobs
 
-    def _solver(self) -> Solver:
-        family = _parameters.family(
-            self.expansion, self.symmetric, self.noise, 1.0, self.assume_centered
-        )
-        return partial(fit_steady, family=family)
+    def _signal_model(self) -> SteadySignal:
+        return SteadySignal(checked_series(self.expansion, self.symmetric))
+
+    def _read_fit(self, fit: Fit, samples: StandardisedSamples) -> Findings:
+        return read_steady_fit(fit, samples)

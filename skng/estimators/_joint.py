@@ -1,4 +1,7 @@
-"""The signal's cumulants from the detectors' joint moments, and their errors."""
+"""The signal's cumulants from the detectors' joint moments, and their errors.
+
+``moments[i, j]`` is the mean of ``h1^i·h2^j``, and κ_ij is the joint cumulant of the same order.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,25 +12,32 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from numpy.typing import NDArray
 
-from skng.sketch import ORDER, Floats, Points, StandardisedSamples, shift_moments
-
-NAMES = ("c2", "c3", "c4", "noise_variance_1", "noise_variance_2")
-_POWERS = np.argwhere((ORDER >= 1) & (ORDER <= 4))
-_NODES, _NODE_WEIGHTS = hermegauss(5)  # exact up to degree 9
+from skng._inference import Floats
+from skng.sketch import ORDER, Points, StandardisedSamples, shift_moments
 
 Weights = dict[int, Floats]  # by order n: the weight of κ_{n−j,j}, for j from 0 to n
+NoiseVariances = tuple[float, float]
+
+_POWERS = np.argwhere((ORDER >= 1) & (ORDER <= 4))  # the (i, j) of every moment that is used
+_NODES, _NODE_WEIGHTS = hermegauss(5)  # exact up to degree 9
+_IMAGINARY_STEP = 1e-30
 
 
 def _plain(order: int, w: float) -> Floats:
-    return np.array([0, 1, 1, 0] if order == 3 else [0, 0, 1, 0, 0], dtype=float)
+    """The paper's: κ21 and κ12, and κ22."""
+    return np.array({3: [0, 1, 1, 0], 4: [0, 0, 1, 0, 0]}[order], dtype=float)
 
 
 def _combined(order: int, w: float) -> Floats:
+    """The cumulant of ``w·h1 + (1 − w)·h2``."""
     return np.array([comb(order, j) * w ** (order - j) * (1 - w) ** j for j in range(order + 1)])
 
 
 def _cross(order: int, w: float) -> Floats:
-    return _combined(order, w) * (np.arange(order + 1) % order > 0)
+    """The same without each detector's own cumulant, which holds that of its noise."""
+    weights = _combined(order, w)
+    weights[[0, -1]] = 0
+    return weights
 
 
 METHODS: dict[str, Callable[[int, float], Floats]] = {
@@ -37,96 +47,120 @@ METHODS: dict[str, Callable[[int, float], Floats]] = {
 }
 
 
-def weights(method: str, v1: float, v2: float) -> Weights:
+def method_weights(method: str, v1: float = 1.0, v2: float = 1.0) -> Weights:
     """How `method` averages the joint cumulants, for these noise variances."""
     w = min(max(v2 / (v1 + v2), 1e-12), 1 - 1e-12)
-    raw = {order: METHODS[method](order, w) for order in (3, 4)}
-    return {order: values / values.sum() for order, values in raw.items()}
+    weights = {order: METHODS[method](order, w) for order in (3, 4)}
+    return {order: values / values.sum() for order, values in weights.items()}
 
 
-def estimates(m: NDArray[Any], by: Weights, known: tuple[float, float] | None = None) -> Any:
-    """The quantities in `NAMES`, from central moments ``m[..., i, j]`` of ``h1^i·h2^j``."""
-    c2 = m[..., 1, 1]
-    s1, s2 = (m[..., 2, 0], m[..., 0, 2]) if known is None else (known[0] + c2, known[1] + c2)
-    third = [m[..., 3 - j, j] for j in range(4)]
-    fourth = [
-        m[..., 4, 0] - 3 * s1 * s1,
-        m[..., 3, 1] - 3 * s1 * c2,
-        m[..., 2, 2] - s1 * s2 - 2 * c2 * c2,
-        m[..., 1, 3] - 3 * s2 * c2,
-        m[..., 0, 4] - 3 * s2 * s2,
+def from_moments(
+    moments: NDArray[Any], weights: Weights, known: NoiseVariances | None = None
+) -> dict[str, Any]:
+    """The signal's cumulants and the noise's variances, from central moments or a batch of them."""
+    c2 = moments[..., 1, 1]
+    total_1, total_2 = moments[..., 2, 0], moments[..., 0, 2]
+    if known is not None:
+        total_1, total_2 = known[0] + c2, known[1] + c2
+    third_cumulants = [moments[..., 3 - j, j] for j in range(4)]
+    fourth_cumulants = [
+        moments[..., 4, 0] - 3 * total_1 * total_1,
+        moments[..., 3, 1] - 3 * total_1 * c2,
+        moments[..., 2, 2] - total_1 * total_2 - 2 * c2 * c2,
+        moments[..., 1, 3] - 3 * total_2 * c2,
+        moments[..., 0, 4] - 3 * total_2 * total_2,
     ]
-    return np.stack([c2, by[3] @ np.array(third), by[4] @ np.array(fourth), s1 - c2, s2 - c2], -1)
+    return {
+        "c2": c2,
+        "c3": weights[3] @ np.array(third_cumulants),
+        "c4": weights[4] @ np.array(fourth_cumulants),
+        "noise_variance_1": total_1 - c2,
+        "noise_variance_2": total_2 - c2,
+    }
 
 
-def null_scores(samples: StandardisedSamples, by: Weights) -> Floats:
-    """c2, c3 and c4 in units of their scatter in Gaussian noise, where they are independent."""
-    m = samples.moments
-    return estimates(m, by)[:3] / null_scatter(m[2, 0], m[0, 2], by, samples.n_samples)
+def scatter_in_noise(v1: float, v2: float, weights: Weights, n_samples: int) -> dict[str, float]:
+    """The scatter of c2, c3 and c4 in independent Gaussian detectors of these variances.
 
-
-def null_scatter(s1: float, s2: float, by: Weights, n_samples: int) -> Floats:
-    """The scatter of c2, c3 and c4 in independent Gaussian detectors of these variances."""
-    variances = [s1 * s2] + [
-        sum(
-            share**2 * factorial(n - j) * factorial(j) * s1 ** (n - j) * s2**j
-            for j, share in enumerate(by[n])
+    There the κ_ij are independent, with variances ``i!·j!·v1^i·v2^j / T``.
+    """
+    variances = {"c2": v1 * v2}
+    for n in (3, 4):
+        variances[f"c{n}"] = sum(
+            weight**2 * factorial(n - j) * factorial(j) * v1 ** (n - j) * v2**j
+            for j, weight in enumerate(weights[n])
         )
-        for n in (3, 4)
-    ]
-    return np.sqrt(np.array(variances) / n_samples)
+    return {name: float(np.sqrt(variance / n_samples)) for name, variance in variances.items()}
 
 
 @dataclass(frozen=True)
 class Scatter:
-    """Errors of the quantities in `NAMES`.
+    """The errors of what `from_moments` gives, by name.
 
-    `support` is the number of samples on which each error effectively rests, and `inflation` its
-    ratio to the error that Gaussian data would have.
+    `skewness` is that of an estimate's distribution. `n_effective` is the number of samples on
+    which its error rests, and `inflation` the error's ratio to that of Gaussian data.
     """
 
-    stderr: Floats
-    correlation: Floats
-    skewness: Floats
-    support: Floats
-    inflation: Floats
+    stderr: dict[str, float]
+    skewness: dict[str, float]
+    n_effective: dict[str, float]
+    inflation: dict[str, float]
+    c2_c4_correlation: float
 
 
 def scatter(
-    samples: StandardisedSamples, by: Weights, known: tuple[float, float] | None = None
+    samples: StandardisedSamples, weights: Weights, known: NoiseVariances | None = None
 ) -> Scatter:
     """Errors from each sample's influence on the estimates, whatever the distributions.
 
     They rest on eighth moments, which a sample usually understates, so they are kept from falling
     below those of Gaussian data with the same covariance.
     """
+    slopes = _slopes_by_moment(samples, weights, known)
+    influence, share = _influences(samples.coarse, slopes)
+    variance = np.maximum(share @ influence**2, 1e-300)
+    gaussian_influence, gaussian_share = _influences(_gaussian_points(samples.moments), slopes)
+    gaussian_variance = gaussian_share @ gaussian_influence**2
+
+    standardised = influence / np.sqrt(variance)
+    squares = standardised * standardised
+    n_samples = samples.n_samples
+
+    def by_name(values: Any) -> dict[str, Any]:
+        return dict(zip(slopes, values, strict=True))
+
+    columns = by_name(standardised.T)
+    return Scatter(
+        stderr=by_name(np.sqrt(np.maximum(variance, gaussian_variance) / n_samples)),
+        skewness=by_name(share @ (squares * standardised) / np.sqrt(n_samples)),
+        n_effective=by_name(n_samples / np.maximum(share @ (squares * squares), 1)),
+        inflation=by_name(np.sqrt(variance / np.maximum(gaussian_variance, 1e-300))),
+        c2_c4_correlation=float(np.clip(share @ (columns["c2"] * columns["c4"]), -1, 1)),
+    )
+
+
+def _slopes_by_moment(
+    samples: StandardisedSamples, weights: Weights, known: NoiseVariances | None
+) -> dict[str, Floats]:
+    """Each estimate's derivative by each moment in `_POWERS`, from a step along the imaginary axis."""
     steps = np.zeros((len(_POWERS), 5, 5), complex)
-    steps[np.arange(len(_POWERS)), *_POWERS.T] = 1e-30j
+    steps[np.arange(len(_POWERS)), *_POWERS.T] = 1j * _IMAGINARY_STEP
     moments = samples.moments + steps
     if not samples.centered:
-        moments = shift_moments(moments, -moments[:, [1, 0], [0, 1]].T)
-    slopes = estimates(moments, by, known).imag / 1e-30
+        # The means are estimated too, so a step in one moves every central moment.
+        means = np.array([moments[:, 1, 0], moments[:, 0, 1]])
+        moments = shift_moments(moments, -means)
+    estimates = from_moments(moments, weights, known)
+    return {name: values.imag / _IMAGINARY_STEP for name, values in estimates.items()}
 
-    def influences(points: Points) -> tuple[Floats, Floats]:
-        x, y = _powers(points.first), _powers(points.second)
-        values = (x[_POWERS[:, 0]] * y[_POWERS[:, 1]]).T @ slopes
-        share = points.weight / points.weight.sum()
-        return values - share @ values, share
 
-    values, share = influences(samples.coarse)
-    covariance = (values.T * share) @ values
-    gaussian, gaussian_share = influences(_gaussian_points(samples.moments))
-    floor = gaussian_share @ gaussian**2
-    variance = np.maximum(np.diag(covariance), 1e-300)
-    standard = values / np.sqrt(variance)
-    squares = standard * standard
-    return Scatter(
-        stderr=np.sqrt(np.maximum(variance, floor) / samples.n_samples),
-        correlation=np.clip(covariance / np.outer(np.sqrt(variance), np.sqrt(variance)), -1, 1),
-        skewness=share @ (squares * standard) / np.sqrt(samples.n_samples),
-        support=samples.n_samples / np.maximum(share @ (squares * squares), 1),
-        inflation=np.sqrt(variance / np.maximum(floor, 1e-300)),
-    )
+def _influences(points: Points, slopes: dict[str, Floats]) -> tuple[Floats, Floats]:
+    """How far each point moves each estimate, times T, and each point's share of the samples."""
+    i, j = _POWERS.T
+    monomials = _powers(points.first)[i] * _powers(points.second)[j]
+    influence = monomials.T @ np.column_stack(list(slopes.values()))
+    share = points.weight / points.weight.sum()
+    return influence - share @ influence, share
 
 
 def _powers(x: Floats) -> Floats:
@@ -134,8 +168,11 @@ def _powers(x: Floats) -> Floats:
     return np.array([np.ones_like(x), x, square, square * x, square * square])
 
 
-def _gaussian_points(m: Floats) -> Points:
+def _gaussian_points(moments: Floats) -> Points:
+    """Quadrature points for the Gaussian with the samples' covariance."""
     a, b = (grid.ravel() for grid in np.meshgrid(_NODES, _NODES))
-    slope = m[1, 1] / np.sqrt(m[2, 0])
-    second = slope * a + np.sqrt(m[0, 2] - slope * slope) * b
-    return Points(np.sqrt(m[2, 0]) * a, second, np.outer(_NODE_WEIGHTS, _NODE_WEIGHTS).ravel())
+    # The Cholesky factor turns the independent a and b into the two detectors.
+    shared = moments[1, 1] / np.sqrt(moments[2, 0])
+    first = np.sqrt(moments[2, 0]) * a
+    second = shared * a + np.sqrt(moments[0, 2] - shared * shared) * b
+    return Points(first, second, np.outer(_NODE_WEIGHTS, _NODE_WEIGHTS).ravel())

@@ -1,13 +1,61 @@
-"""What the two maximum-likelihood estimators share."""
+"""What the maximum-likelihood estimators share."""
+
+from abc import abstractmethod
 
 import numpy as np
 
+from skng._inference import Floats
+from skng._validation import check_choice, check_flag
 from skng.estimators._base import SketchEstimator
-from skng.sketch import Floats
+from skng.estimators._checks import check_samples
+from skng.estimators._findings import Findings
+from skng.estimators._result import SampleResult
+from skng.likelihood import EXPANSIONS, NOISE_MODELS, Fit, Model, Series, SignalModel, maximise
+from skng.sketch import StandardisedSamples
 
 
 class LikelihoodEstimator(SketchEstimator):
-    """An estimator whose statistic is ln Λ, found by a search."""
+    """An estimator whose statistic is ln Λ. A subclass gives a signal model, and reads its fit."""
+
+    noise: str
+
+    @abstractmethod
+    def _signal_model(self) -> SignalModel:
+        """Check the signal's parameters, and return the model that they describe."""
+
+    @abstractmethod
+    def _read_fit(self, fit: Fit, samples: StandardisedSamples) -> Findings:
+        """Give the estimates, and the warnings that they need."""
+
+    def _model(self) -> Model:
+        signal = self._signal_model()
+        noise_model = NOISE_MODELS[check_choice(self.noise, "noise", NOISE_MODELS)]
+        return Model(signal, noise_model(centered=bool(self.assume_centered)))
+
+    def _check_parameters(self) -> None:
+        self._model()
+
+    def _solve(self, samples: StandardisedSamples) -> SampleResult:
+        model = self._model()
+        fit = maximise(model, samples)
+        findings = self._read_fit(fit, samples)
+        warnings = check_samples(samples) + model.noise.check(samples, model.signal.series)
+        return SampleResult.of(
+            findings.estimates,
+            scaling=samples.scaling,
+            model=model,
+            parameters=fit.parameters,
+            null=fit.null.parameters,
+            n_parameters=model.n_parameters(fit.parameters),
+            statistic=fit.log_likelihood_ratio,
+            log_likelihood_ratio=fit.log_likelihood_ratio,
+            pvalue=findings.pvalue,
+            pvalue_doubts=tuple(findings.pvalue_doubts),
+            warnings=tuple(warnings + findings.warnings),
+            notes=findings.notes,
+            converged=fit.converged,
+            n_iter=fit.n_iter,
+        )
 
     @property
     def log_likelihood_ratio_(self) -> float:
@@ -27,11 +75,13 @@ class LikelihoodEstimator(SketchEstimator):
     @property
     def noise_components_(self) -> tuple[Floats, Floats]:
         """For each detector, rows of (weight, variance): the core, then any glitch components."""
-        first, second = (
-            np.column_stack(noise.components()) * (1, self._result.scaling.unit**2)
-            for noise in self._result.model.noises
-        )
-        return first[np.argsort(first[:, 1])], second[np.argsort(second[:, 1])]
+        result = self._result
+        tables = []
+        for noise in result.parameters.noises:
+            weights, variances = result.model.noise.components(noise)
+            table = np.column_stack([weights, variances * result.scaling.unit**2])
+            tables.append(table[np.argsort(variances)])
+        return tables[0], tables[1]
 
     def _facts(self) -> list[tuple[str, str]]:
         return [
@@ -39,3 +89,11 @@ class LikelihoodEstimator(SketchEstimator):
             ("ln Λ", f"{self.log_likelihood_ratio_:.5g}"),
             ("converged", "yes" if self.converged_ else "no"),
         ]
+
+
+def checked_series(expansion: object, symmetric: object) -> Series:
+    """The series that an estimator's `expansion` and `symmetric` describe."""
+    series = EXPANSIONS[check_choice(expansion, "expansion", EXPANSIONS)]
+    if check_flag(symmetric, "symmetric"):
+        return series.symmetric()
+    return series

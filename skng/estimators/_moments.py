@@ -1,13 +1,16 @@
 """The moment estimator of the signal's cumulants."""
 
 from collections.abc import Sequence
-from functools import partial
+
+import numpy as np
 
 from skng._columns import Channels
-from skng.estimators import _parameters
-from skng.estimators._base import SketchEstimator, Solver
-from skng.estimators._closed_form import fit_moments
-from skng.estimators._joint import METHODS
+from skng._validation import check_choice
+from skng.estimators._base import SketchEstimator
+from skng.estimators._closed_form import solve_moments
+from skng.estimators._joint import METHODS, NoiseVariances
+from skng.estimators._result import SampleResult
+from skng.sketch import StandardisedSamples
 
 
 class MomentCumulantEstimator(SketchEstimator):
@@ -58,12 +61,23 @@ class MomentCumulantEstimator(SketchEstimator):
         self.assume_centered = assume_centered
         self.n_jobs = n_jobs
 
-    def _solver(self) -> Solver:
-        given = self.noise_variance
-        return partial(
-            fit_moments,
-            method=_parameters.choice(self.method, "method", METHODS),
-            noise_variance=None
-            if given is None
-            else _parameters.variances(given, "noise_variance"),
-        )
+    def _check_parameters(self) -> None:
+        check_choice(self.method, "method", METHODS)
+        self._known_noise()
+
+    def _solve(self, samples: StandardisedSamples) -> SampleResult:
+        return solve_moments(samples, self.method, self._known_noise())
+
+    def _known_noise(self) -> NoiseVariances | None:
+        if self.noise_variance is None:
+            return None
+        try:
+            first, second = np.broadcast_to(np.asarray(self.noise_variance, dtype=float), 2)
+        except (TypeError, ValueError):
+            first = second = np.nan
+        if not (0 < first < np.inf and 0 < second < np.inf):
+            raise ValueError(
+                "noise_variance must be None, or a pair of positive variances, one for each "
+                f"detector; got {self.noise_variance!r}."
+            )
+        return float(first), float(second)

@@ -1,24 +1,20 @@
 """The popcorn maximum-likelihood estimator."""
 
-from dataclasses import replace
-from functools import partial
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skng._columns import Channels
-from skng.estimators import _parameters
-from skng.estimators._base import Solver
-from skng.estimators._likelihood import LikelihoodEstimator
-from skng.estimators._maximum import fit_popcorn
-from skng.likelihood._objective import log_density, total
-from skng.likelihood._rows import burst_probability
-from skng.likelihood._surface import log_likelihoods
-from skng.sketch import Floats, StandardisedSamples
+from skng._inference import Floats
+from skng._validation import check_probability
+from skng.estimators._burst_estimator import BurstEstimator
+from skng.estimators._findings import Findings
+from skng.estimators._likelihood import checked_series
+from skng.estimators._popcorn_findings import read_popcorn_fit, read_steady_fit_as_popcorn
+from skng.likelihood import Fit, PopcornSignal, SignalModel, SteadyPopcornSignal
+from skng.sketch import StandardisedSamples
 
 
-class PopcornMLEstimator(LikelihoodEstimator):
+class PopcornMLEstimator(BurstEstimator):
     """Maximum likelihood for bursts that fill a fraction ξ of the samples.
 
     `c2_`, `c3_` and `c4_` are the cumulants of the whole signal, and `burst_c2_`, `burst_c3_` and
@@ -73,16 +69,28 @@ class PopcornMLEstimator(LikelihoodEstimator):
         self.assume_centered = assume_centered
         self.n_jobs = n_jobs
 
-    def _solver(self) -> Solver:
-        family = _parameters.family(
-            self.expansion, self.symmetric, self.noise, self.duty_cycle, self.assume_centered
-        )
-        return partial(fit_popcorn, family=family)
+    def _signal_model(self) -> SignalModel:
+        series = checked_series(self.expansion, self.symmetric)
+        if self.duty_cycle is None:
+            return PopcornSignal(series)
+        duty_cycle = check_probability(self.duty_cycle, "duty_cycle", allow_one=True)
+        if duty_cycle == 1:
+            return SteadyPopcornSignal(series)
+        return PopcornSignal(series, duty_cycle)
+
+    def _read_fit(self, fit: Fit, samples: StandardisedSamples) -> Findings:
+        if isinstance(fit.model.signal, PopcornSignal):
+            return read_popcorn_fit(fit, samples, fit.model.signal)
+        return read_steady_fit_as_popcorn(fit, samples)
+
+    @property
+    def _bursts(self) -> PopcornSignal:
+        return PopcornSignal(self._result.model.signal.series)
 
     @property
     def duty_cycle_(self) -> float:
         """ξ, the chance that a sample holds a burst; 0 where noise alone fits best."""
-        return self._result.family.duty_cycle or self._result.value("duty_cycle")
+        return self._result.value("duty_cycle")
 
     @property
     def burst_c2_(self) -> float:
@@ -99,30 +107,14 @@ class PopcornMLEstimator(LikelihoodEstimator):
         """The fourth cumulant of a burst."""
         return self._result.value("burst_c4")
 
-    def predict_proba(self, X: Any) -> Floats:
-        """Each row's probability of holding a burst, under the fitted model.
-
-        Parameters
-        ----------
-        X : array or DataFrame of shape (n_samples, 2)
-            Rows to judge.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            From 0 to 1. Loud bursts all round to 1: rank those by :meth:`decision_function`.
-        """
-        result = self._result
-        probability = partial(burst_probability, result.model, result.family.sixth)
-        return self._over_rows(X, probability) * (self.duty_cycle_ > 0)
-
     def log_likelihood_ratio_surface(
         self, duty_cycles: ArrayLike, burst_variances: ArrayLike
     ) -> Floats:
         """ln Λ of the fitted data, over a grid of duty cycles and burst variances.
 
         The two noise variances follow by a common amount, and all else stays as fitted, so far
-        from the peak it lies a little below the profile likelihood.
+        from the peak it lies a little below the profile likelihood. Where the series is negative,
+        it bears the penalty that the fit does.
 
         Parameters
         ----------
@@ -136,12 +128,7 @@ class PopcornMLEstimator(LikelihoodEstimator):
         ndarray of shape (m, n)
             It is −inf where the series would be negative at the data.
         """
-        result = self._result
-        rows = [_parameters.probability(xi, "A duty cycle", True) for xi in np.ravel(duty_cycles)]
-        variances = np.ravel(burst_variances).astype(float) / result.scaling.unit**2
-        if not np.all((variances >= 0) & np.isfinite(variances)):
-            raise ValueError("burst_variances must be finite and not negative.")
-        points = StandardisedSamples(self.sketch_, result.family.centered).fine
-        family = replace(result.family, duty_cycle=None)
-        surface = [log_likelihoods(result.model, xi, variances, points, family) for xi in rows]
-        return np.array(surface) - total(log_density(result.null, points, family), points)
+        checked = [
+            check_probability(xi, "A duty cycle", allow_one=True) for xi in np.ravel(duty_cycles)
+        ]
+        return self._surface(checked, burst_variances, "burst_variances")

@@ -1,156 +1,148 @@
-"""A model's parameters, and the table of terms that they stand for.
+"""A signal in noise, as a weighted sum of terms.
 
-A parameter may be an array, which makes a batch of models, and complex, which gives derivatives.
+There is a term for each alternative of the signal, each component of the first detector's noise,
+and each component of the second's. Its weight is the product of their three weights.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skng.likelihood._terms import C2, C3, C4, MEAN_1, MEAN_2, V1, V2, WEIGHT
+from skng._inference import Floats
+from skng.likelihood import _terms
+from skng.likelihood._noise_model import NoiseModel
+from skng.likelihood._parameters import Named, Packing, Parameters, Values
+from skng.likelihood._samples import WeightedPoints, sum_over_samples
+from skng.likelihood._signal_model import SignalModel
+from skng.likelihood._terms import C2, C3, C4, MEAN_1, MEAN_2, N_COLUMNS, V1, V2, WEIGHT
 
-Values = Any  # a number, or an array of them
-
-
-@dataclass(frozen=True)
-class Noise:
-    """One detector's noise: a Gaussian core, and wider Gaussian components for its glitches.
-
-    A glitch component has its odds and its variance relative to the core's, both as logarithms.
-    """
-
-    mean: Values
-    variance: Values
-    log_odds: NDArray[Any] = field(default_factory=lambda: np.empty(0))
-    log_ratio: NDArray[Any] = field(default_factory=lambda: np.empty(0))
-
-    @property
-    def n_glitches(self) -> int:
-        return self.log_odds.shape[-1]
-
-    def components(self) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Weights and variances, the core's first."""
-        if not self.n_glitches:
-            return np.ones(1), np.asarray(self.variance)[..., None]
-        odds, ratio = (
-            np.concatenate([np.ones((*logs.shape[:-1], 1)), np.exp(logs)], axis=-1)
-            for logs in (self.log_odds, self.log_ratio)
-        )
-        return odds / odds.sum(-1, keepdims=True), np.asarray(self.variance)[..., None] * ratio
-
-    @property
-    def total_variance(self) -> Values:
-        weights, variances = self.components()
-        return (weights * variances).sum(-1)
-
-    def with_glitch(self, fraction: float, ratio: float) -> "Noise":
-        """Give `fraction` of the samples to a new component, `ratio` times the core's variance."""
-        odds = fraction / (1 - fraction) * (1 + np.exp(self.log_odds).sum())
-        return replace(
-            self,
-            log_odds=np.append(self.log_odds, np.log(odds)),
-            log_ratio=np.append(self.log_ratio, np.log(ratio)),
-        )
-
-    def flat(self) -> list[float]:
-        return [self.mean, self.variance, *self.log_odds, *self.log_ratio]
-
-    @classmethod
-    def from_flat(cls, values: NDArray[Any]) -> "Noise":
-        middle = values.shape[-1] // 2 + 1
-        return cls(values[..., 0], values[..., 1], values[..., 2:middle], values[..., middle:])
-
-
-@dataclass(frozen=True)
-class Signal:
-    """The common signal: bursts in a fraction ξ of the samples.
-
-    `c2` is the variance of the whole signal, which the data measure even where they cannot tell ξ.
-    `skewness` and `kurtosis` are the g and k of a burst in the cores' noise.
-    """
-
-    c2: Values = 0.0
-    log_duty_cycle: Values = 0.0
-    skewness: Values = 0.0
-    kurtosis: Values = 0.0
-
-    def flat(self) -> list[float]:
-        return [self.c2, self.log_duty_cycle, self.skewness, self.kurtosis]
+DENSITY_FLOOR = 1e-6  # of the density that the same model has without its skewness and kurtosis
 
 
 @dataclass(frozen=True)
 class Model:
-    """Two detectors' noise and a signal. Without a signal it is the null hypothesis."""
+    """A hypothesis. Its methods take one set of `Parameters`, or a batch."""
 
-    first: Noise
-    second: Noise
-    signal: Signal = Signal()
+    signal: SignalModel
+    noise: NoiseModel
 
-    @property
-    def noises(self) -> tuple[Noise, Noise]:
-        return self.first, self.second
+    def packing(self, like: Parameters, n_samples: float) -> Packing:
+        """For parameters with as many noise components as `like`."""
+        noises = [self.noise.limits(noise, n_samples) for noise in like.noises]
+        return Packing(self.signal.limits(n_samples), noises)
 
-    def with_noise(self, detector: int, noise: Noise) -> "Model":
-        return replace(self, second=noise) if detector else replace(self, first=noise)
+    def n_parameters(self, like: Parameters) -> int:
+        return len(self.packing(like, n_samples=1).lower)
 
-    def with_signal(self, **changes: Values) -> "Model":
-        return replace(self, signal=replace(self.signal, **changes))
+    def scales(self, parameters: Parameters) -> Parameters:
+        """For each parameter, a change that alters the density by its own size. By default 1."""
+        c2, occupancy = parameters.signal["c2"], self.signal.occupancy(parameters)
+        noises = []
+        for noise, other in (parameters.noises, parameters.noises[::-1]):
+            # Under a steady signal, one detector's noise can vanish without the density doing so.
+            variance = noise["variance"] + 0.01 * occupancy * min(c2, other["variance"])
+            noises.append({"mean": np.sqrt(variance), "variance": variance})
+        return Parameters(noises, self.signal.scales(parameters))
 
-    def flat(self) -> NDArray[np.float64]:
-        return np.array([*self.signal.flat(), *self.first.flat(), *self.second.flat()], dtype=float)
+    def values(self, parameters: Parameters) -> Named:
+        """The signal's quantities, and the variance of each detector's noise."""
+        values = self.signal.values(parameters)
+        for detector, noise in enumerate(parameters.noises, start=1):
+            weights, variances = self.noise.components(noise)
+            values[f"noise_variance_{detector}"] = (weights * variances).sum(-1)
+        return values
 
-    def from_flat(self, values: NDArray[Any]) -> "Model":
-        """A model with this one's number of components, or a batch of such."""
-        split = 6 + 2 * self.first.n_glitches
-        return Model(
-            Noise.from_flat(values[..., 4:split]),
-            Noise.from_flat(values[..., split:]),
-            Signal(*(values[..., at] for at in range(4))),
-        )
+    def absorb_signal(self, parameters: Parameters) -> Parameters:
+        """Noise alone, widened by the signal that a typical sample holds."""
+        variance = parameters.signal["c2"] * self.signal.occupancy(parameters)
+        return Parameters([self.noise.widened(noise, variance) for noise in parameters.noises])
 
-    @property
-    def duty_cycle(self) -> Values:
-        return np.exp(self.signal.log_duty_cycle)
+    def table(self, parameters: Parameters) -> NDArray[Any]:
+        """A row for each term. Those that hold no signal come last."""
+        signal = self.signal.terms(parameters)
+        first, second = parameters.noises
+        weights_1, variances_1 = self.noise.components(first)
+        weights_2, variances_2 = self.noise.components(second)
+        n_active = np.shape(signal.c2)[-1]
+        n_alternatives = n_active + (signal.quiet_weight is not None)
 
-    @property
-    def combined_noise(self) -> Values:
-        """The variance of the cores' noise in the best combination of the two detectors."""
-        v1, v2 = self.first.variance, self.second.variance
-        return v1 * v2 / (v1 + v2)
+        # The last axes are: the signal's alternative, each detector's component, and the column.
+        varying = (signal.weight, signal.c2, signal.c3, signal.c4, variances_1, variances_2)
+        batch = np.broadcast_shapes(*(np.shape(values)[:-1] for values in varying))
+        shape = (*batch, n_alternatives, weights_1.shape[-1], weights_2.shape[-1], N_COLUMNS)
+        table = np.zeros(shape, np.result_type(*varying))
+        active, quiet = table[..., :n_active, :, :, :], table[..., n_active:, :, :, :]
 
-    def burst_cumulants(self) -> tuple[Values, Values, Values]:
-        c2 = self.signal.c2 / self.duty_cycle
-        tau = np.sqrt(c2 + self.combined_noise)
-        return c2, self.signal.skewness * tau**3, self.signal.kurtosis * tau**4
+        pair_weights = weights_1[..., None, :, None] * weights_2[..., None, None, :]
+        active[..., WEIGHT] = _for_each_pair(signal.weight) * pair_weights
+        active[..., C2] = _for_each_pair(signal.c2)
+        active[..., C3] = _for_each_pair(signal.c3)
+        active[..., C4] = _for_each_pair(signal.c4)
+        if signal.quiet_weight is not None:
+            quiet[..., WEIGHT] = _for_each_term(signal.quiet_weight) * pair_weights
+        table[..., MEAN_1] = _for_each_term(first["mean"])
+        table[..., MEAN_2] = _for_each_term(second["mean"])
+        table[..., V1] = variances_1[..., None, :, None]
+        table[..., V2] = variances_2[..., None, None, :]
+        return table.reshape(*batch, -1, N_COLUMNS)
 
-    def cumulants(self) -> tuple[Values, Values, Values]:
-        """Those of the whole signal, whose moments are ξ times the bursts'."""
-        xi, (c2, c3, c4) = self.duty_cycle, self.burst_cumulants()
-        return self.signal.c2, xi * c3, xi * (c4 + 3 * (1 - xi) * c2 * c2)
+    def log_density(self, parameters: Parameters, points: WeightedPoints) -> Floats:
+        """The log density at each point: NaN or −inf where the series is not positive."""
+        he6_factor = self.signal.series.he6_factor
+        return _terms.log_densities(self.table(parameters), he6_factor, points.first, points.second)
 
-    def table(self, quiet_terms: bool = True) -> NDArray[Any]:
-        """A term for each pair of noise components with a burst, then as many without one.
+    def log_likelihood(self, parameters: Parameters, points: WeightedPoints) -> Any:
+        """The log likelihood, which is −inf unless the density is positive at every point."""
+        return sum_over_samples(self.log_density(parameters, points), points)
 
-        Where ξ is fixed at 1, the `quiet_terms` can be left out.
-        """
-        (p1, v1), (p2, v2) = self.first.components(), self.second.components()
-        burst = self.burst_cumulants()
-        batch = np.broadcast(*burst, v1[..., 0], v2[..., 0]).shape
-        shape = (*batch, 1 + quiet_terms, p1.shape[-1], p2.shape[-1], 8)
-        table = np.zeros(shape, np.result_type(burst[1], float))
-        xi, pairs = _over_pairs(self.duty_cycle), p1[..., :, None] * p2[..., None, :]
-        table[..., 0, :, :, WEIGHT] = xi * pairs
-        if quiet_terms:
-            table[..., 1, :, :, WEIGHT] = (1 - xi) * pairs
-        table[..., MEAN_1] = _over_pairs(self.first.mean)[..., None]
-        table[..., MEAN_2] = _over_pairs(self.second.mean)[..., None]
-        table[..., V1], table[..., V2] = v1[..., None, :, None], v2[..., None, None, :]
-        for column, cumulant in zip((C2, C3, C4), burst, strict=True):
-            table[..., 0, :, :, column] = _over_pairs(cumulant)
-        return table.reshape(*batch, -1, 8)
+    def floored_log_density(
+        self, parameters: Parameters, h1: Floats, h2: Floats
+    ) -> tuple[Floats, int]:
+        """The log density of new samples, and at how many it had to be raised to the floor."""
+        table = self.table(parameters)
+        log_scale, density = self._scaled_density(table, h1, h2)
+
+        # The weights add up to 1 and no scaled Gaussian exceeds 1, so only these can be too low.
+        low = np.flatnonzero(density < DENSITY_FLOOR)
+        table[:, [C3, C4]] = 0
+        _, gaussian_density = self._scaled_density(table, h1[low], h2[low])
+        floor = DENSITY_FLOOR * gaussian_density
+        n_floored = int(np.sum(density[low] < floor))
+        density[low] = np.maximum(density[low], floor)
+        return log_scale + np.log(density), n_floored
+
+    def signal_probability(self, parameters: Parameters, h1: Floats, h2: Floats) -> Floats:
+        """The probability that each sample holds signal."""
+        n_active = np.shape(self.signal.terms(parameters).c2)[-1]
+        n_1, n_2 = (len(self.noise.components(noise)[0]) for noise in parameters.noises)
+        return self.share_of_first_terms(parameters, n_active * n_1 * n_2, h1, h2)
+
+    def share_of_first_terms(
+        self, parameters: Parameters, n_terms: int, h1: Floats, h2: Floats
+    ) -> Floats:
+        """The probability that each sample comes from one of the first `n_terms`."""
+        table = self.table(parameters)
+        if not table[n_terms:, WEIGHT].any():
+            return np.ones(len(h1))
+
+        def log_density(terms: Floats) -> Floats:
+            log_scale, density = self._scaled_density(terms, h1, h2)
+            return log_scale + np.log(np.maximum(density, 1e-300))
+
+        log_odds_against = log_density(table[n_terms:]) - log_density(table[:n_terms])
+        return np.exp(-np.logaddexp(0, log_odds_against))
+
+    def _scaled_density(self, table: Floats, h1: Floats, h2: Floats) -> tuple[Floats, Floats]:
+        he6_factor = self.signal.series.he6_factor
+        log_scale, density = _terms.scaled_densities(table[None], he6_factor, h1, h2)
+        return log_scale[0], density[0]
 
 
-def _over_pairs(values: Values) -> NDArray[Any]:
+def _for_each_pair(values: Values) -> NDArray[Any]:
     return np.asarray(values)[..., None, None]
+
+
+def _for_each_term(values: Values) -> NDArray[Any]:
+    return np.asarray(values)[..., None, None, None]

@@ -1,44 +1,83 @@
-"""Two measures of what the truncated series misses: from the samples, and from theory."""
+"""The series that gives a signal, or a burst, its skewness and kurtosis.
+
+Its parameters are ``g = c3/τ³`` and ``k = c4/τ⁴``, where τ² is the variance of the signal plus that
+of the combined noise. Unlike c3 and c4 they have fixed limits.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
 
-from skng.likelihood._family import Family
-from skng.likelihood._model import Model
-from skng.likelihood._objective import Points, total
-from skng.likelihood._rows import share_of_terms
+from skng.likelihood._parameters import Limits, Parameters, Values
 
-_NODES, _STEP = 512, 0.125
-_Z = np.fft.fftfreq(_NODES) * _NODES * _STEP
-_T = 2 * np.pi * np.fft.rfftfreq(_NODES, _STEP)
-_HE4 = _Z**4 - 6 * _Z**2 + 3
+# Beyond k = 4 the series is negative between the peak and the tails, and the likelihood unbounded.
+MAX_KURTOSIS = 4.0
+MIN_KURTOSIS = -2.0  # as for any distribution
+MAX_SKEWNESS = 2.0
+_SHARP_KURTOSIS = 2.0
 
 
-def sample_kurtosis(model: Model, family: Family, points: Points) -> float:
-    """The k of the samples that the model takes for bursts in the cores' noise."""
-    share = share_of_terms(model, 1, family.sixth, points.first, points.second)
-    w = model.second.variance / (model.first.variance + model.second.variance)
-    u = w * (points.first - model.first.mean) + (1 - w) * (points.second - model.second.mean)
-    count, second, fourth = (total(share * power, points) for power in (1, u * u, (u * u) ** 2))
-    if not count > 0:
-        return 0.0
-    tau_squared = model.burst_cumulants()[0] + model.combined_noise
-    return float((fourth / count - 3 * (second / count) ** 2) / tau_squared**2)
+@dataclass(frozen=True)
+class Series:
+    """Which terms are free. `he6_factor` is 1 for Edgeworth's series, and 0 for Gram-Charlier's."""
+
+    has_skewness: bool = False
+    has_kurtosis: bool = False
+    he6_factor: float = 1.0
+
+    @property
+    def n_parameters(self) -> int:
+        return self.has_skewness + self.has_kurtosis
+
+    def symmetric(self) -> "Series":
+        return replace(self, has_skewness=False)
+
+    def limits(self) -> dict[str, Limits]:
+        limits = {}
+        if self.has_skewness:
+            limits["skewness"] = Limits(-MAX_SKEWNESS, MAX_SKEWNESS)
+        if self.has_kurtosis:
+            limits["kurtosis"] = Limits(MIN_KURTOSIS, MAX_KURTOSIS)
+        return limits
+
+    @staticmethod
+    def cumulants(parameters: Parameters, variance: Values) -> tuple[Values, Values]:
+        """c3 and c4 of a signal of this variance."""
+        tau = np.sqrt(variance + parameters.combined_noise)
+        return parameters.signal["skewness"] * tau**3, parameters.signal["kurtosis"] * tau**4
+
+    @staticmethod
+    def with_cumulants(parameters: Parameters, c3: float, c4: float) -> Parameters:
+        """A steady signal's parameters with these cumulants, as far as the series can bear them."""
+        tau = np.sqrt(parameters.signal["c2"] + parameters.combined_noise)
+        return parameters.with_signal(
+            skewness=np.clip(c3 / tau**3, -MAX_SKEWNESS, MAX_SKEWNESS),
+            kurtosis=np.clip(c4 / tau**4, MIN_KURTOSIS, MAX_KURTOSIS),
+        )
+
+    @staticmethod
+    def nearer_gaussian(parameters: Parameters, share: float) -> Parameters:
+        """The parameters with only a `share` of their skewness and kurtosis."""
+        signal = parameters.signal
+        return parameters.with_signal(
+            skewness=share * signal["skewness"], kurtosis=share * signal["kurtosis"]
+        )
+
+    @staticmethod
+    def is_on_edge(parameters: Parameters) -> bool:
+        skewness, kurtosis = parameters.signal["skewness"], parameters.signal["kurtosis"]
+        return not (MIN_KURTOSIS < kurtosis < MAX_KURTOSIS and abs(skewness) < MAX_SKEWNESS)
+
+    @staticmethod
+    def is_sharp(parameters: Parameters) -> bool:
+        """Towards k = 4 the density dips to 0, which the coarse points do not resolve."""
+        return bool(parameters.signal["kurtosis"] > _SHARP_KURTOSIS)
 
 
-def expected_kurtosis(kurtosis: float, fraction: float) -> float:
-    """The k that the series fits to endless samples of excess `kurtosis`, which is below 4.
-
-    A `fraction` of their variance is signal, taken to be Gaussian with a gamma-distributed
-    variance. That includes the Laplace signal; the paper's other three have more bias for their k.
-    """
-    spread = kurtosis / (3 * fraction**2)
-    signal = -np.log1p(spread * fraction * _T**2 / 2) / spread
-    density = np.fft.irfft(np.exp(signal - (1 - fraction) * _T**2 / 2), _NODES)
-
-    def slope(k: float) -> float:
-        return float(density @ (_HE4 / (1 + k / 24 * _HE4)))
-
-    if not slope(0) > 0 > slope(kurtosis):
-        return kurtosis
-    return float(brentq(slope, 0, kurtosis, xtol=1e-9 * kurtosis))
+GAUSSIAN = Series()
+# The values that an estimator's `expansion` can take.
+EXPANSIONS = {
+    "edgeworth": Series(has_skewness=True, has_kurtosis=True),
+    "gram-charlier": Series(has_skewness=True, has_kurtosis=True, he6_factor=0.0),
+    "gaussian": GAUSSIAN,
+}

@@ -1,35 +1,55 @@
-"""The popcorn likelihood over duty cycle and burst variance."""
-
-from dataclasses import replace
+"""ln Λ over the frequency and the variance of bursts."""
 
 import numpy as np
 
-from skng.likelihood._family import Family
+from skng._inference import Floats
+from skng.likelihood._burst_signal import BurstSignal
 from skng.likelihood._model import Model
-from skng.likelihood._objective import Points, log_density, total
-from skng.likelihood._terms import Floats
+from skng.likelihood._parameters import Parameters
+from skng.likelihood._samples import WeightedPoints
+from skng.likelihood._signal_model import NoSignal
 
 
-def log_likelihoods(
-    best: Model, duty_cycle: float, burst_variances: Floats, points: Points, family: Family
+def log_likelihood_ratio_surface(
+    model: Model,
+    best: Parameters,
+    null: Parameters,
+    points: WeightedPoints,
+    frequencies: Floats,
+    variances: Floats,
 ) -> Floats:
-    """The log likelihood at each burst variance, with the noise taking up what the signal leaves.
+    """What the search maximised, shifted so that its value at the `best` fit is that fit's ln Λ."""
+    signal = model.signal
+    assert isinstance(signal, BurstSignal)
+    rows = []
+    for frequency in frequencies:
+        bursts = signal.with_frequency(best, frequency).with_signal(c2=frequency * variances)
+        rows.append(_with_best_noise(model, bursts, best, points))
+    of_noise_alone = Model(NoSignal(), model.noise).log_likelihood(null, points)
+    return np.array(rows) + signal.penalty(best, points.weight.sum()) - of_noise_alone
+
+
+def _with_best_noise(
+    model: Model, bursts: Parameters, best: Parameters, points: WeightedPoints
+) -> Floats:
+    """The log likelihood less its penalty, with the noise taking up what the signal leaves.
 
     Weak bursts trade variance with the noise one for one, and loud ones not at all. The best
-    trade is found from a parabola through three.
+    share of a full trade is found from a parabola through three.
     """
-    c2 = duty_cycle * burst_variances
-    model = best.with_signal(c2=c2, log_duty_cycle=np.log(duty_cycle))
-    room = 0.9 * min(noise.variance for noise in best.noises)
-    full_trade = np.maximum(best.signal.c2 - c2, -room)
+    room = 0.9 * min(noise["variance"] for noise in best.noises)
+    full_trade = np.maximum(best.signal["c2"] - bursts.signal["c2"], -room)
 
-    def at(trade: Floats | float) -> Floats:
-        first, second = (
-            replace(noise, variance=noise.variance + trade * full_trade) for noise in best.noises
-        )
-        return total(log_density(Model(first, second, model.signal), points, family), points)
+    def height(share: Floats | float) -> Floats:
+        noises = [
+            noise | {"variance": noise["variance"] + share * full_trade} for noise in best.noises
+        ]
+        parameters = Parameters(noises, bursts.signal)
+        penalty = model.signal.penalty(parameters, points.weight.sum())
+        return model.log_likelihood(parameters, points) - penalty
 
-    none, half, full = at(0.0), at(0.5), at(1.0)
+    none, half, full = height(0.0), height(0.5), height(1.0)
     with np.errstate(invalid="ignore", divide="ignore"):
         vertex = 0.5 + (full - none) / (4 * (2 * half - full - none))
-    return np.array([none, half, full, at(np.clip(np.nan_to_num(vertex), 0, 1))]).max(axis=0)
+    at_vertex = height(np.clip(np.nan_to_num(vertex), 0, 1))
+    return np.max([none, half, full, at_vertex], axis=0)

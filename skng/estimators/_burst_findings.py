@@ -1,0 +1,116 @@
+"""The estimates and checks that every fit of bursts shares."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skng._inference import CountedInBursts, Envelope, Estimate, Fixed, Logarithmic
+from skng.estimators._findings import (
+    DETECTED,
+    Findings,
+    check_against_covariance,
+    check_convergence,
+    check_noise_is_off_its_edge,
+    covariance,
+)
+from skng.estimators._kurtosis import excess_kurtosis
+from skng.estimators._series_checks import edge_notes
+from skng.exceptions import IdentifiabilityWarning, Remedy
+from skng.likelihood import BurstSignal, Fit, Model, SteadySignal, estimate
+from skng.sketch import StandardisedSamples
+
+_VAGUE = 0.3  # a relative error beyond which the likelihood is not near a parabola
+_AS_LIKELY = 2.0  # a peak this close in log likelihood lies inside a 95% interval
+_HINT_OF_BURSTS = 3.0  # the ln Λ of one burst at the edge of the noise
+_FEW_BURSTS = 10
+
+
+def read_burst_fit(
+    fit: Fit, samples: StandardisedSamples, signal: BurstSignal, to_measure: list[Remedy]
+) -> Findings:
+    """`to_measure` is the advice for data that do not measure how often the bursts come."""
+    estimates, correlation = _estimates(fit, samples, signal)
+    c2 = estimates["c2"]
+    estimates["excess_kurtosis"] = excess_kurtosis(c2, estimates["c4"], correlation)
+    findings = Findings(estimates, notes=edge_notes(fit))
+
+    # Other estimates of c2 that the data allow. Its error, interval and limit must span them.
+    alternatives = []
+    if mismatch := check_against_covariance(c2, samples, "The signal is not bursts alone."):
+        alternatives.append(covariance(samples))
+    findings.warnings += mismatch + check_noise_is_off_its_edge(fit)
+
+    doubt = _why_frequency_is_unmeasured(fit, signal, estimates[signal.frequency_name])
+    if doubt:
+        cause = f"How often the bursts come, and their variance, are not separately measured: {doubt}."
+        remedies = [Remedy("Quote c2 or its upper limit instead."), *to_measure]
+        findings.warnings.append(IdentifiabilityWarning(cause, remedies=remedies))
+        steady = estimate(fit.steady.model, fit.steady.parameters, samples).by_name["c2"]
+        alternatives.append(steady)
+        if not np.isfinite(c2.stderr):
+            shift = steady.unbounded_value - c2.value
+            c2 = replace(steady, value=c2.value, unbounded_shift=shift)
+    if not doubt or fit.log_likelihood_ratio >= DETECTED:
+        findings.warnings += check_convergence(fit)
+
+    if fit.log_likelihood_ratio > _HINT_OF_BURSTS:
+        n_bursts = expected_bursts(fit)
+        # From about ten bursts on, the interval in the logarithm covers as it should.
+        c2 = CountedInBursts.of(
+            c2, burst_part=c2.value, n_bursts=n_bursts, widens_interval=n_bursts < _FEW_BURSTS
+        )
+    estimates["c2"] = Envelope.of(c2, *alternatives)
+    return findings
+
+
+def expected_bursts(fit: Fit) -> float:
+    """The number of samples that hold signal, according to the fit."""
+    return float(fit.model.signal.occupancy(fit.parameters) * fit.samples.n_samples)
+
+
+def _estimates(
+    fit: Fit, samples: StandardisedSamples, signal: BurstSignal
+) -> tuple[dict[str, Estimate], float]:
+    quantities = signal.quantities()
+    frequency_is_free = quantities[signal.frequency_name].kind is not Fixed
+    if frequency_is_free and not fit.has_signal:
+        # Bursts could then be anything. At c2 = 0, a steady signal has the same error of c2.
+        steady = Model(SteadySignal(signal.series), fit.model.noise)
+        estimates, correlation = estimate(steady, fit.parameters, samples)
+        for name, quantity in quantities.items():
+            if name != "c2":
+                estimates[name] = quantity.kind(0.0, np.inf)
+        return estimates, correlation
+
+    estimates, correlation = estimate(fit.model, fit.parameters, samples)
+    # What is counted in bursts has an error that grows with it, so its logarithm is used. That
+    # does not hold for an estimate so near 0 that the noise makes its error.
+    occupancy = signal.occupancy(fit.parameters)
+    bursts_are_clear = fit.log_likelihood_ratio >= DETECTED and occupancy < 0.5
+    least_in_errors = 0.5 if bursts_are_clear else 2.5
+    for name in ("c2", "c4", signal.variance_name):
+        value, stderr = estimates[name].value, estimates[name].stderr
+        if occupancy < 1 and value > least_in_errors * stderr > 0:
+            estimates[name] = Logarithmic(value, stderr)
+    return estimates, correlation
+
+
+def _why_frequency_is_unmeasured(fit: Fit, signal: BurstSignal, frequency: Estimate) -> str:
+    """The reason, or nothing if it is measured or fixed."""
+    symbol = signal.frequency_symbol
+    if isinstance(frequency, Fixed):
+        return ""
+    if fit.log_likelihood_ratio < DETECTED:
+        return f"ln Λ = {fit.log_likelihood_ratio:.3g} is too low to show bursts clearly"
+    if not frequency.stderr <= _VAGUE * frequency.value:
+        return f"{symbol} = {frequency.value:.3g} ± {frequency.stderr:.2g}"
+    if signal.is_too_frequent_to_count(fit.parameters):
+        return f"{symbol} is at least {frequency.value:.3g}, where the signal is all but Gaussian"
+
+    highest = max(peak.height for peak in fit.peaks)
+    for peak in fit.peaks:
+        other = signal.values(peak.parameters)[signal.frequency_name]
+        distance = frequency.value * abs(np.log(other / frequency.value))
+        if peak.height > highest - _AS_LIKELY and distance > 3 * frequency.stderr:
+            return f"{symbol} = {other:.3g} fits about as well as {symbol} = {frequency.value:.3g}"
+    return ""

@@ -1,0 +1,43 @@
+"""The null stream, h1 − h2, which holds no signal and so shows what the noise is like."""
+
+import numpy as np
+
+from skng._inference import Floats
+from skng.likelihood._samples import Samples
+
+ALARM = 4.0  # standard deviations: four such checks together cry wolf in about 1 fit of 3000
+
+
+class Streams:
+    """At each point: the `null` stream, and the `signal` stream that is uncorrelated with it.
+
+    Both are standardised.
+    """
+
+    def __init__(self, samples: Samples) -> None:
+        points = samples.fine
+        self._weight = points.weight
+        self.n_samples = samples.n_samples
+        self.null = self._standardised(points.first - points.second)
+        along_null = self.mean(points.first * self.null)
+        self.signal = self._standardised(points.first - along_null * self.null)
+
+    def mean(self, values: Floats) -> float:
+        return float(np.einsum("t,t", values, self._weight)) / self.n_samples
+
+    def _standardised(self, values: Floats) -> Floats:
+        values = values - self.mean(values)
+        return values / (np.sqrt(self.mean(values * values)) or 1.0)
+
+    @property
+    def skewness(self) -> float:
+        return self.mean(self.null * self.null * self.null)
+
+    @property
+    def excess_kurtosis(self) -> float:
+        return self.mean((self.null * self.null) ** 2) - 3
+
+    def regression_score(self, values: Floats, shape: Floats) -> float:
+        """How much of `shape` is in `values` of unit variance, in standard errors."""
+        size = np.sqrt(self.mean(shape * shape) / self.n_samples)
+        return self.mean(values * shape) / (size or 1.0)
