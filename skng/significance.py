@@ -300,13 +300,7 @@ class _NoiseAlone:
             )
             moments = [(h.mean(dtype=float), np.ones(1), h.std(dtype=float)[None]) for h in columns]
             return cls(len(columns[0]), moments)
-        frame, detectors = fitted._result.scaling, []
-        for origin, noise in zip(frame.origin, fitted._result.null.noises, strict=True):
-            weights, variances = noise.components()
-            detectors.append(
-                (origin + frame.unit * noise.mean, weights, frame.unit * np.sqrt(variances))
-            )
-        return cls(fitted.n_samples_seen_, detectors)
+        return cls(fitted.n_samples_seen_, fitted._noise_alone())
 
     def draw(self, n_rows: int, rng: np.random.Generator) -> NDArray[np.float64]:
         X = rng.standard_normal((n_rows, 2))

@@ -95,7 +95,7 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
             sketch = seen + X
         else:
             sketch = copy(seen).update(X, channels=self.channels, n_jobs=self.n_jobs)
-        return DeferredFit(sketch, type(self), vars(self))
+        return DeferredFit(sketch, type(self), self.__dict__)
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(vars(self))
@@ -104,7 +104,7 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         if "_fit" in state:
             self._fit = DeferredFit.from_plain(state["_fit"], type(self))
 
@@ -175,7 +175,7 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
         return np.add(result.scaling.origin, result.scaling.unit * means)
 
     def _noise_alone(self) -> list[tuple[float, Floats, Floats]]:
-        """The fit without a signal: each detector's mean, and its components' weights and widths."""
+        """For each detector in noise alone: its mean, and its components' weights and widths."""
         result = self._result
         unit = result.scaling.unit
         detectors = []

@@ -28,7 +28,9 @@ class BurstEstimator(LikelihoodEstimator):
             From 0 to 1. Loud bursts all round to 1: rank those by :meth:`decision_function`.
         """
         result = self._result
-        probability = self._over_rows(X, partial(result.model.signal_probability, result.parameters))
+        probability = self._over_rows(
+            X, partial(result.model.signal_probability, result.parameters)
+        )
         # Where noise alone fits best, the fit has no bursts.
         return probability * (result.value(self._bursts.frequency_name) > 0)
 

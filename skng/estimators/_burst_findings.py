@@ -42,7 +42,9 @@ def read_burst_fit(
 
     doubt = _why_frequency_is_unmeasured(fit, signal, estimates[signal.frequency_name])
     if doubt:
-        cause = f"How often the bursts come, and their variance, are not separately measured: {doubt}."
+        cause = (
+            f"How often the bursts come, and their variance, are not separately measured: {doubt}."
+        )
         remedies = [Remedy("Quote c2 or its upper limit instead."), *to_measure]
         findings.warnings.append(IdentifiabilityWarning(cause, remedies=remedies))
         steady = estimate(fit.steady.model, fit.steady.parameters, samples).by_name["c2"]

@@ -21,8 +21,8 @@ class DeferredFit:
     def __init__(self, sketch: Sketch, estimator_class: type, attributes: dict[str, Any]) -> None:
         self.sketch = sketch
         self.estimator: Any = object.__new__(estimator_class)
-        vars(self.estimator).update(attributes)
-        vars(self.estimator).pop("_fit", None)
+        self.estimator.__dict__.update(attributes)
+        self.estimator.__dict__.pop("_fit", None)
         self._has_warned = False
 
     def samples(self) -> StandardisedSamples:

@@ -142,7 +142,7 @@ def scatter(
 def _slopes_by_moment(
     samples: StandardisedSamples, weights: Weights, known: NoiseVariances | None
 ) -> dict[str, Floats]:
-    """Each estimate's derivative by each moment in `_POWERS`, from a step along the imaginary axis."""
+    """Each estimate's derivative by each moment in `_POWERS`, from an imaginary step."""
     steps = np.zeros((len(_POWERS), 5, 5), complex)
     steps[np.arange(len(_POWERS)), *_POWERS.T] = 1j * _IMAGINARY_STEP
     moments = samples.moments + steps

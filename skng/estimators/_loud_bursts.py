@@ -1,4 +1,4 @@
-"""A few loud bursts in the data of a fit that has no model of them, and what they do to its limit."""
+"""A few loud bursts, and what they do to the limit of a fit that has no model of them."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ _QUIET_NULL_STREAM = 4.0  # standard deviations
 class _Loud(NamedTuple):
     """The number of loud samples, and their shares of c2 and of its squared error."""
 
-    count: float
+    number: float
     c2: float
     variance: float
 
@@ -37,7 +37,7 @@ def allow_for_loud_bursts(c2: Estimate, samples: StandardisedSamples) -> Estimat
         return c2
 
     # For n Gaussian bursts, variance/c2² is near 3/(n + 2). Bursts more unequal count as fewer.
-    n_bursts = min(loud.count, 3 * loud.c2**2 / loud.variance - 2)
+    n_bursts = min(loud.number, 3 * loud.c2**2 / loud.variance - 2)
     return CountedInBursts.of(c2, burst_part=burst_part, n_bursts=n_bursts)
 
 

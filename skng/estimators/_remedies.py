@@ -6,8 +6,8 @@ USE_SLIDES = Remedy(
     "Use skng.significance.time_slide_test instead.", "Use --slides instead.", ("slides", True)
 )
 USE_CROSS_MOMENTS = Remedy(
-    'For cumulants use MomentCumulantEstimator(method="cross"), which needs no model of the signal.',
-    "For cumulants use the moments' column, which needs no model of the signal.",
+    'For cumulants use MomentCumulantEstimator(method="cross"), which needs no model.',
+    "For cumulants use the moments' column, which needs no model.",
 )
 USE_GAUSSIAN_BURSTS = Remedy(
     'For bursts use PopcornMLEstimator(expansion="gaussian").',

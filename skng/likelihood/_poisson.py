@@ -115,12 +115,13 @@ def _log_poisson(counts: Floats, rate: Values) -> Values:
 
 
 def _counts_that_matter(rates: Values) -> Floats:
-    """The k ≥ 1 that the sum needs at these rates: never more than about 40 for one rate."""
+    """The k ≥ 1 that the sum needs at these rates."""
     lowest, highest = np.min(rates), np.max(rates)
     counts = np.arange(1.0, highest + 9 * np.sqrt(highest) + 16)
     log_weights = _log_poisson(counts, np.array([[lowest], [highest]]))
     matters = np.any(log_weights - log_weights.max(axis=1, keepdims=True) > _NEGLIGIBLE, axis=0)
     first, last = np.flatnonzero(matters)[[0, -1]]
-    # The terms change smoothly over √λ counts, so every few of them give the sum to rounding.
-    stride = max(int(np.sqrt(lowest) / 2), 1)
+    # The terms change smoothly over √λ counts. Where they fade before k = 1 cuts them off, every
+    # few of them give the sum to rounding.
+    stride = int(np.sqrt(lowest) / 2) if first > 0 else 1
     return counts[first : last + 1 : stride]

@@ -87,7 +87,9 @@ def maximise(model: Model, samples: Samples) -> Fit:
         # Noise alone is this model too, with c2 = 0.
         likelihood = SampleLikelihood(model, samples.coarse, like=null.parameters)
         silent = likelihood.packing.unpack(likelihood.within_limits(null.parameters))
-        best = replace(null, model=model, parameters=Parameters(null.parameters.noises, silent.signal))
+        best = replace(
+            null, model=model, parameters=Parameters(null.parameters.noises, silent.signal)
+        )
     return Fit(samples, best, has_signal, null, steady, peaks, n_iter)
 
 

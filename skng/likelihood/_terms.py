@@ -149,9 +149,9 @@ def _add_gradient(
 
     The table enters through τ², D, w and the means::
 
-        ∂p/∂τ² = −(p + z·p′ + 3g·∂p/∂g + 4k·∂p/∂k) / (2τ²)     as p ∝ 1/τ, z ∝ 1/τ, g ∝ 1/τ³, k ∝ 1/τ⁴
-        ∂p/∂D  = (y²·p − p) / (2D)                             as p ∝ 1/√D, y ∝ 1/√D
-        ∂p/∂w  = p′·y·√D/τ                                     as ∂z/∂w = (h1 − h2)/τ
+        ∂p/∂τ² = −(p + z·p′ + 3g·∂p/∂g + 4k·∂p/∂k) / (2τ²)    as p, z ∝ 1/τ, g ∝ 1/τ³, k ∝ 1/τ⁴
+        ∂p/∂D  = (y²·p − p) / (2D)                            as p, y ∝ 1/√D
+        ∂p/∂w  = p′·y·√D/τ                                    as ∂z/∂w = (h1 − h2)/τ
 
     and these depend on the variances as::
 

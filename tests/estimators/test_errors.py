@@ -11,8 +11,8 @@ from skng import (
     PopcornMLEstimator,
     Sketch,
 )
+from skng._inference import NonNegative
 from skng.datasets import make_detector_data
-from skng.estimators._intervals import Estimate, positive, upper_limit
 from skng.exceptions import IdentifiabilityWarning
 
 MOMENTS = [MomentCumulantEstimator(method=name) for name in ("plain", "cross", "combined")]
@@ -27,7 +27,7 @@ def sketches(n_trials, n_samples, **options):
 @pytest.mark.parametrize("x", [-2, -1, 0, 1.6, 2, 3])
 def test_intervals_at_a_limit_are_those_of_feldman_and_cousins(x):
     """Against their ordering rule, applied by brute force."""
-    interval = positive(Estimate(max(x, 0), 1.0, positive, min(x, 0)), alpha=0.05)
+    interval = NonNegative(max(x, 0), 1.0, min(x, 0)).interval(alpha=0.05)
     grid, accepted = np.linspace(-12, 12, 48_001), []
     for mu in np.arange(0, 5.5, 0.02):
         ratio = (grid - mu) ** 2 - np.minimum(grid, 0) ** 2
@@ -41,7 +41,7 @@ def test_intervals_at_a_limit_are_those_of_feldman_and_cousins(x):
 @pytest.mark.parametrize("x", [-30, -1, 0, 2, 50])
 def test_the_upper_limit_is_a_quantile_of_the_flat_priors_posterior(x):
     expected = stats.truncnorm(-x, np.inf, loc=2 * x, scale=2).ppf(0.9)
-    assert upper_limit(Estimate(2.0 * x, 2.0, positive), 0.9) == pytest.approx(expected, rel=1e-6)
+    assert NonNegative(2.0 * x, 2.0).upper_limit(0.9) == pytest.approx(expected, rel=1e-6)
 
 
 @quiet

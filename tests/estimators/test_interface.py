@@ -17,11 +17,12 @@ from skng import (
     CrossCorrelationDetector,
     EdgeworthMLEstimator,
     MomentCumulantEstimator,
+    PoissonMLEstimator,
     PopcornMLEstimator,
     Sketch,
     log_likelihood_ratio_scorer,
 )
-from skng.estimators import _base
+from skng.estimators import _deferred_fit
 from skng.exceptions import NotWhiteWarning
 
 pytestmark = pytest.mark.filterwarnings(
@@ -31,6 +32,7 @@ CLASSES = (
     CrossCorrelationDetector,
     MomentCumulantEstimator,
     EdgeworthMLEstimator,
+    PoissonMLEstimator,
     PopcornMLEstimator,
 )
 
@@ -71,7 +73,9 @@ def test_channels_pick_from_a_dataframe_by_name(make, X):
 
 def test_partial_fit_reads_every_chunk_and_fits_once(make, X):
     whole, streamed = make().fit(X), make()
-    with patch.object(_base, "StandardisedSamples", wraps=_base.StandardisedSamples) as samples:
+    with patch.object(
+        _deferred_fit, "StandardisedSamples", wraps=_deferred_fit.StandardisedSamples
+    ) as samples:
         for chunk in np.split(X, [1, 4, 5000, 30_000]):
             streamed.partial_fit(chunk)
         assert (streamed.n_samples_seen_, samples.call_count) == (len(X), 0)

@@ -16,8 +16,10 @@ from skng import (
     Sketch,
 )
 from skng import exceptions as kinds
+from skng._inference import _climb
 from skng.datasets import make_detector_data
-from skng.likelihood import _newton, _series
+from skng.estimators import _series_checks
+from skng.likelihood import expected_kurtosis
 
 
 def raised(estimator, X):
@@ -169,7 +171,9 @@ def test_truncation_bias_is_reported_with_its_size():
 
 def test_truncation_bias_is_reported_where_the_samples_hide_it(monkeypatch):
     X = make_detector_data(1_000_000, signal="laplace", signal_variance=0.15, random_state=0)
-    monkeypatch.setattr(_series, "sample_kurtosis", lambda model, *_: model.signal.kurtosis)
+    monkeypatch.setattr(
+        _series_checks, "sample_kurtosis", lambda _, fit, __: fit.signal["kurtosis"]
+    )
     assert "biased by about -" in raised(EdgeworthMLEstimator(), X)[kinds.TruncationBiasWarning]
 
 
@@ -184,7 +188,7 @@ def test_expected_kurtosis_is_the_fit_to_a_laplace_signal_in_noise(fraction):
 
     true = 3 * fraction**2
     best = minimize_scalar(loss, bounds=(0, 3), options={"xatol": 1e-10}).x
-    assert _series.expected_kurtosis(true, fraction) - true == pytest.approx(best - true, rel=0.03)
+    assert expected_kurtosis(true, fraction) - true == pytest.approx(best - true, rel=0.03)
 
 
 def test_weak_bursts_do_not_measure_the_duty_cycle():
@@ -194,7 +198,7 @@ def test_weak_bursts_do_not_measure_the_duty_cycle():
 
 
 def test_a_fit_that_is_cut_short_says_so(X, monkeypatch):
-    monkeypatch.setattr(_newton, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(_climb, "MAX_ITERATIONS", 1)
     fit = EdgeworthMLEstimator()
     assert kinds.ConvergenceWarning in raised(
         fit, make_detector_data(signal="skewed", random_state=0)

@@ -20,7 +20,6 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::skng.exceptions.SkngWarning", "ignore::sklearn.exceptions.InconsistentVersionWarning"
 )
 
-AWAITS_MIGRATION = pytest.mark.xfail(raises=AttributeError, reason="fitted estimators do not load")
 HERE = Path(__file__).parent
 INTERFACE, RESULTS, PICKLES = (
     json.loads((HERE / f"{name}.json").read_text()) for name in ("interface", "results", "pickles")
@@ -95,7 +94,6 @@ def test_results_on_fixed_data_stay(case):
     results.assert_as_recorded(results.CASES[case](), RESULTS[case])
 
 
-@AWAITS_MIGRATION
 @pytest.mark.parametrize("file", FILES)
 def test_a_pickle_of_the_release_loads_scores_and_goes_on(file):
     name, _, tool = file.rpartition(".")
@@ -103,7 +101,6 @@ def test_a_pickle_of_the_release_loads_scores_and_goes_on(file):
     results.assert_as_recorded(stored.use(name, loaded), PICKLES[name])
 
 
-@AWAITS_MIGRATION
 @pytest.mark.parametrize("name", ["edgeworth changed", "popcorn unsolved", "pipeline", "sketch"])
 def test_a_pickle_of_the_release_can_be_stored_again(name):
     loaded = pickle.loads(pickle.dumps(pickle.loads(FILES[f"{name}.pickle"])))
