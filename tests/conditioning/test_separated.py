@@ -56,11 +56,11 @@ def test_a_sinusoid_passes_with_the_stated_gain_and_no_delay(rate, band):
     strain = make_strain(64, sample_rate=rate, shared_lines={57.125: 1e-18}, random_state=1)
     stretch = whitened(strain, band)
     times = np.arange(stretch.series.shape[1]) / stretch.sample_rate
-    wave = np.exp(-2j * np.pi * 57.125 * times).reshape(len(stretch.valid), -1)
-    amplitude = 2 * (stretch.by_tick * wave)[:, stretch.valid].mean(axis=(1, 2))
+    # The window keeps the noise of other frequencies out.
+    window = np.sin(np.pi * np.clip((times - 2) / 60, 0, 1)) ** 4
+    amplitude = 2 * stretch.series @ (window * np.exp(-2j * np.pi * 57.125 * times)) / window.sum()
     expected = 1e-18 * stretch.gain[:, stretch.frequencies == 57.125].ravel()
-    # The error is at most that of white noise, which the filter weakens at the line.
-    assert_allclose(amplitude, expected, atol=2 / np.sqrt(60 * stretch.sample_rate) / 4)
+    assert_allclose(amplitude, expected, rtol=1e-4)
 
 
 def test_real_strain_comes_out_white_and_its_noise_is_in_physical_units(data_dir):
