@@ -10,7 +10,9 @@ __version__ = "0.2.0"
 
 __all__ = [
     "CrossCorrelationDetector",
+    "CrossSpectrum",
     "EdgeworthMLEstimator",
+    "IsotropicEstimator",
     "MomentCumulantEstimator",
     "PoissonMLEstimator",
     "PopcornMLEstimator",
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from skng.estimators import (
         CrossCorrelationDetector,
         EdgeworthMLEstimator,
+        IsotropicEstimator,
         MomentCumulantEstimator,
         PoissonMLEstimator,
         PopcornMLEstimator,
@@ -30,8 +33,10 @@ if TYPE_CHECKING:
     )
     from skng.preprocessing import Whitener
     from skng.sketch import Sketch
+    from skng.spectra import CrossSpectrum
 
 _HOMES = dict.fromkeys(__all__, "estimators") | {"Sketch": "sketch", "Whitener": "preprocessing"}
+_HOMES["CrossSpectrum"] = "spectra"
 _MODULES = (
     "benchmark",
     "cumulants",

@@ -6,7 +6,9 @@ from typing import NamedTuple
 __all__ = [
     "BoundaryWarning",
     "ConvergenceWarning",
+    "ExcessScatterWarning",
     "FailedFitWarning",
+    "FilteredStrainWarning",
     "GapWarning",
     "IdentifiabilityWarning",
     "InjectionWarning",
@@ -15,6 +17,7 @@ __all__ = [
     "NonGaussianNoiseWarning",
     "NotWhiteWarning",
     "ResamplingWarning",
+    "SharedLineWarning",
     "SignalMismatchWarning",
     "SkngWarning",
     "StandardErrorWarning",
@@ -77,6 +80,18 @@ class IdentifiabilityWarning(SkngWarning):
 
 class StandardErrorWarning(SkngWarning):
     """An error or a p-value rests on so few samples that it is unreliable."""
+
+
+class ExcessScatterWarning(SkngWarning):
+    """A cross spectrum scatters about its fit by more than its errors allow."""
+
+
+class SharedLineWarning(SkngWarning):
+    """Both detectors share a narrow line, which reads as a background."""
+
+
+class FilteredStrainWarning(SkngWarning):
+    """The strain was filtered or whitened before, so it is not in physical units throughout."""
 
 
 class ConvergenceWarning(SkngWarning):

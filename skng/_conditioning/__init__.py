@@ -12,6 +12,9 @@ from skng._conditioning._grid import EDGE_BINS as EDGE_BINS
 from skng._conditioning._grid import FrequencyGrid as FrequencyGrid
 from skng._conditioning._level import LEVEL_SECONDS as LEVEL_SECONDS
 from skng._conditioning._level import TICKS_PER_SECOND as TICKS_PER_SECOND
+from skng._conditioning._not_raw import FilteredRange as FilteredRange
+from skng._conditioning._not_raw import joined_ranges as joined_ranges
+from skng._conditioning._not_raw import not_raw_warnings as not_raw_warnings
 from skng._conditioning._parameters import checked_band as checked_band
 from skng._conditioning._parameters import checked_notches as checked_notches
 from skng._conditioning._parameters import checked_positive as checked_positive
@@ -20,6 +23,7 @@ from skng._conditioning._parameters import is_pair as is_pair
 from skng._conditioning._raw_stretches import CONTEXT_SECONDS as CONTEXT_SECONDS
 from skng._conditioning._raw_stretches import STRETCH_SECONDS as STRETCH_SECONDS
 from skng._conditioning._raw_stretches import RawStretch as RawStretch
+from skng._conditioning._raw_stretches import map_stretches as map_stretches
 from skng._conditioning._raw_stretches import raw_stretches as raw_stretches
 from skng._conditioning._raw_stretches import too_little_data as too_little_data
 from skng._conditioning._separated_input import StrainSource as StrainSource
@@ -28,3 +32,4 @@ from skng._conditioning._separated_input import open_strain as open_strain
 from skng._conditioning._spectrum import noise_spectrum as noise_spectrum
 from skng._conditioning._spectrum import segment_starts as segment_starts
 from skng._conditioning._spectrum import typical_offset as typical_offset
+from skng._conditioning._stretch_spectrum import CONTINUUM_HZ as CONTINUUM_HZ

@@ -15,6 +15,7 @@ from scipy.fft import irfft, rfft
 
 from skng._conditioning._gaps import NoDataError
 from skng._conditioning._level import TICKS_PER_SECOND, running_level
+from skng._conditioning._not_raw import FilteredRange, looks_whitened
 from skng._conditioning._raw_stretches import (
     FILTER_SECONDS,
     MARGIN_SECONDS,
@@ -64,6 +65,10 @@ class ConditionedStretch:
         The Hz that pass the filters.
     time_lost : dict
         The seconds of the stretch's span that are not valid, by cause: "gaps" and "edges".
+    filtered : tuple of (detector, low, high)
+        The ranges in Hz that were left out, because an earlier filter had weakened them.
+    whitened_before : tuple of str
+        The detectors whose spectrum is not that of raw strain. See `not_raw_warnings`.
     """
 
     series: NDArray[np.float32] = field(repr=False)
@@ -79,6 +84,8 @@ class ConditionedStretch:
     gain: Array = field(repr=False)
     bandwidth: float
     time_lost: dict[str, float]
+    filtered: tuple[FilteredRange, ...]
+    whitened_before: tuple[str, ...]
 
     @property
     def by_tick(self) -> NDArray[np.float32]:
@@ -121,12 +128,25 @@ class TransformedStretch:
     blocks: list[NDArray[np.complexfloating]] = field(repr=False)
     scales: list[float]
 
-    def whiten(self, band: tuple[float, float], notches: Ranges = ()) -> ConditionedStretch:
+    def filtered_ranges(self, band: tuple[float, float]) -> tuple[FilteredRange, ...]:
+        """What to leave out of `band`, because an earlier filter weakened it, signal and all."""
+        return ()
+
+    def whiten(
+        self,
+        band: tuple[float, float],
+        notches: Ranges = (),
+        *,
+        filtered: tuple[FilteredRange, ...] | None = None,
+    ) -> ConditionedStretch:
         """Whiten both detectors. The gain is full within `band`, and nothing passes a notch.
 
         The filter resolves 1/4 Hz, so each notch also weakens up to 1 Hz on either side.
+        `filtered` saves finding the band's :meth:`filtered_ranges` again.
         """
-        passed = self._passed_bins(band, notches)
+        if filtered is None:
+            filtered = self.filtered_ranges(band)
+        passed = self._passed_bins(band, [*notches, *(each[1:] for each in filtered)])
         if not passed.any():
             raise NoDataError(
                 f"Nothing is left of the band from {band[0]:g} to {band[1]:g} Hz: all of it is "
@@ -170,6 +190,12 @@ class TransformedStretch:
                 "gaps": max(stop - start - self.raw.usable_seconds, 0.0),
                 "edges": self.raw.usable_seconds - valid.sum() / TICKS_PER_SECOND,
             },
+            filtered=filtered,
+            whitened_before=tuple(
+                detector.name
+                for detector, spectrum in zip(self.raw.detectors, self.noise, strict=True)
+                if looks_whitened(self.frequencies, spectrum, band)
+            ),
         )
 
     def _passed_bins(self, band: tuple[float, float], notches: Ranges) -> NDArray[np.bool_]:

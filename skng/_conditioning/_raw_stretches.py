@@ -5,16 +5,19 @@ Stretches lie on a fixed grid of GPS time, and each depends only on the samples 
 cells are shared among cores or jobs.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
 from numpy.typing import NDArray
 
 from skng._conditioning._gaps import NoDataError, Spans, true_spans, usable_rows
 from skng._conditioning._separated_input import Chunk, StrainSource
 from skng.detectors import Detector
+
+Value = TypeVar("Value")
 
 STRETCH_SECONDS = 256
 # The length of the whitening filter, and of a segment of the noise spectrum.
@@ -98,6 +101,20 @@ def raw_stretches(
             stretch = _cut(cell, chunks, source)
             if stretch is not None:
                 yield stretch
+
+
+def map_stretches(
+    work: Callable[[RawStretch], Value], source: StrainSource, *, n_jobs: int | None = None
+) -> Iterator[Value]:
+    """What `work` makes of each of the :func:`raw_stretches`, in order and in bounded memory.
+
+    Threads suit this, as the Fourier transforms release the GIL.
+    """
+    stretches = raw_stretches(source)
+    if effective_n_jobs(n_jobs) == 1:
+        return map(work, stretches)
+    parallel = Parallel(n_jobs, backend="threading", return_as="generator", batch_size=1)
+    return parallel(delayed(work)(raw) for raw in stretches)
 
 
 def too_little_data(usable_seconds: float) -> NoDataError:

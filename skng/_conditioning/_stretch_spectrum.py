@@ -15,7 +15,9 @@ _SEGMENTS_PER_BATCH = 8
 _CELL_BINS = 32
 # Gaussian noise exceeds this multiple of its median in about one cell of a thousand.
 _LOUD_CELL = 2.2
+# The spectrum is smoothed by a median and then a mean, each over so many bins of 1/4 Hz.
 _CONTINUUM_BINS = 13
+CONTINUUM_HZ = _CONTINUUM_BINS / 4
 # The chance that a bin of smooth noise is taken for a line.
 _FALSE_LINE = 1e-4
 

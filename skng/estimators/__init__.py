@@ -5,6 +5,7 @@ from skng._pickles import keep_old_names
 from skng.estimators._base import SketchEstimator as SketchEstimator
 from skng.estimators._cross_correlation import CrossCorrelationDetector
 from skng.estimators._edgeworth import EdgeworthMLEstimator
+from skng.estimators._isotropic import IsotropicEstimator
 from skng.estimators._moments import MomentCumulantEstimator
 from skng.estimators._poisson import PoissonMLEstimator
 from skng.estimators._popcorn import PopcornMLEstimator
@@ -13,6 +14,7 @@ from skng.estimators._scorer import log_likelihood_ratio_scorer
 __all__ = [
     "CrossCorrelationDetector",
     "EdgeworthMLEstimator",
+    "IsotropicEstimator",
     "MomentCumulantEstimator",
     "PoissonMLEstimator",
     "PopcornMLEstimator",

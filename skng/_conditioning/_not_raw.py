@@ -1,0 +1,70 @@
+"""Signs that strain was filtered or whitened before it came here, and the warnings of that."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from skng._conditioning._stretch_spectrum import Array
+from skng.exceptions import FilteredStrainWarning, Remedy, SkngWarning
+
+# A detector's name, and the lowest and highest frequency in Hz.
+FilteredRange = tuple[str, float, float]
+
+# In strain²/Hz. No detector is within many decades of so loud.
+_LOUDEST_STRAIN = 1e-30
+# A detector's noise changes over its band by far more than this factor in power.
+_FLAT = 1.5
+
+
+def looks_whitened(frequencies: Array, noise: Array, band: tuple[float, float]) -> bool:
+    """Whether a smoothed spectrum is too loud, or too flat, to be that of raw strain."""
+    inside = noise[(frequencies >= band[0]) & (frequencies <= band[1])]
+    if len(inside) and np.median(inside) > _LOUDEST_STRAIN:
+        return True
+    # Real noise can be flat across a narrow band, but not from the seismic wall upwards.
+    edges = np.geomspace(10.0, 0.8 * frequencies[-1], 5)
+    if edges[-1] < 8 * edges[0]:
+        return False
+    first, *others = np.searchsorted(frequencies, edges)
+    levels = [np.median(piece) for piece in np.split(noise, [first, *others])[1:-1]]
+    return bool(max(levels) < _FLAT * min(levels))
+
+
+def not_raw_warnings(
+    filtered: Iterable[FilteredRange], whitened: Iterable[str]
+) -> list[SkngWarning]:
+    """The warnings for the `filtered` and `whitened_before` of conditioned stretches."""
+    found: list[SkngWarning] = []
+    if names := sorted(set(whitened)):
+        found.append(
+            FilteredStrainWarning(
+                f"The spectrum of {' and '.join(names)} is flat, or far too loud for strain, as if "
+                "it had been whitened or rescaled. Ω is then in no physical unit.",
+                remedies=["Give the calibrated strain as it was recorded."],
+            )
+        )
+    if ranges := joined_ranges(filtered):
+        listed = "; ".join(f"{name} from {low:.4g} to {high:.4g} Hz" for name, low, high in ranges)
+        remedy = Remedy(
+            "Give unfiltered strain, or keep those frequencies out with band or notches.",
+            "Give unfiltered strain, or keep those frequencies out with --band or a notch list.",
+        )
+        found.append(
+            FilteredStrainWarning(
+                f"An earlier filter has weakened {listed}. That was left out, but Ω is still too "
+                "low by whatever the filter took from the other frequencies.",
+                remedies=[remedy],
+            )
+        )
+    return found
+
+
+def joined_ranges(ranges: Iterable[FilteredRange]) -> tuple[FilteredRange, ...]:
+    """Each detector's ranges, with those that overlap made into one."""
+    joined: list[FilteredRange] = []
+    for name, low, high in sorted(ranges):
+        if joined and joined[-1][0] == name and low <= joined[-1][2]:
+            _, low, earlier_high = joined.pop()
+            high = max(high, earlier_high)
+        joined.append((name, low, high))
+    return tuple(joined)

@@ -1,0 +1,345 @@
+"""The standard cross-correlation search for separated detectors."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from skng._inference import Reporting, Result
+from skng._pickles import PlainPickle, check_pickle_version
+from skng._validation import check_number
+from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, get_baseline
+from skng.spectra import (
+    DEFAULT_GATE_THRESHOLD,
+    BackgroundFit,
+    BackgroundModel,
+    CrossSpectrum,
+    posterior_table,
+    sensitivity_table,
+    slide_statistics,
+    spectrum_of_strain,
+    upper_limit,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+_PICKLE_VERSION = 1
+
+
+class IsotropicEstimator(PlainPickle, Reporting, BaseEstimator):
+    """The energy density Ω of a steady, isotropic background, from separated detectors.
+
+    This is the standard search. It cross-correlates the detectors, and weighs each frequency by
+    their overlap, their noise and the background's spectrum. Glitches are gated, and a noisy minute
+    counts for less.
+
+    Parameters
+    ----------
+    detectors : pair of str or skng.detectors.Detector, optional
+        Such as ``("H1", "L1")``. An array needs them, and a `Strain` names its own.
+    sample_rate : float, optional
+        In Hz. Likewise.
+    band : (low, high), optional
+        In Hz. By default from 20 Hz to 1726 Hz or 0.4 of the rate, or all of a `CrossSpectrum`.
+    notches : list or path, optional
+        Frequencies and (low, high) ranges in Hz to leave out, or a notch-list file.
+    spectral_index : float, default=2/3
+        α in ``Ω(f) = Ω·(f/f_ref)^α``: 2/3 for inspirals, and 0 for cosmological backgrounds.
+    spectral_shape : callable, optional
+        Takes an array of frequencies to Ω(f), up to a factor. It replaces the power law.
+    reference_frequency : float, default=25.0
+        The frequency in Hz at which `omega_` is given.
+    hubble_constant : float, default=67.66
+        H0 in km/s/Mpc. Ω is proportional to 1/H0².
+    gate_threshold : float or None, default=20.0
+        Whatever has a higher signal-to-noise ratio in one detector is cut from both. None keeps
+        everything, loud signals included.
+    n_jobs : int, optional
+        The number of threads. It does not change the result.
+
+    Attributes
+    ----------
+    omega_ : float
+        Ω at the reference frequency. Noise can make it negative.
+    stderr_ : dict
+        Its standard error, as ``stderr_["omega"]``.
+    statistic_, pvalue_ : float
+        The signal-to-noise ratio, and the chance of one so high without a background.
+    spectrum_ : CrossSpectrum
+        What was fitted, with the noise spectra, the time lost and the coherent lines.
+    stretches_ : DataFrame
+        The spectrum's ``stretches`` that were used, with each one's ``omega`` and ``stderr``, its
+        ``deviation`` from `omega_` in errors, and the ``running_omega`` and ``running_stderr``.
+    scatter_ : DataFrame
+        The ``reduced_chi2`` about the fit and its ``pvalue``, among "bins", "bands" of equal
+        weight and "stretches".
+    warnings_ : tuple of warnings
+        Those that the fit raised.
+
+    Examples
+    --------
+    >>> from skng import IsotropicEstimator
+    >>> from skng.datasets import make_strain
+    >>> fit = IsotropicEstimator().fit(make_strain(256, omega=2e-6, random_state=0))
+    >>> print(f"{fit.omega_:.1e} ± {fit.stderr_['omega']:.1e}")
+    2.2e-06 ± 3.9e-07
+    """
+
+    _limit_on = "omega"
+
+    def __init__(
+        self,
+        *,
+        detectors: Any = None,
+        sample_rate: float | None = None,
+        band: tuple[float, float] | None = None,
+        notches: Any = None,
+        spectral_index: float = 2 / 3,
+        spectral_shape: Callable[[Any], ArrayLike] | None = None,
+        reference_frequency: float = REFERENCE_FREQUENCY,
+        hubble_constant: float = HUBBLE_CONSTANT,
+        gate_threshold: float | None = DEFAULT_GATE_THRESHOLD,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.detectors = detectors
+        self.sample_rate = sample_rate
+        self.band = band
+        self.notches = notches
+        self.spectral_index = spectral_index
+        self.spectral_shape = spectral_shape
+        self.reference_frequency = reference_frequency
+        self.hubble_constant = hubble_constant
+        self.gate_threshold = gate_threshold
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Estimate Ω. If that fails, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : Strain, iterable of Strain, array of shape (n_samples, 2), or CrossSpectrum
+            Raw strain of at least 30 s, in which NaN marks a gap, or its spectrum.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        model = self._model()
+        fit = BackgroundFit(self._spectrum_of(X), model)
+        for warning in fit.result.warnings:
+            warnings.warn(warning, stacklevel=2)
+        self._keep(fit, announced=True)
+        return self
+
+    def partial_fit(self, X: Any, y: None = None) -> Self:
+        """Add other times or another baseline. Warnings wait until a result is next asked for.
+
+        Parameters
+        ----------
+        X : Strain, iterable of Strain, array of shape (n_samples, 2), or CrossSpectrum
+            As for :meth:`fit`. Each call loses 2 s at either end of its strain.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        model = self._model()
+        spectrum = self._spectrum_of(X)
+        if self.__sklearn_is_fitted__():
+            spectrum = self._fit.spectrum + spectrum
+        self._keep(BackgroundFit(spectrum, model), announced=False)
+        return self
+
+    def score(self, X: Any, y: None = None) -> float:
+        """The mean log density of the bins of C(f), under the fitted background.
+
+        Parameters
+        ----------
+        X : Strain, iterable of Strain, array of shape (n_samples, 2), or CrossSpectrum
+            Other data. Scores are comparable between estimators with the same band and notches.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+        """
+        return self._fitted.mean_log_density(self._spectrum_of(X))
+
+    def upper_limit(
+        self,
+        confidence: float = 0.95,
+        *,
+        prior: str = "uniform",
+        bounds: tuple[float, float] | None = None,
+        calibration_error: float = 0.0,
+    ) -> float:
+        """A Bayesian upper limit on `omega_`.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The probability that Ω is below the limit.
+        prior : {"uniform", "log-uniform"}, default="uniform"
+            A log-uniform prior gives a lower limit, which depends on its `bounds`.
+        bounds : (lowest, highest), optional
+            The prior's range: by default from 0 upwards, or from 1e-13 to 1e-5 if log-uniform.
+        calibration_error : float, default=0.0
+            The fractional error of the product of the two detectors' calibrations, as the width
+            of a log-normal factor on Ω. Errors of 5% in each give 0.07.
+
+        Returns
+        -------
+        float
+        """
+        return upper_limit(self._fitted, confidence, prior, bounds, calibration_error)
+
+    def posterior(
+        self,
+        omegas: ArrayLike | None = None,
+        spectral_indices: ArrayLike | None = None,
+        *,
+        prior: str = "log-uniform",
+    ) -> pd.DataFrame:
+        """The joint posterior of a power law's amplitude Ω and index α, on a grid.
+
+        Parameters
+        ----------
+        omegas, spectral_indices : array-like, optional
+            The rising values of the grid, whose ends are those of the priors. By default α lies
+            within ±8 and Ω above 1e-13, and the grid closes in on a detected background.
+        prior : {"log-uniform", "uniform"}, default="log-uniform"
+            The prior on Ω. That on α is uniform.
+
+        Returns
+        -------
+        DataFrame
+            The probability of each cell, with a row for each α and a column for each Ω. Sum over
+            an axis for the other's own posterior.
+        """
+        return posterior_table(self._fitted, omegas, spectral_indices, prior)
+
+    def sensitivity_curve(self, n_sigma: float = 1.0) -> pd.Series:
+        """The power-law integrated sensitivity curve.
+
+        A power law that touches the curve has an expected signal-to-noise ratio of `n_sigma`.
+
+        Parameters
+        ----------
+        n_sigma : float, default=1.0
+            The collaborations draw 1 or 2.
+
+        Returns
+        -------
+        Series
+            Ω by frequency.
+        """
+        n_sigma = check_number(n_sigma, "n_sigma", low=0, strict=True)
+        return n_sigma * sensitivity_table(self._fitted)
+
+    @property
+    def omega_(self) -> float:
+        return self._result.value("omega")
+
+    @property
+    def spectrum_(self) -> CrossSpectrum:
+        check_is_fitted(self)
+        return self._fit.spectrum
+
+    @property
+    def stretches_(self) -> pd.DataFrame:
+        return self._fitted.stretches()
+
+    @property
+    def scatter_(self) -> pd.DataFrame:
+        return self._fitted.scatter_table()
+
+    def _model(self) -> BackgroundModel:
+        return BackgroundModel.checked(
+            spectral_index=self.spectral_index,
+            spectral_shape=self.spectral_shape,
+            reference_frequency=self.reference_frequency,
+            hubble_constant=self.hubble_constant,
+        )
+
+    def _strain_options(self) -> dict[str, Any]:
+        names = ("detectors", "sample_rate", "band", "notches", "gate_threshold", "n_jobs")
+        return {name: getattr(self, name) for name in names}
+
+    def _spectrum_of(self, X: Any) -> CrossSpectrum:
+        if not isinstance(X, CrossSpectrum):
+            return spectrum_of_strain(X, **self._strain_options())
+        if self.detectors is not None:
+            name = "-".join(sorted(detector.name for detector in get_baseline(self.detectors)))
+            if set(X.baselines) - {name, "unknown"}:
+                raise ValueError(
+                    f"detectors={self.detectors!r} contradicts the spectrum, which holds "
+                    f"{', '.join(X.baselines)}. Leave detectors out, or use its select(baseline=)."
+                )
+        return X.select(band=self.band, notches=self.notches)
+
+    def _slide_statistics(self, X: Any, fractions: Sequence[float]) -> tuple[float, Any]:
+        """The statistic, and its values with one detector slid by `fractions` of each stretch."""
+        if isinstance(X, CrossSpectrum):
+            raise TypeError("A CrossSpectrum has no samples to slide. Pass the strain itself.")
+        statistics = slide_statistics(X, [0.0, *fractions], self._model(), **self._strain_options())
+        return float(statistics[0]), statistics[1:]
+
+    def _keep(self, fit: BackgroundFit, *, announced: bool) -> None:
+        self._fit = fit
+        self._announced = announced
+        self._fitted_as = " ".join(repr(self).split())
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fit" in vars(self)
+
+    @property
+    def _fitted(self) -> BackgroundFit:
+        check_is_fitted(self)
+        if not self._announced:
+            for warning in self._fit.result.warnings:
+                warnings.warn(warning, stacklevel=4)
+            self._announced = True
+        return self._fit
+
+    @property
+    def _result(self) -> Result:
+        return self._fitted.result
+
+    @property
+    def _title(self) -> str:
+        return self._fitted_as
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return self._fitted.facts()
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {"version": _PICKLE_VERSION, "parameters": self.get_params(deep=False)}
+        if self.__sklearn_is_fitted__():
+            state["fit"] = {
+                "spectrum": self._fit.spectrum,
+                "model": dict(vars(self._fit.model)),
+                "announced": self._announced,
+                "title": self._fitted_as,
+            }
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_pickle_version(state["version"], _PICKLE_VERSION, type(self).__name__)
+        self.__dict__.update(state["parameters"])
+        if fit := state.get("fit"):
+            self._fit = BackgroundFit(fit["spectrum"], BackgroundModel(**fit["model"]))
+            self._announced = fit["announced"]
+            self._fitted_as = fit["title"]

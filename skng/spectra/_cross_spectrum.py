@@ -1,0 +1,360 @@
+"""The summary of the standard search."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from skng._conditioning import RawStretch, TransformedStretch, checked_band
+from skng._pickles import PlainPickle
+from skng._units import in_units
+from skng._validation import check_number
+from skng.detectors import HUBBLE_CONSTANT
+from skng.spectra import _file
+from skng.spectra._checks import coherent_lines, strain_warnings
+from skng.spectra._from_strain import sums_of_strain, sums_of_stretch
+from skng.spectra._settings import DEFAULT_GATE_THRESHOLD, Settings, notch_ranges, nothing_left
+from skng.spectra._sums import CAUSES, Array, BaselineSums, RunningSums, outside
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+
+class CrossSpectrum(PlainPickle):
+    """The cross-correlation spectrum C(f) of separated detectors, with its error σ(f).
+
+    C(f) estimates Ω at each frequency, for H0 = 67.66 km/s/Mpc. It is all that
+    :class:`IsotropicEstimator` needs, and it takes a few megabytes however long the strain was.
+    Make one with :meth:`from_strain` or :meth:`load`.
+
+    Spectra of different times or baselines add by inverse variance, with ``a + b`` or
+    ``sum(spectra)``. The same time twice on one baseline is refused. A spectrum never changes.
+
+    Attributes
+    ----------
+    frequencies : ndarray of shape (n_bins,)
+        In Hz. Spectra from strain have steps of 1/32 Hz.
+    values, errors : ndarray of shape (n_bins,)
+        C(f) and σ(f). They are 0 and infinity in notches.
+    baselines : tuple of str
+        Such as ``("H1-L1", "H1-V1")``. That of a text file is "unknown".
+    duration : float
+        The seconds that were used, summed over baselines. Text files add none.
+    time_lost : dict
+        The seconds that were not used, by cause: "gaps" without data in both detectors, the "edges"
+        of 2 s beside each gap, runs that were "too short", and gated "glitches".
+    stretches : DataFrame
+        For each stretch, its ``baseline``, ``start`` and ``stop``, the seconds ``used`` and lost to
+        each cause, and ``n_gates``.
+    noise_spectra : DataFrame
+        Each detector's one-sided noise spectrum in strain²/Hz, by frequency. It is the harmonic
+        mean over time, and NaN in notches.
+
+    Examples
+    --------
+    >>> from skng import CrossSpectrum
+    >>> from skng.datasets import make_strain
+    >>> jobs = [make_strain(64, start_time=start, random_state=start) for start in (0, 100)]
+    >>> spectrum = sum(CrossSpectrum.from_strain(job, band=(20, 200)) for job in jobs)
+    >>> spectrum
+    CrossSpectrum(H1-L1, 20 to 200 Hz, 120 s)
+    >>> spectrum.time_lost
+    {'gaps': 36.0, 'edges': 8.0, 'too short': 0.0, 'glitches': 0.0}
+    """
+
+    _frequencies: Array
+    _parts: tuple[BaselineSums, ...]
+
+    def __init__(self) -> None:
+        raise TypeError("Make a CrossSpectrum with CrossSpectrum.from_strain or .load.")
+
+    @classmethod
+    def _of(cls, frequencies: Array, parts: Iterable[BaselineSums]) -> CrossSpectrum:
+        spectrum = object.__new__(cls)
+        spectrum._frequencies = frequencies
+        spectrum._parts = tuple(sorted(parts, key=lambda part: part.name))
+        return spectrum
+
+    @classmethod
+    def from_strain(
+        cls,
+        X: Any,
+        *,
+        detectors: Any = None,
+        sample_rate: float | None = None,
+        band: tuple[float, float] | None = None,
+        notches: Any = None,
+        gate_threshold: float | None = DEFAULT_GATE_THRESHOLD,
+        n_jobs: int | None = None,
+    ) -> CrossSpectrum:
+        """Correlate two detectors' raw strain, of any length from 30 s, in bounded memory.
+
+        Parameters
+        ----------
+        X : Strain, iterable of Strain, or array of shape (n_samples, 2)
+            What :func:`skng.io.read_strain` or :func:`skng.io.iter_strain` returns, or an array.
+            NaN marks a gap.
+        detectors, sample_rate, band, notches, gate_threshold, n_jobs
+            As for :class:`IsotropicEstimator`.
+
+        Returns
+        -------
+        CrossSpectrum
+        """
+        spectrum = spectrum_of_strain(
+            X,
+            detectors=detectors,
+            sample_rate=sample_rate,
+            band=band,
+            notches=notches,
+            gate_threshold=gate_threshold,
+            n_jobs=n_jobs,
+        )
+        for warning in strain_warnings(spectrum._parts):
+            warnings.warn(warning, stacklevel=2)
+        return spectrum
+
+    @classmethod
+    def load(cls, path: PathLike, *, hubble_constant: float = HUBBLE_CONSTANT) -> CrossSpectrum:
+        """Read a file of :meth:`save`, or the collaborations' three columns f, C(f) and σ(f).
+
+        Parameters
+        ----------
+        path : path
+            The format is told from the content.
+        hubble_constant : float, default=67.66
+            The H0 in km/s/Mpc that a text file assumes, if it is to be converted.
+
+        Returns
+        -------
+        CrossSpectrum
+        """
+        hubble_constant = in_units(hubble_constant, "km/(s Mpc)", name="hubble_constant")
+        hubble_constant = check_number(hubble_constant, "hubble_constant", low=0, strict=True)
+        return cls._of(*_file.read(path, hubble_constant))
+
+    def save(self, path: PathLike) -> None:
+        """Write a file, which is either whole or untouched.
+
+        Parameters
+        ----------
+        path : path
+            A name that ends in ``.dat`` or ``.txt`` gets three columns of text, as from
+            :meth:`save_text`. Any other gets a versioned ``.npz`` archive, which keeps everything.
+        """
+        if os.fspath(path).lower().endswith((".dat", ".txt")):
+            self.save_text(path)
+        else:
+            _file.write(path, self._frequencies, self._parts)
+
+    def save_text(self, path: PathLike) -> None:
+        """Write the collaborations' three columns f, C(f) and σ(f), without times or diagnostics.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        """
+        _file.write_text(path, self._frequencies, self.values, self.errors)
+
+    @classmethod
+    def merge(cls, spectra: Iterable[CrossSpectrum]) -> CrossSpectrum:
+        """Add many spectra, holding one at a time. It equals ``sum(spectra)``, and is faster.
+
+        Parameters
+        ----------
+        spectra : iterable of CrossSpectrum
+            All with the same frequencies.
+
+        Returns
+        -------
+        CrossSpectrum
+        """
+        frequencies = None
+        totals: dict[str, RunningSums] = {}
+        for spectrum in spectra:
+            if not isinstance(spectrum, CrossSpectrum):
+                raise TypeError(f"Only a CrossSpectrum can be merged, not {spectrum!r}.")
+            if frequencies is None:
+                frequencies = spectrum._frequencies
+            _refuse_other_grid(frequencies, spectrum._frequencies)
+            for part in spectrum._parts:
+                for total in totals.values():
+                    total.refuse_same_noise(part)
+            for part in spectrum._parts:
+                if part.name in totals:
+                    totals[part.name].add(part)
+                else:
+                    totals[part.name] = RunningSums(part)
+        if frequencies is None:
+            raise ValueError("There are no spectra to merge. Give at least one.")
+        return cls._of(frequencies, [total.total() for total in totals.values()])
+
+    def __add__(self, other: object) -> CrossSpectrum:
+        if not isinstance(other, CrossSpectrum):
+            return NotImplemented
+        return self.merge([self, other])
+
+    def __radd__(self, other: object) -> CrossSpectrum:
+        # `sum` starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def select(
+        self,
+        *,
+        band: tuple[float, float] | None = None,
+        notches: Any = None,
+        baseline: str | None = None,
+    ) -> CrossSpectrum:
+        """A part of the spectrum. Each stretch's own estimate keeps what is notched only now.
+
+        Parameters
+        ----------
+        band : (low, high), optional
+            The frequencies to keep, in Hz.
+        notches : list or path, optional
+            As for :class:`IsotropicEstimator`.
+        baseline : str, optional
+            One of `baselines`.
+
+        Returns
+        -------
+        CrossSpectrum
+        """
+        if baseline is not None and baseline not in self.baselines:
+            raise ValueError(f"baseline must be one of {self.baselines}; got {baseline!r}.")
+        frequencies = self._frequencies
+        low, high = frequencies[0], frequencies[-1]
+        if band is not None:
+            low, high = checked_band(in_units(band, "Hz", name="band"))
+        first = np.searchsorted(frequencies, low - 1e-8)
+        inside = slice(first, np.searchsorted(frequencies, high + 1e-8))
+        kept = outside(frequencies, notch_ranges(notches))[inside]
+        parts = [part for part in self._parts if baseline in (None, part.name)]
+        if not any(part.weight[inside][kept].any() for part in parts):
+            raise nothing_left((low, high))
+        parts = [part.restricted(frequencies, inside, kept) for part in parts]
+        for at, part in enumerate(parts):
+            filtered = tuple(each for each in part.filtered if each[1] < high and each[2] > low)
+            parts[at] = replace(part, filtered=filtered)
+        return self._of(frequencies[inside], parts)
+
+    def coherent_lines(self) -> pd.DataFrame:
+        """The narrow lines that both detectors of a baseline share.
+
+        Returns
+        -------
+        DataFrame
+            For each line, its ``baseline``, its ``frequency`` and the range from ``low`` to
+            ``high`` to notch, its ``coherence``, and the ``pvalue`` of finding one so strong
+            anywhere in the band. Lines are listed if that is below 0.001, strongest first.
+        """
+        import pandas as pd
+
+        lines = coherent_lines(self._frequencies, self._parts)
+        columns = ["baseline", "frequency", "low", "high", "coherence", "pvalue"]
+        return pd.DataFrame(lines, columns=columns)
+
+    def _total(self, name: str) -> Array:
+        return np.sum([getattr(part, name) for part in self._parts], axis=0)
+
+    @property
+    def frequencies(self) -> Array:
+        return self._frequencies.copy()
+
+    @property
+    def values(self) -> Array:
+        weight = self._total("weight")
+        return np.divide(self._total("weighted"), weight, np.zeros_like(weight), where=weight > 0)
+
+    @property
+    def errors(self) -> Array:
+        with np.errstate(divide="ignore"):
+            return 1 / np.sqrt(self._total("weight"))
+
+    @property
+    def baselines(self) -> tuple[str, ...]:
+        return tuple(part.name for part in self._parts)
+
+    @property
+    def duration(self) -> float:
+        return float(sum(part.stretches["used"].sum() for part in self._parts))
+
+    @property
+    def time_lost(self) -> dict[str, float]:
+        lost = dict.fromkeys(CAUSES, 0.0)
+        for part in self._parts:
+            for cause in CAUSES:
+                lost[cause] += float(part.stretches[cause].sum())
+            timed = part.stretches[part.stretches["has_times"]]
+            lost["gaps"] += float(np.sum(timed["start"][1:] - timed["stop"][:-1]))
+        # GPS times are exact to a microsecond.
+        return {cause: round(seconds, 5) + 0.0 for cause, seconds in lost.items()}
+
+    @property
+    def stretches(self) -> pd.DataFrame:
+        import pandas as pd
+
+        table = pd.DataFrame(np.concatenate([part.stretches for part in self._parts]))
+        table["baseline"] = [part.name for part in self._parts for _ in part.stretches]
+        table["n_gates"] = table["n_gates"].astype(int)
+        return table[["baseline", "start", "stop", "used", *CAUSES, "n_gates"]]
+
+    @property
+    def noise_spectra(self) -> pd.DataFrame:
+        import pandas as pd
+
+        counts: dict[str, Any] = {}
+        sensitivities: dict[str, Any] = {}
+        for part in self._parts:
+            for detector, sensitivity in zip(part.detectors, part.sensitivity, strict=False):
+                counts[detector.name] = counts.get(detector.name, 0) + part.n_averages
+                sensitivities[detector.name] = sensitivities.get(detector.name, 0) + sensitivity
+        index = pd.Index(self._frequencies, name="frequency")
+        return pd.DataFrame(counts, index=index) / pd.DataFrame(sensitivities, index=index)
+
+    def __repr__(self) -> str:
+        facts = [*self.baselines, f"{self._frequencies[0]:g} to {self._frequencies[-1]:g} Hz"]
+        if self.duration:
+            facts.append(f"{self.duration:.0f} s")
+        return f"CrossSpectrum({', '.join(facts)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _file.as_arrays(self._frequencies, self._parts)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _file.refuse_newer(state, "This pickled CrossSpectrum")
+        self._frequencies, self._parts = _file.from_arrays(state)
+
+
+def spectrum_of_strain(X: Any, **options: Any) -> CrossSpectrum:
+    """:meth:`CrossSpectrum.from_strain` without its warnings, for a fit that raises them itself."""
+    frequencies, sums = sums_of_strain(X, **options)
+    return CrossSpectrum._of(frequencies, [sums])
+
+
+def spectrum_of_stretch(
+    raw: RawStretch, settings: Settings, transformed: TransformedStretch | None = None
+) -> CrossSpectrum:
+    """One stretch's spectrum, for :meth:`CrossSpectrum.merge`. It may hold only lost time."""
+    return CrossSpectrum._of(settings.frequencies, [sums_of_stretch(raw, settings, transformed)])
+
+
+def _refuse_other_grid(first: Array, second: Array) -> None:
+    # Text files round their frequencies.
+    if first.shape == second.shape and np.allclose(first, second, rtol=1e-6, atol=0):
+        return
+    described = [
+        f"{len(grid)} bins from {grid[0]:g} to {grid[-1]:g} Hz" for grid in (first, second)
+    ]
+    raise ValueError(
+        f"The spectra are on different grids: {described[0]}, and {described[1]}. Make them with "
+        "the same band, or cut both to what they share with select(band=(low, high))."
+    )

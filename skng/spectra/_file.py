@@ -1,0 +1,171 @@
+"""A cross spectrum's files: a NumPy ``.npz`` archive without pickle, and three columns of text.
+
+The archive holds ``skng_cross_spectrum``, its version; ``frequencies``; ``baselines``, a JSON list
+with each baseline's detectors and notes; and for baseline ``i`` each array of `BaselineSums` as
+``<name>_<i>``.
+"""
+
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from skng._files import atomic_write
+from skng.detectors import HUBBLE_CONSTANT, Detector
+from skng.io import read_frequency_table
+from skng.spectra._sums import BY_FREQUENCY, BY_STRETCH, Array, BaselineSums
+
+PathLike = str | os.PathLike[str]
+Contents = tuple[Array, tuple[BaselineSums, ...]]
+
+VERSION = 1
+_MARK = "skng_cross_spectrum"
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, MemoryError),
+    *(LookupError, ValueError, TypeError, RuntimeError),
+)
+
+
+class _NewerVersionError(ValueError):
+    """The file is sound, but this skng is too old for it."""
+
+
+def is_spectrum_file(path: PathLike) -> bool:
+    """Whether `path` is an archive of :meth:`CrossSpectrum.save`, even one that was cut short."""
+    with open(path, "rb") as file:
+        start = file.read(64)
+    return start.startswith(b"PK") and _MARK.encode() in start
+
+
+def write(path: PathLike, frequencies: Array, parts: Sequence[BaselineSums]) -> None:
+    with atomic_write(path) as file:
+        np.savez(file, **as_arrays(frequencies, parts))
+
+
+def write_text(path: PathLike, frequencies: Array, values: Array, errors: Array) -> None:
+    header = "Frequency [Hz]\tC(f)\tsigma(f)"
+    with atomic_write(path) as file:
+        np.savetxt(
+            file, np.column_stack([frequencies, values, errors]), "%.17g", "\t", "\n", header
+        )
+
+
+def read(path: PathLike, hubble_constant: float) -> Contents:
+    if not is_spectrum_file(path):
+        return _read_text(path, hubble_constant)
+    if hubble_constant != HUBBLE_CONSTANT:
+        raise ValueError(
+            f"{os.fspath(path)} is for H0 = {HUBBLE_CONSTANT}, as are all of skng's own files. "
+            "Give hubble_constant to IsotropicEstimator instead."
+        )
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+            refuse_newer(archive, os.fspath(path))
+            return from_arrays(archive)
+    except _NewerVersionError:
+        raise
+    except _DAMAGE as error:
+        raise ValueError(
+            f"The cross spectrum {os.fspath(path)} is truncated or damaged ({error}). "
+            "Copy it again, or make it again from the strain."
+        ) from error
+
+
+def refuse_newer(arrays: Mapping[str, Any], what: str) -> None:
+    version = int(arrays[_MARK])
+    if version > VERSION:
+        raise _NewerVersionError(
+            f"{what} has format version {version}, newer than the version {VERSION} that this "
+            "skng reads. Upgrade skng."
+        )
+
+
+def as_arrays(frequencies: Array, parts: Sequence[BaselineSums]) -> dict[str, Any]:
+    notes = [
+        {
+            "detectors": [asdict(detector) for detector in part.detectors],
+            "filtered": part.filtered,
+            "whitened": part.whitened,
+        }
+        for part in parts
+    ]
+    # The mark comes first, so that a file that was cut short is still known.
+    arrays = {
+        _MARK: np.array(VERSION),
+        "frequencies": frequencies,
+        "baselines": np.array(json.dumps(notes)),
+    }
+    for at, part in enumerate(parts):
+        arrays |= {f"{name}_{at}": getattr(part, name) for name in BY_FREQUENCY + BY_STRETCH}
+    return arrays
+
+
+def from_arrays(arrays: Mapping[str, Any]) -> Contents:
+    frequencies = np.asarray(arrays["frequencies"], dtype=np.float64)
+    if not (frequencies.ndim == 1 and (np.diff(frequencies, prepend=0) > 0).all()):
+        raise ValueError("its frequencies do not rise")
+    parts = []
+    for at, notes in enumerate(json.loads(str(arrays["baselines"]))):
+        detectors = tuple(Detector(**each) for each in notes["detectors"])
+        stored = {name: arrays[f"{name}_{at}"] for name in BY_FREQUENCY + BY_STRETCH}
+        model = BaselineSums.empty(frequencies, detectors, len(stored["stretches"]))
+        for name, values in stored.items():
+            expected = getattr(model, name)
+            if values.shape != expected.shape or values.dtype != expected.dtype:
+                raise ValueError(f"its {name} has the wrong shape or type")
+            if name != "stretches" and not np.isfinite(values).all():
+                raise ValueError(f"its {name} is not finite")
+        filtered = tuple((name, float(low), float(high)) for name, low, high in notes["filtered"])
+        parts.append(replace(model, filtered=filtered, whitened=tuple(notes["whitened"]), **stored))
+    if not parts or any((part.weight < 0).any() for part in parts):
+        raise ValueError("its weights are missing or negative")
+    return frequencies, tuple(parts)
+
+
+def _read_text(path: PathLike, hubble_constant: float) -> Contents:
+    name = os.fspath(path)
+    table = read_frequency_table(path, n_columns=3).values
+    frequencies, values, errors = table[np.argsort(table[:, 0], kind="stable")].T
+    # A notch is an infinite error, or NaN for both numbers.
+    measured = ~np.isposinf(errors) & ~(np.isnan(values) & np.isnan(errors))
+    faults = {
+        "a frequency that is repeated or not above 0": np.diff(frequencies, prepend=0) <= 0,
+        "an error that is missing or not above 0": measured & ~(errors > 0),
+        "a value that is missing or infinite": measured & ~np.isfinite(values),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise ValueError(
+                f"{name} has {fault}, at {frequencies[rows][0]:g} Hz. It is damaged, or its "
+                "columns are not f, C(f) and σ(f). Correct it, and mark notches with σ = inf."
+            )
+    if not measured.any():
+        raise ValueError(f"{name} has no frequency with a finite error. Give another spectrum.")
+    if (
+        measured.sum() > 50
+        and (values[measured] > 0).all()
+        and _is_smoother(values, errors, measured)
+    ):
+        raise ValueError(
+            f"The second column of {name} is positive throughout, and does not scatter by the "
+            "third. It is not C(f): give a file with the columns f, C(f) and σ(f)."
+        )
+    # Ω is proportional to 1/H0².
+    scale = (hubble_constant / HUBBLE_CONSTANT) ** 2
+    weight = np.zeros_like(frequencies)
+    weight[measured] = (scale * errors[measured]) ** -2.0
+    weighted = weight * scale * np.where(measured, values, 0.0)
+    frequencies = np.ascontiguousarray(frequencies)
+    empty = BaselineSums.empty(frequencies, (), n_stretches=0)
+    return frequencies, (replace(empty, weight=weight, weighted=weighted),)
+
+
+def _is_smoother(values: Array, errors: Array, measured: Any) -> bool:
+    """Whether the steps between values are far from what the errors predict, about 1 of them."""
+    steps = np.median(np.abs(np.diff(values[measured])) / errors[measured][1:])
+    return bool(not 0.5 < steps < 2)
