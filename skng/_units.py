@@ -1,7 +1,8 @@
 """Arguments that may carry a unit, as plain numbers."""
 
-import sys
 from typing import Any
+
+import numpy as np
 
 
 def in_units(value: Any, unit: str, *, name: str) -> Any:
@@ -16,20 +17,18 @@ def in_units(value: Any, unit: str, *, name: str) -> Any:
     >>> in_units([60, (480, 520)], "Hz", name="notches")
     [60, (480, 520)]
     """
-    # A Quantity can exist only once its maker has imported astropy.
-    astropy_units = sys.modules.get("astropy.units")
-    if astropy_units is None:
-        return value
     if isinstance(value, list):
         return [in_units(item, unit, name=name) for item in value]
     if isinstance(value, tuple):
         return tuple(in_units(item, unit, name=name) for item in value)
     # A table's column has a unit too, without being a Quantity.
-    if not isinstance(getattr(value, "unit", None), astropy_units.UnitBase):
+    if not hasattr(getattr(value, "unit", None), "is_equivalent"):
         return value
     if not value.unit.is_equivalent(unit):
         raise ValueError(
             f"{name} must be in {unit} or a unit that converts to it, but has the unit "
             f"{str(value.unit)!r}. Correct its unit, or give plain numbers in {unit}."
         )
-    return astropy_units.Quantity(value, dtype=float).to(unit).value.tolist()
+    # The value brings its own astropy, which skng therefore never imports or looks up.
+    numbers = np.ma.filled(np.asanyarray(value.value, dtype=float), np.nan)
+    return np.asarray(value.unit.to(unit, numbers)).tolist()

@@ -1,116 +1,122 @@
 """Stored arrays as channels: what HDF5, .npy and .npz files have in common."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skng.io._axes import attach_times
-from skng.io._clock import Clock, declared_clock
+from skng.io._channels import Entry, find_channels
 from skng.io._limits import MAX_COLUMNS, MAX_DECLARED, check_size
-from skng.io._segment import Segment, check_real, unreadable
+from skng.io._names import detector_of, meaning_of
+from skng.io._segment import Segment, check_real, read_slice, unreadable
 
-# What GWOSC, gwpy, PyCBC and people call the numbers that time an array, in lower case.
-_CLOCK_NAMES = {
-    "start": ("xstart", "x0", "start_time", "t0", "gps_start", "gpsstart"),
-    "spacing": ("xspacing", "dx", "delta_t", "dt"),
-    "rate": ("sample_rate", "sampling_rate", "sampling_frequency", "fs"),
-}
-CLOCK_NAMES = frozenset(name for names in _CLOCK_NAMES.values() for name in names)
 # An array with at most this many rows, and more columns, has its detectors in rows.
 _FEW = 8
+# Elements read from an array of text, which is never a channel but may be a statement.
+_TEXTS = 8
 
 
 @dataclass(frozen=True)
 class Array:
-    """An array in a file, of which ``take(index)`` reads a part."""
+    """An array at `path` in a file, of which ``take(index)`` reads a part.
+
+    `name` is its name as a channel, and `role` is "channel" if the format says that it is one.
+    """
 
     name: str | None
+    path: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: np.dtype
     take: Callable[[Any], np.ndarray]
-    clock: Clock = field(default_factory=Clock)
+    role: str | None = None
+    read_into: Callable[[int, np.ndarray], None] | None = None
 
 
-def stated_clock(numbers: Mapping[str, object], unit: Fraction = Fraction(1)) -> Clock:
-    """Build a clock from numbers named as in `CLOCK_NAMES`, with times in `unit` seconds."""
-    given = {
-        role: next((numbers[name] for name in names if name in numbers), None)
-        for role, names in _CLOCK_NAMES.items()
-    }
-    clock = declared_clock(start=given["start"], spacing=given["spacing"])
-    rate = clock.rate and clock.rate / unit
-    if given["rate"] is not None:
-        stated = declared_clock(start=given["start"], rate=given["rate"]).rate
-        if rate and stated and abs(rate / stated - 1) > 1e-6:
-            raise ValueError(
-                f"it states a rate of {float(stated):g} Hz, but a spacing that means "
-                f"{float(rate):g} Hz. Correct one of them."
-            )
-        rate = stated
-    return Clock(rate, clock.start and clock.start * unit, clock.start_error * float(unit))
-
-
-def array_segments(source: str, arrays: list[Array], rate: Fraction | None) -> list[Segment]:
-    """Split a file's arrays into channels. A time array times its neighbours of equal length."""
-    tables: dict[object, list[Segment]] = {}
-    segments = []
+def array_channels(
+    source: str, arrays: list[Array], attributes: list[Entry], rate: Fraction | None
+) -> list[Segment]:
+    """Return the channels among a file's arrays, timed by the other arrays and the attributes."""
+    entries = list(attributes)
+    n_series = sum(map(_is_series, arrays))
     for array in arrays:
-        try:
-            columns = _columns(source, array, alone=len(arrays) == 1)
-        except ValueError as error:
-            segments.append(unreadable(source, array.name, str(error)))
-            continue
-        folder = (array.name or "").rpartition("/")[0]
-        tables.setdefault((folder, columns[0].n_samples, array.clock), []).extend(columns)
-    for table in tables.values():
-        try:
-            segments += attach_times(table, rate)
-        except ValueError as error:
-            segments += [unreadable(source, column.name, str(error)) for column in table]
-    return segments
+        name, place = array.path[-1], array.path[:-1]
+        if _is_series(array):
+            try:
+                entries += _columns(source, array, alone=n_series == 1)
+            except ValueError as error:
+                problem = unreadable(source, array.name, str(error))
+                entries.append(Entry(name, place, problem, role=array.role))
+        elif array.dtype.names:
+            entries += [
+                Entry(field, array.path, load=partial(_value, array, field))
+                for field in array.dtype.names
+            ]
+        else:
+            entries.append(Entry(name, place, load=partial(_value, array, ...)))
+    return find_channels(entries, rate)
 
 
-def _columns(source: str, array: Array, alone: bool) -> list[Segment]:
+def _is_series(array: Array) -> bool:
+    # h5py marks its strings of any length by metadata.
+    is_text = array.dtype.kind in "SU" or (array.dtype.kind == "O" and array.dtype.metadata)
+    return bool(array.role) or (math.prod(array.shape) != 1 and not is_text)
+
+
+def _value(array: Array, field: Any) -> np.ndarray:
+    check_size(array.dtype.itemsize, 2**16, f"an element of {array.name!r}")
+    return np.asarray(array.take(tuple(slice(_TEXTS) for _ in array.shape)))[field]
+
+
+def _columns(source: str, array: Array, alone: bool) -> list[Entry]:
     what = "its array" if array.name is None else f"its array {array.name!r}"
     shape, fields = array.shape, array.dtype.names
     if len(shape) not in ((1,) if fields else (1, 2)) or 0 in shape:
         raise ValueError(f"{what} has shape {shape}. Give samples in rows, detectors in columns.")
     check_size(max(shape), MAX_DECLARED, what)
-    if len(shape) == 1 and not fields:
-        check_real(array.dtype, what)
-        return [Segment(source, array.name, shape[0], partial(_rows, array.take), array.clock)]
-    names: list[str | None]
     if fields:
-        length, names = shape[0], list(fields)
-        readers = [partial(_field, array.take, name) for name in fields]
-    else:
-        check_real(array.dtype, what)
-        transposed = shape[0] <= _FEW and shape[0] < shape[1]
-        length, width = shape[::-1] if transposed else shape
-        if width > MAX_COLUMNS:
-            raise ValueError(
-                f"{what} has shape {shape}, beyond the limit of {MAX_COLUMNS} columns. "
-                "Give samples in rows, detectors in columns."
-            )
-        names = [None if alone else f"{array.name}[{column}]" for column in range(width)]
-        # MATLAB stores every series as a matrix.
-        names = [array.name] if width == 1 else names
-        readers = [partial(_column, array.take, transposed, column) for column in range(width)]
-    for name in fields or ():
-        check_real(array.dtype[name], f"the field {name!r} of {what}")
-    columns = [
-        Segment(source, name, length, read, array.clock, column)
-        for column, (name, read) in enumerate(zip(names, readers, strict=True))
-    ]
-    return columns if alone else [replace(column, column=None) for column in columns]
+        return [_field_entry(source, array, field, alone) for field in fields]
+    check_real(array.dtype, what)
+    if len(shape) == 1:
+        read = partial(read_slice, array.take)
+        series = Segment(source, array.name, shape[0], read, read_into=array.read_into)
+        return [Entry(array.path[-1], array.path[:-1], series, role=array.role)]
+
+    transposed = shape[0] <= _FEW and shape[0] < shape[1]
+    length, width = shape[::-1] if transposed else shape
+    if width > MAX_COLUMNS:
+        raise ValueError(
+            f"{what} has shape {shape}, beyond the limit of {MAX_COLUMNS} columns. "
+            "Give samples in rows, detectors in columns."
+        )
+    entries = []
+    for column in range(width):
+        read = partial(_column, array.take, transposed, column)
+        series = Segment(source, array.name, length, read, column=column if alone else None)
+        if width == 1:  # MATLAB stores every series as a matrix.
+            return [Entry(array.path[-1], array.path[:-1], series, role=array.role)]
+        series = replace(series, name=None if alone else f"{array.name}[{column}]")
+        # The columns of an array of times, or of start times, are such too.
+        name = array.path[-1] if meaning_of(array.path[-1]).role else ""
+        entries.append(Entry(name, array.path, series, column=column))
+    return entries
 
 
-def _rows(take: Callable[[Any], np.ndarray], start: int, stop: int) -> np.ndarray:
-    return take(slice(start, stop))
+def _field_entry(source: str, array: Array, field: str, alone: bool) -> Entry:
+    column = (array.dtype.names or ()).index(field)
+    name = field
+    if not alone and detector_of(array.name or "") and not detector_of(field):
+        name = f"{array.name}/{field}"
+    read = partial(_field, array.take, field)
+    series = Segment(source, name, array.shape[0], read, column=column if alone else None)
+    try:
+        check_real(array.dtype[field], f"its field {name!r}")
+    except ValueError as error:
+        series = replace(series, problem=str(error))
+    return Entry(field, array.path, series, column=column)
 
 
 def _field(take: Callable[[Any], np.ndarray], name: str, start: int, stop: int) -> np.ndarray:

@@ -15,6 +15,8 @@ from skng.io._spans import runs
 
 # Times that are further than this many samples from a grid do not identify their samples.
 _MAX_JITTER = 0.3
+# Times beyond this are GPS times, and not counted from the start of a file or from an event.
+GPS_ERA = 1e8
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,21 @@ class Clock:
     rate: Fraction | None = None
     start: Fraction | None = None
     start_error: float = 0.0
+
+    @property
+    def hertz(self) -> Fraction:
+        """The rate, or 1 if there is none, so that time counts samples."""
+        return self.rate or Fraction(1)
+
+    @property
+    def origin(self) -> Fraction:
+        """The start, or 0 if there is none."""
+        return self.start or Fraction(0)
+
+    @property
+    def is_gps(self) -> bool:
+        """Whether the start is a GPS time."""
+        return self.origin > GPS_ERA
 
 
 def format_time(seconds: Fraction | float) -> str:
@@ -40,8 +57,10 @@ def roundest_rate(rate: float, error: float) -> Fraction:
     return next(candidate for candidate in candidates if abs(float(candidate) - rate) <= error)
 
 
-def declared_clock(*, start: object = None, spacing: object = None, rate: object = None) -> Clock:
-    """Build the clock that a file states by its start and its spacing or rate."""
+def declared_clock(
+    *, start: object = None, spacing: object = None, rate: object = None, rounding: float = 0.0
+) -> Clock:
+    """Build a clock from a start, and a spacing or a rate that is known to within `rounding`."""
     exact_rate = None
     if spacing is not None or rate is not None:
         what, given = ("sample spacing", spacing) if rate is None else ("sample rate", rate)
@@ -51,7 +70,7 @@ def declared_clock(*, start: object = None, spacing: object = None, rate: object
         if rate is None and start is not None:
             error = max(error, _step_error(value, _number(start, "start time")[1]))
         hertz = 1 / value if rate is None else value
-        exact_rate = roundest_rate(hertz, hertz * max(error / value, 1e-13))
+        exact_rate = roundest_rate(hertz, hertz * max(error / value, rounding / value, 1e-13))
     if start is None:
         return Clock(exact_rate)
     value, error = _number(start, "start time")

@@ -35,9 +35,9 @@ class Dialect:
     decimal: str
     labels: frozenset[int] = frozenset()
 
-    def split(self, line: str) -> list[str]:
-        """Return a line's fields, without their quotes and padding."""
-        if "#" in line:
+    def split(self, line: str, *, keep_hash: bool = False) -> list[str]:
+        """Return a line's fields, without their quotes and padding, or a comment after them."""
+        if "#" in line and not keep_hash:
             line = _TRAILING_COMMENT.sub("", line)
         if self.delimiter is None:
             fields = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split()

@@ -1,17 +1,17 @@
 """Telling a file's format from its first bytes, and handing it to that format's reader."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from fractions import Fraction
 
 import h5py
 
 from skng.io._gwf import open_gwf
-from skng.io._gwpy import open_object
 from skng.io._hdf5 import open_hdf5
+from skng.io._lists import Listed, listed_files, with_listed_times
+from skng.io._names import GPS_TIME
 from skng.io._numpy import open_npy, open_npz
-from skng.io._segment import Context, Segment, reading
+from skng.io._segment import Context, Segment, UnreadableFileError, reading
 from skng.io._table import open_table
 
 _Reader = Callable[[str, Context], list[Segment]]
@@ -22,45 +22,55 @@ _SIGNATURES: dict[bytes, _Reader] = {
     b"PK\x03\x04": open_npz,
     b"PK\x05\x06": open_npz,
 }
+# Lists may list lists, to this depth.
+_MAX_DEPTH = 8
 
 
-def open_source(source: object, position: int, context: Context) -> list[Segment]:
-    """Describe the channels of a file or a gwpy object, the input at `position`."""
-    if not isinstance(source, str | bytes | os.PathLike):
-        return open_object(source, f"input {position + 1}", context)
-    path = os.fsdecode(source)
-    if not os.path.exists(path):
-        hint = " Patterns are not expanded: use glob.glob." if set("*?") & set(path) else ""
-        raise FileNotFoundError(f"There is no file {path}. Check its name and folder.{hint}")
-    with reading(path):
-        segments = _reader(path)(path, context)
-        if not segments:
-            raise ValueError("it holds no series of numbers. Give a file of strain.")
-    return segments
+def open_files(
+    listed: Listed, context: Context, on_error: Callable[[str, Exception], None], depth: int = 0
+) -> Iterator[list[Segment]]:
+    """Yield the channels of a file, or of each file that it lists. `on_error` gets any failure."""
+    path, members = listed.path, None
+    try:
+        reader = _reader(path)
+        with reading(path):
+            members = listed_files(path) if reader is open_table else None
+            if members and depth == _MAX_DEPTH:
+                raise ValueError("it is a list that lists itself. Remove that line.")
+            if not members:
+                segments = with_listed_times(_open(path, reader, context), listed)
+    except (UnreadableFileError, FileNotFoundError, PermissionError) as error:
+        on_error(path, error)
+        return
+    if not members:
+        yield segments
+    for member in members or []:
+        yield from open_files(member, context, on_error, depth + 1)
+
+
+def _open(path: str, reader: _Reader, context: Context) -> list[Segment]:
+    # The samples may be read later, by a process that works in another folder.
+    segments = reader(os.path.abspath(path), context)
+    if not segments:
+        raise ValueError("it holds no series of numbers. Give a file of strain.")
+    time = GPS_TIME.search(os.path.basename(path))
+    named = {"file's name": time[0]} if time else {}
+    return [replace(item, source=path, remarks={**item.remarks, **named}) for item in segments]
 
 
 def _reader(path: str) -> _Reader:
+    if not os.path.exists(path):
+        hint = " Patterns are not expanded: use glob.glob." if set("*?") & set(path) else ""
+        raise FileNotFoundError(f"There is no file {path}. Check its name and folder.{hint}")
     if os.path.isdir(path):
-        raise ValueError("it is a folder. Give the files in it.")
+        raise UnreadableFileError(path, "it is a folder. Give the files in it.")
     if not os.path.isfile(path):
-        raise ValueError("it is a pipe or a device, which cannot be read twice. Save it to a file.")
-    with open(path, "rb") as file:
+        problem = "it is a pipe or a device, which cannot be read twice. Save it to a file."
+        raise UnreadableFileError(path, problem)
+    with open(path, "rb") as file, reading(path):
         head = file.read(8)
-    for signature, reader in _SIGNATURES.items():
-        if head.startswith(signature):
-            return reader
-    # An HDF5 file may begin with a block of anything, as MATLAB's do.
-    return open_hdf5 if h5py.is_hdf5(path) else open_table
-
-
-def with_rate(segment: Segment, rate: Fraction | None) -> Segment:
-    """Give the user's rate to a segment that has none, and require it of one that has."""
-    if rate is None or segment.clock.rate == rate:
-        return segment
-    if segment.clock.rate is not None:
-        raise ValueError(
-            f"{segment.source} is sampled at {float(segment.clock.rate):.12g} Hz, but sample_rate "
-            f"is {float(rate):.12g}. Leave sample_rate out: it is for files that state no rate, "
-            "and does not resample."
-        )
-    return replace(segment, clock=replace(segment.clock, rate=rate))
+        for signature, reader in _SIGNATURES.items():
+            if head.startswith(signature):
+                return reader
+        # An HDF5 file may begin with a block of anything, as MATLAB's do.
+        return open_hdf5 if h5py.is_hdf5(path) else open_table

@@ -54,7 +54,7 @@ def read_frequency_table(
             )
         values = values[:, kept]
         _check_frequencies(values[:, 0], [name or "" for name in names])
-        values[:, 0] *= _hertz_in(names[0] or "")
+        values[:, 0] *= _hertz_in(f"{names[0] or ''} {layout.units[kept[0]]}")
     return FrequencyTable(values, [name or "" for name in names], layout.preamble)
 
 

@@ -1,9 +1,10 @@
-"""GWF frame files, through gwframe."""
+"""GWF frame files: timed and calibrated by their headers, with the samples from gwframe."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -11,29 +12,63 @@ import numpy as np
 
 from skng._extras import import_extra
 from skng.io._clock import Clock, declared_clock
+from skng.io._frame_headers import Fields, channel_headers
 from skng.io._limits import MAX_VALUES, check_size
+from skng.io._names import SECONDS, words_of
+from skng.io._scale import Unit, parse_unit
 from skng.io._segment import Context, Segment, injection_kinds, unreadable, unset_bits
 from skng.io._spans import Spans
 
 # The format keeps times to the nanosecond.
 _TICK = 1e-9
+# The format's numbers for vectors of complex values or of text, and for kinds of FrProcData.
+_NOT_REAL = (6, 7, 8)
+_UNKNOWN_KIND, _TIME_SERIES, _FREQUENCY_SERIES = 0, 1, 2
+_MASKS = ("DQMASK", "INJMASK")
+
+
+@dataclass
+class _Run:
+    """Frames in which a channel goes on as it began in `first`, without a gap."""
+
+    first: Segment
+    indices: list[int] = field(default_factory=list)
+
+    def goes_on_with(self, later: Segment) -> bool:
+        clock = self.first.clock
+        end = clock.origin + len(self.indices) * self.first.n_samples / clock.hertz
+        alike = replace(later, clock=clock, read=self.first.read) == self.first
+        return alike and later.clock.rate == clock.rate and abs(later.clock.origin - end) <= _TICK
 
 
 def open_gwf(path: str, context: Context) -> list[Segment]:
     """Describe the channels of a frame file, with GWOSC's masks applied to their strain."""
-    segments: list[Segment] = []
     with open(path, "rb") as file:
         has_checksum = file.read(40)[39:] == b"\x01"
     # The frame library can crash on a damaged file, unless it tests the checksum first.
-    with _opened(path, verify=has_checksum) as reader:
-        for frames in _even_runs(reader.frames):
-            channels = reader.channel_details(frames[0].index)
-            masks = [item for item in channels if item.name.endswith(("DQMASK", "INJMASK"))]
-            for channel in channels:
-                if channel not in masks:
-                    found = _segments(path, reader, frames, channel, context)
-                    segments += [_with_flags(item, reader, frames, masks) for item in found]
-    return segments
+    with _opened(path, verify=has_checksum):
+        pass
+    runs: dict[str, list[_Run]] = {}
+    for frame, channel, vector in channel_headers(path):
+        try:
+            part = _one_frame(path, frame, channel, vector)
+        except ValueError as error:
+            part = unreadable(path, channel["name"], f"for {channel['name']!r}, {error}")
+        earlier = runs.setdefault(channel["name"], [])
+        if not (earlier and earlier[-1].goes_on_with(part)):
+            earlier.append(_Run(part))
+        earlier[-1].indices.append(frame["index"])
+    segments = [
+        replace(
+            run.first,
+            n_samples=run.first.n_samples * len(run.indices),
+            read=partial(_read, path, name, run.indices, run.first.n_samples, context),
+        )
+        for name in runs
+        for run in runs[name]
+    ]
+    masks = [item for item in segments if str(item.name).endswith(_MASKS)]
+    return [_with_flags(item, masks) for item in segments if item not in masks]
 
 
 @contextmanager
@@ -49,100 +84,83 @@ def _opened(path: str, *, verify: bool = False) -> Iterator[Any]:
         raise OSError(str(error)) from error
 
 
-def _even_runs(frames: list[Any]) -> list[list[Any]]:
-    """Group frames that are equally long and follow one another without a gap."""
-    groups: list[list[Any]] = []
-    for frame in frames:
-        first, count = (groups[-1][0], len(groups[-1])) if groups else (frame, 0)
-        follows = _same_time(frame.start, first.start + count * first.duration)
-        if groups and follows and frame.duration == first.duration:
-            groups[-1].append(frame)
-        else:
-            groups.append([frame])
-    return groups
-
-
-def _same_time(first: float, second: float) -> bool:
-    return bool(abs(first - second) <= 2 * np.spacing(abs(first)) + _TICK)
-
-
-def _clock(start: float, rate: float) -> Clock:
-    clock = declared_clock(start=start, rate=rate)
-    return replace(clock, start_error=clock.start_error + _TICK)
-
-
-def _segments(
-    path: str, reader: Any, frames: list[Any], channel: Any, context: Context
-) -> list[Segment]:
-    name, rate, length = channel.name, channel.sample_rate, channel.n_samples
-    if channel.dtype.kind not in "iuf" or not (rate > 0 and length > 0):
-        return [unreadable(path, name, f"its {name!r} is not a real time series. Choose another.")]
-    check_size(length, MAX_VALUES, f"a frame of {name!r}")
-    if abs(frames[0].duration * rate - length) < 0.5:
-        parts = [([(frame.index, frame.start) for frame in frames], length)]
-    else:
-        # A channel that does not fill its frame has a start of its own, stored with its samples.
-        found = ((frame.index, reader.read(name, frame.index)) for frame in frames)
-        parts = [([(index, series.start)], len(series.array)) for index, series in found]
-    return [
-        Segment(
-            source=path,
-            name=name,
-            n_samples=size * len(starts),
-            read=partial(_read, path, name, starts, size, context),
-            clock=_clock(starts[0][1], rate),
+def _one_frame(path: str, frame: Fields, channel: Fields, vector: Fields) -> Segment:
+    """Describe a channel in one frame. It starts at the frame's time + timeOffset + startX."""
+    _check_time_series(channel, vector)
+    check_size(vector["nData"], MAX_VALUES, "a frame")
+    rate = declared_clock(spacing=vector["dx"][0]).hertz
+    stated_rate = channel.get("sampleRate") or rate
+    if abs(stated_rate / rate - 1) > 1e-6:
+        raise ValueError(
+            f"its sampleRate and dx disagree: {stated_rate:g} Hz, but a spacing that means "
+            f"{float(rate):g} Hz. Correct one of them."
         )
-        for starts, size in parts
-    ]
+    offset = declared_clock(start=channel["timeOffset"] + vector["startX"][0], rate=float(rate))
+    start = frame["GTimeS"] + Fraction(frame["GTimeN"], 10**9) + offset.origin
+    # An ADC's slope is its unit for each count, and writers that know none may leave it 0.
+    slope, bias = channel.get("slope") or 1.0, channel.get("bias", 0.0)
+    unit = parse_unit(channel.get("units") or vector["unitY"])
+    if unit.base == "counts" and (slope, bias) != (1, 0):
+        unit = Unit()
+    return replace(
+        unreadable(path, channel["name"], ""),
+        problem=None,
+        n_samples=vector["nData"],
+        clock=Clock(rate, start, offset.start_error + _TICK),
+        unit=unit,
+        slope=slope,
+        bias=bias,
+        delay=float(offset.origin),
+    )
 
 
-def _with_flags(segment: Segment, reader: Any, frames: list[Any], masks: list[Any]) -> Segment:
+def _check_time_series(channel: Fields, vector: Fields) -> None:
+    kind, axis = channel.get("type", _TIME_SERIES), " ".join(vector["unitX"])
+    if kind == _FREQUENCY_SERIES or re.search(r"(?i)hz|s\^-1|1/s|freq", axis):
+        raise ValueError("it holds a spectrum. Give strain in time.")
+    is_real = vector["type"] not in _NOT_REAL and vector["nDim"] == 1
+    if kind not in (_UNKNOWN_KIND, _TIME_SERIES) or not is_real:
+        raise ValueError("it holds no real time series. Choose another channel.")
+    if any(SECONDS.get(word) != 1 for word in set(words_of(axis)) - {"gps", "time"}):
+        raise ValueError(f"its unitX is {axis!r}. Write the frames with times in seconds.")
+    if channel.get("fShift"):
+        raise ValueError(f"its fShift is {channel['fShift']:g} Hz. Give strain, not heterodyned.")
+    if vector["next"][0]:
+        raise ValueError("a frame has several vectors. Copy the file with one in each frame.")
+
+
+def _with_flags(segment: Segment, masks: list[Segment]) -> Segment:
     prefix = re.sub("STRAIN$", "", str(segment.name))
-    flags: dict[str, dict[str, Spans]] = {"DQMASK": {}, "INJMASK": {}}
+    flags: dict[str, dict[str, Spans]] = {kind: {} for kind in _MASKS}
     for mask in masks:
-        if segment.problem or (kind := mask.name.removeprefix(prefix)) not in flags:
+        if segment.problem or (kind := str(mask.name).removeprefix(prefix)) not in flags:
             continue
-        check_size(mask.n_samples * len(frames), MAX_VALUES, f"its {mask.name!r}")
-        parts = [reader.read(mask.name, frame.index) for frame in frames]
         # GWOSC names the bits in the channel's unit: "0:DATA 1:CBC_CAT1 ...".
-        named = dict(re.findall(r"(\d+):(\S+)", mask.unit))
+        named = dict(re.findall(r"(\d+):(\S+)", mask.unit.base))
         if not named:
             raise ValueError(f"its {mask.name!r} does not name its bits. Use the HDF5 file.")
-        flags[kind] = unset_bits(
-            np.concatenate([part.array for part in parts]),
-            [named.get(str(bit), "") for bit in range(32)],
-            _clock(parts[0].start, mask.sample_rate),
-            segment.clock,
-        )
+        check_size(mask.n_samples, MAX_VALUES, f"its {mask.name!r}")
+        names = [named.get(str(bit), "") for bit in range(32)]
+        unset = unset_bits(mask.read(0, mask.n_samples), names, mask.clock, segment.clock)
+        for name, spans in unset.items():
+            flags[kind].setdefault(name, []).extend(spans)
     injected = injection_kinds(flags["INJMASK"], segment.n_samples)
     return replace(segment, failed=flags["DQMASK"], injected=injected)
 
 
 def _read(
-    path: str,
-    name: str,
-    frames: list[tuple[int, float]],
-    size: int,
-    context: Context,
-    start: int,
-    stop: int,
+    path: str, name: str, indices: list[int], size: int, context: Context, start: int, stop: int
 ) -> np.ndarray:
-    """Read a slice across frames, given by their index and start, of `size` samples each."""
+    """Read a slice across the frames at `indices`, which have `size` samples each."""
     parts = []
     with _opened(path) as reader:
         for number in range(start // size, (stop - 1) // size + 1):
-            index, time = frames[number]
-            load = partial(_frame, reader, name, index, time, size)
-            values = context.cached((path, name, index), load)
+            load = partial(_samples, reader, name, indices[number])
+            values = context.cached((path, name, indices[number]), load)
             parts.append(values[max(start - number * size, 0) : stop - number * size])
     return np.concatenate(parts)
 
 
-def _frame(reader: Any, name: str, index: int, start: float, size: int) -> np.ndarray:
+def _samples(reader: Any, name: str, index: int) -> np.ndarray:
     series = reader.read(name, index, allow_invalid=True)
-    if len(series.array) != size or not _same_time(series.start, start):
-        raise ValueError(
-            f"frame {index} holds {len(series.array)} samples of {name!r} from GPS {series.start}, "
-            f"where its header implies {size} from {start}. Convert the file to HDF5 with gwpy."
-        )
     return series.array if series.mask is None else np.where(series.mask, np.nan, series.array)

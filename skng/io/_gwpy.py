@@ -1,14 +1,15 @@
 """gwpy's TimeSeries and TimeSeriesDict, recognised by their attributes alone."""
 
 from collections.abc import Mapping
-from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skng.io._axes import attach_times, seconds_in
-from skng.io._clock import Clock, declared_clock
-from skng.io._segment import Context, Segment, check_real, detector_of, reading
+from skng.io._channels import Entry, find_channels, stated
+from skng.io._clock import declared_clock
+from skng.io._names import SECONDS, detector_of
+from skng.io._segment import Context, Segment, check_real, read_slice, reading
 
 
 def open_object(source: Any, label: str, context: Context) -> list[Segment]:
@@ -33,27 +34,33 @@ def open_object(source: Any, label: str, context: Context) -> list[Segment]:
 def _segments(series: Any, label: str, name: str | None, context: Context) -> list[Segment]:
     values = np.asarray(series.value)
     check_real(values.dtype, "it")
-    if values.ndim != 1 or not values.size or seconds_in(str(series.xunit)) is None:
+    if values.ndim != 1 or not values.size or str(series.xunit) not in SECONDS:
         raise ValueError(
             f"it has shape {values.shape} along an axis in {str(series.xunit)!r}. "
             "Give one detector's strain in time."
         )
-    clock = _clock(series)
-    segment = Segment(label, name, len(values), lambda start, stop: values[start:stop], clock)
-    if clock.rate:
-        return [segment]
-    times = series.view().xindex.to_value("s")
-    axis = Segment(label, "time", len(times), lambda start, stop: times[start:stop])
-    return attach_times([axis, segment], context.rate)
+    entries = [
+        Entry("", series=_series(label, name, values), role="channel"),
+        stated("unit", str(series.unit or ""), place=("",)),
+    ]
+    if _has_round_rate(series):
+        entries += [stated(key, getattr(series, key).to_value("s")) for key in ("x0", "dx")]
+    else:
+        times = series.view().xindex.to_value("s")
+        entries.append(Entry("times", series=_series(label, "times", times)))
+    return find_channels(entries, context.rate)
 
 
-def _clock(series: Any) -> Clock:
-    """Return the clock that x0 and dx give, or none if the times themselves are a better guide."""
+def _series(label: str, name: str | None, values: np.ndarray) -> Segment:
+    return Segment(label, name, len(values), partial(read_slice, values.__getitem__))
+
+
+def _has_round_rate(series: Any) -> bool:
+    """Tell whether x0 and dx are a better guide than the times, from which gwpy may take them."""
     try:
         spacing = series.dx.to_value("s")
     except (AttributeError, ValueError):
         # gwpy has no dx for times that are uneven, if only by rounding.
-        return Clock()
-    clock = declared_clock(start=series.x0.to_value("s"), spacing=spacing)
+        return False
     # A dx taken from two GPS times has only three or four digits right, and gives no round rate.
-    return clock if Fraction(clock.rate or 1).denominator <= 10**4 else Clock()
+    return declared_clock(start=series.x0.to_value("s"), spacing=spacing).hertz.denominator <= 10**4

@@ -2,59 +2,70 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import h5py
 import numpy as np
 
-from skng.io._arrays import CLOCK_NAMES, Array, array_segments, stated_clock
-from skng.io._axes import is_time_name, seconds_in, with_unit
+from skng.io._arrays import Array, array_channels
+from skng.io._channels import Entry
 from skng.io._clock import Clock, declared_clock
 from skng.io._limits import MAX_DECLARED, MAX_OBJECTS, MAX_VALUES, check_size
-from skng.io._segment import (
-    Context,
-    Segment,
-    check_real,
-    detector_of,
-    injection_kinds,
-    unreadable,
-    unset_bits,
-)
+from skng.io._names import detector_of
+from skng.io._segment import Context, Segment, check_real, injection_kinds, unreadable, unset_bits
 from skng.io._spans import Spans
 
 _STRAIN = "strain/Strain"
 _QUALITY = ("quality/simple/DQmask", "quality/simple/DQShortnames")
 _INJECTIONS = ("quality/injections/Injmask", "quality/injections/InjShortnames")
+_FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "Bitshuffle", 32015: "Zstandard"}
+_Groups = list[tuple[str, h5py.Group]]
 _Datasets = dict[str, h5py.Dataset]
 
 
 def open_hdf5(path: str, context: Context) -> list[Segment]:
     """Describe the channels of an HDF5 file."""
     with h5py.File(path, "r") as file:
-        datasets, elsewhere = _walk(file)
-        if _STRAIN in datasets:
-            if elsewhere:
-                raise ValueError(_elsewhere(elsewhere[0]))
-            return [_gwosc(path, datasets)]
-        arrays, refused = [], [unreadable(path, name, _elsewhere(name)) for name in elsewhere]
-        for location, name in _series_names(datasets).items():
-            dataset = datasets[location]
-            try:
-                clock = _clock(dataset, _inherited(file, location, datasets))
-            except ValueError as error:
-                refused.append(unreadable(path, name, str(error)))
-                continue
-            if is_time_name(name):
-                unit = dataset.attrs.get("unit", dataset.attrs.get("units", ""))
-                name = with_unit(name, _text(unit))
-            take = partial(_take, path, location)
-            arrays.append(Array(name, dataset.shape, dataset.dtype, take, clock))
-    return array_segments(path, arrays, context.rate) + refused
+        groups, datasets, elsewhere = _walk(file)
+        if _STRAIN not in datasets:
+            refused = [unreadable(path, name, _elsewhere(name)) for name in elsewhere]
+            return _channels(path, groups, datasets, context) + refused
+        if elsewhere:
+            raise ValueError(_elsewhere(elsewhere[0]))
+        timing = {name: item for name, item in datasets.items() if not name.startswith("quality/")}
+        found = _channels(path, groups, timing, context)
+        return [_gwosc(segment, datasets) for segment in found if segment.name == _STRAIN]
 
 
-def _walk(file: h5py.File) -> tuple[_Datasets, list[str]]:
-    """Return the datasets that the file itself stores, and the names that point elsewhere."""
+def _channels(path: str, groups: _Groups, datasets: _Datasets, context: Context) -> list[Segment]:
+    attributes = [
+        Entry(
+            _text(key), tuple(filter(None, location.split("/"))), load=partial(item.attrs.get, key)
+        )
+        for location, item in [*groups, *datasets.items()]
+        for key in item.attrs
+    ]
+    arrays, refused = [], []
+    for location, name in _channel_names(datasets).items():
+        dataset = datasets[location]
+        # These are gwpy's marks of a spectrogram and of a state vector.
+        if "dy" in dataset.attrs or "bits" in dataset.attrs:
+            problem = f"its dataset {location!r} is not a series of strain. Give one that is."
+            refused.append(unreadable(path, name, problem))
+            continue
+        role = "channel" if location == _STRAIN else None
+        take, read_into = partial(_take, path, location), partial(_read_into, path, location)
+        parts = tuple(location.split("/"))
+        arrays.append(Array(name, parts, dataset.shape, dataset.dtype, take, role, read_into))
+    return array_channels(path, arrays, attributes, context.rate) + refused
+
+
+def _walk(file: h5py.File) -> tuple[_Groups, _Datasets, list[str]]:
+    """Return the groups and datasets that the file stores, and the names that point elsewhere."""
     datasets, elsewhere = {}, []
     groups, seen, count = [("", file)], {file["/"].id}, 0
     for prefix, group in groups:
@@ -80,7 +91,7 @@ def _walk(file: h5py.File) -> tuple[_Datasets, list[str]]:
             elif isinstance(item, h5py.Dataset) and item.shape is not None:
                 check_size(math.prod(item.chunks or ()), MAX_VALUES, f"a chunk of {name!r}")
                 datasets[name] = item
-    return datasets, elsewhere
+    return groups, datasets, elsewhere
 
 
 def _elsewhere(name: str) -> str:
@@ -96,12 +107,11 @@ def _text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _series_names(datasets: _Datasets) -> dict[str, str]:
+def _channel_names(datasets: _Datasets) -> dict[str, str]:
     """Name each series by its path, or by gwpy's attribute where only that names a detector."""
     stated = {
-        location: _text(dataset.attrs.get("name", ""))
+        location: "" if location == _STRAIN else _text(dataset.attrs.get("name", ""))
         for location, dataset in datasets.items()
-        if math.prod(dataset.shape) != 1 and dataset.dtype.kind not in "SO"
     }
     uses = Counter(stated.values())
     return {
@@ -112,61 +122,50 @@ def _series_names(datasets: _Datasets) -> dict[str, str]:
     }
 
 
-def _numbers(item: h5py.HLObject) -> dict[str, object]:
-    names = [name for name in item.attrs if _text(name).lower() in CLOCK_NAMES]
-    return {_text(name).lower(): item.attrs[name] for name in names}
-
-
-def _inherited(file: h5py.File, location: str, datasets: _Datasets) -> dict[str, object]:
-    """Collect the attributes and scalars that time everything in the groups above a dataset."""
-    numbers: dict[str, object] = {}
-    folder = ""
-    for part in location.split("/"):
-        numbers |= _numbers(file[folder or "/"])
-        for name in CLOCK_NAMES:
-            scalar = datasets.get(folder + name)
-            if scalar is not None and math.prod(scalar.shape) == 1 and scalar.dtype.kind in "iuf":
-                numbers[name] = scalar[()]
-        folder += part + "/"
-    return numbers
-
-
-def _clock(dataset: h5py.Dataset, inherited: dict[str, object]) -> Clock:
-    attrs, what = dataset.attrs, f"its dataset {dataset.name!r}"
-    unit = _text(attrs.get("xunit", attrs.get("Xunits", ""))) or "s"
-    if "delta_f" in attrs or (seconds := seconds_in(unit)) is None:
-        axis = "Hz" if "delta_f" in attrs else unit
-        raise ValueError(f"{what} runs along an axis in {axis!r}. Give strain in time.")
-    if "xindex" in attrs or "dy" in attrs or "bits" in attrs:
-        raise ValueError(f"{what} is not an evenly sampled series of strain. Give one that is.")
-    own, shared = stated_clock(_numbers(dataset), seconds), stated_clock(inherited)
-    timed = shared if own.start is None else own
-    return Clock(own.rate or shared.rate, timed.start, timed.start_error)
-
-
 def _take(path: str, location: str, index: Any) -> np.ndarray:
+    with _dataset(path, location) as dataset:
+        return dataset[index]
+
+
+def _read_into(path: str, location: str, start: int, out: np.ndarray) -> None:
+    with _dataset(path, location) as dataset:
+        if start + len(out) > len(dataset):
+            raise ValueError("it changed while it was being read. Try again once it is whole.")
+        dataset.read_direct(out, np.s_[start : start + len(out)])
+
+
+@contextmanager
+def _dataset(path: str, location: str) -> Iterator[h5py.Dataset]:
     with h5py.File(path, "r") as file:
-        return file[location][index]
+        try:
+            yield file[location]
+        except OSError:
+            _check_filters(file[location])
+            raise
 
 
-def _gwosc(path: str, datasets: _Datasets) -> Segment:
-    strain = datasets[_STRAIN]
-    check_real(strain.dtype, _STRAIN)
-    if strain.ndim != 1 or not len(strain):
-        raise ValueError(f"its {_STRAIN} has shape {strain.shape}, where a series is expected.")
-    check_size(len(strain), MAX_DECLARED, f"its {_STRAIN}")
-    start = datasets.get("meta/GPSstart")
-    clock = _clock(strain, {} if start is None else {"xstart": _small(start)})
+def _check_filters(dataset: h5py.Dataset) -> None:
+    settings = dataset.id.get_create_plist()
+    for position in range(settings.get_nfilters()):
+        number, _, _, name = settings.get_filter(position)
+        if not h5py.h5z.filter_avail(number):
+            name = _text(name) or _FILTERS.get(number, "unnamed")
+            raise ValueError(
+                f"its dataset {dataset.name!r} needs HDF5 filter {number} ({name:.40}), which is "
+                "not installed. Install hdf5plugin, and import it or set HDF5_PLUGIN_PATH to its "
+                "plugins; or save the file with gzip compression."
+            )
+
+
+def _gwosc(strain: Segment, datasets: _Datasets) -> Segment:
+    """Give GWOSC's strain its detector's name and its flags."""
     detector = datasets.get("meta/Detector")
-    return Segment(
-        source=path,
-        name=None if detector is None else _text(_small(detector)),
-        n_samples=len(strain),
-        read=lambda first, last: _take(path, _STRAIN, slice(first, last)),
-        clock=clock,
-        failed=_flags(datasets, *_QUALITY, clock),
-        injected=injection_kinds(_flags(datasets, *_INJECTIONS, clock), len(strain)),
-    )
+    strain = replace(strain, name=None if detector is None else _text(_small(detector)))
+    if strain.problem:
+        return strain
+    failed = _flags(datasets, *_QUALITY, strain.clock)
+    injected = injection_kinds(_flags(datasets, *_INJECTIONS, strain.clock), strain.n_samples)
+    return replace(strain, failed=failed, injected=injected)
 
 
 def _small(dataset: h5py.Dataset) -> np.ndarray:

@@ -4,9 +4,8 @@ import re
 from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, pairwise, zip_longest
 
-from skng.io._axes import is_time_name, seconds_in, with_unit
 from skng.io._dialect import (
     COMMAS,
     DECIMAL_COMMAS,
@@ -17,7 +16,8 @@ from skng.io._dialect import (
     is_empty,
 )
 from skng.io._limits import MAX_COLUMNS, MAX_PREAMBLE
-from skng.io._segment import detector_of
+from skng.io._names import GPS_TIME, HERTZ, SECONDS, detector_of, meaning_of
+from skng.io._scale import is_unit
 from skng.io._text import blocks
 
 # Lines that decide the dialect.
@@ -25,17 +25,21 @@ SAMPLE = 200
 _INTEGER = re.compile(r"[-+]?\d*")
 _BEGINS_AS_NUMBER = re.compile(r"[-+]?\d*[.,]\d")
 _COMMENT_MARK = re.compile(r"^[\s#%/!]+(columns?\s*[:=])?", re.IGNORECASE)
-_ECSV_UNIT = re.compile(r"\bname: (\w+)[,\s#]+unit: (\w+)")
-_UNIT = re.compile(r"[(\[].*[)\]]|strain|dimensionless|counts?|-|1|", re.IGNORECASE)
+ECSV_UNIT = re.compile(r"\bname: '?([^,\n']+)'?[,\s#]+unit: '?([^,\n}']*)")
+_BRACKETED = re.compile(r"[(\[].*[)\]]")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A table's dialect, the lines above its first row, and its columns' names (None if none)."""
+    """A table's dialect, the lines above its first row, and its columns' names and units.
+
+    A name is None if there is no header, and a unit is "" unless it stands apart from the name.
+    """
 
     dialect: Dialect
     preamble: list[str]
     names: list[str | None]
+    units: list[str]
 
 
 def find_layout(path: str) -> Layout:
@@ -45,6 +49,8 @@ def find_layout(path: str) -> Layout:
     content = {
         index: line for index, line in enumerate(head) if not (is_empty(line) or is_comment(line))
     }
+    if len(head) == MAX_PREAMBLE + SAMPLE and not any(map(_has_numbers, content.values())):
+        raise _too_long_preamble()
     if not content:
         raise ValueError("it holds no rows of data. Check that it was written completely.")
     lines = list(content.values())
@@ -61,10 +67,25 @@ def find_layout(path: str) -> Layout:
             "Write one sample on each line, with the detectors in columns."
         )
     first = _first_row(content, dialect, width, rows)
-    names = _names(head[:first], dialect, range(width, length + 1), rows)
-    units = dict(_ECSV_UNIT.findall("\n".join(head[:first])))
-    named: list[str | None] = [with_unit(name, units.get(name, "")) for name in names or ()]
-    return Layout(dialect, head[:first], named or [None] * width)
+    names, units = _names(head[:first], dialect, range(width, length + 1), rows)
+    if not names:
+        return Layout(dialect, head[:first], [None] * width, [""] * width)
+    described = dict(ECSV_UNIT.findall("\n".join(head[:first])))
+    units = [unit or described.get(name, "") for name, unit in zip_longest(names, units)]
+    return Layout(dialect, head[:first], [*names], units[: len(names)])
+
+
+def _has_numbers(line: str) -> bool:
+    """Tell a line that may be a row from a line of prose, which is mostly words."""
+    fields = re.findall(r"[^\s,;|\"]+", line)
+    words = [field for field in fields if field[0].isalpha() and COMMAS.number(field) is None]
+    return 2 * len(words) < len(fields)
+
+
+def _too_long_preamble() -> ValueError:
+    return ValueError(
+        f"it has more than the limit of {MAX_PREAMBLE:,} lines above its first row. Cut them."
+    )
 
 
 def _usual_length(rows: list[list[str]]) -> int:
@@ -131,9 +152,7 @@ def _first_row(content: dict[int, str], dialect: Dialect, width: int, rows: list
         else:
             break
     if indices[position] > MAX_PREAMBLE:
-        raise ValueError(
-            f"it has more than the limit of {MAX_PREAMBLE:,} lines above its first row. Cut them."
-        )
+        raise _too_long_preamble()
     return indices[position]
 
 
@@ -149,57 +168,69 @@ def _is_faulty_row(fields: list[str], dialect: Dialect, width: int) -> bool:
 
 
 def _is_setting(fields: list[str]) -> bool:
-    """Tell a line such as "Rate: 4096", which is neither a row nor a header."""
-    return any(field.endswith((":", "=")) for field in fields)
+    """Tell a line such as "Rate: 4096" or "t0,1126259446", which is neither a row nor a header."""
+    for name, value in pairwise(fields):
+        if re.fullmatch(r"[\d.,e+-]+", value) and value[0].isdecimal() and name[:1].isalpha():
+            role = meaning_of(name).role
+            if role and (role != "times" or GPS_TIME.match(value)):
+                return True
+    return any(field.endswith(":") or "=" in field for field in fields)
 
 
 def _are_units(fields: list[str]) -> bool:
-    return all(_UNIT.fullmatch(field) or seconds_in(field) for field in fields)
+    # Columns may well be called h and d, or strain and counts.
+    if all(len(field) == 1 and field.isalpha() for field in fields) and {"h", "d"} & {*fields}:
+        return False
+    return all(
+        _BRACKETED.fullmatch(field) or is_unit(field) or field.casefold() in SECONDS | HERTZ
+        for field in fields
+    )
 
 
 def _names(
     preamble: list[str], dialect: Dialect, widths: range, rows: list[list[str]]
-) -> list[str] | None:
-    """Return the names on the last line above the data, or on the last comment."""
+) -> tuple[list[str], list[str]]:
+    """Return the names on the last line above the data or on the last comment, and their units."""
     lines = [line for line in preamble if re.search(r"[^\W_]", line)]
     plain = [line for line in lines if not is_comment(line)]
     comments = [_COMMENT_MARK.sub("", line) for line in lines if is_comment(line)]
     header, remark = (_with_units(group, dialect, widths, rows) for group in (plain, comments))
     # A title may have a word for each column; over a single column, any remark would pass.
-    if header and len(_trimmed(dialect.split(plain[-1]))) == 1 < len(header):
-        header = header if any(map(detector_of, header)) else None
-    if remark and len(remark) == 1 and not detector_of(remark[0]):
-        remark = None
-    return min(filter(None, [header, remark]), key=_like_prose, default=None)
+    is_title = len(header[0]) > 1 and len(_trimmed(dialect.split(plain[-1]))) == 1
+    found = []
+    for (names, units), is_doubtful in [(header, is_title), (remark, len(remark[0]) == 1)]:
+        if names and (not is_doubtful or any(map(detector_of, names))):
+            found.append((names, units))
+    return min(found, key=lambda item: _like_prose(item[0]), default=([], []))
 
 
 def _with_units(
     lines: list[str], dialect: Dialect, widths: range, rows: list[list[str]]
-) -> list[str] | None:
+) -> tuple[list[str], list[str]]:
     """Return the names on the last line, or on the one before it if the last gives units."""
+    lines = [line for line in lines[-SAMPLE:] if not _is_setting(dialect.split(line))]
     if len(lines) > 1 and _are_units(units := dialect.split(lines[-1])):
         names = _header(lines[-2], dialect, widths, rows)
         if names:
-            return [
-                with_unit(name, unit)
-                for name, unit in zip(names, units + [""] * len(names), strict=False)
-            ]
-    return _header(lines[-1], dialect, widths, rows) if lines else None
+            return names, units
+    return (_header(lines[-1], dialect, widths, rows) if lines else None) or [], []
 
 
 def _like_prose(names: list[str]) -> tuple[bool, int]:
     """Rank a title or a remark, which may split into as many parts, after a true header."""
-    known = any(detector_of(name) or is_time_name(name) for name in names)
+    known = any(detector_of(name) or meaning_of(name).role == "times" for name in names)
     return not known, sum(len(name.split()) for name in names)
 
 
 def _header(line: str, dialect: Dialect, widths: range, rows: list[list[str]]) -> list[str] | None:
     """Split a line into names, if it has as many as there are columns."""
+    spaced = line.replace(",", " ")
     attempts = [
         dialect.split(line),
+        dialect.split(line, keep_hash=True),
         re.split(r"\s{2,}|\t", line.strip()),
-        # Keeps "time [s]" and "GPS time" together.
-        re.findall(r"(?i:gps\s+(?=time))?\S+(?:\s+[(\[][^)\]]*[)\]])?", line.replace(",", " ")),
+        # Keeps "time [s]", "GPS time" and "Sample #" together.
+        re.findall(r"(?i:gps\s+(?=time))?\S+(?:\s+(?:[(\[][^)\]]*[)\]]|#(?=\s)))?", spaced),
     ]
     counted = all(row[0].isdecimal() for row in rows)
     for names in map(_trimmed, attempts):

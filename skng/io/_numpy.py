@@ -1,9 +1,9 @@
 """NumPy's .npy and .npz files, which are never unpickled."""
 
+import io
 import math
 import os
 import zipfile
-from dataclasses import replace
 from functools import partial
 from tokenize import TokenError
 from typing import IO, Any
@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from skng.io._arrays import CLOCK_NAMES, Array, array_segments, stated_clock
+from skng.io._arrays import Array, array_channels
 from skng.io._limits import MAX_OBJECTS, MAX_VALUES, check_size
 from skng.io._segment import Context, Segment
 
@@ -25,27 +25,22 @@ def open_npy(path: str, context: Context) -> list[Segment]:
             "it holds pickled Python objects, which are never loaded because they can run code. "
             "Save a plain array of numbers."
         )
-    return array_segments(path, [Array(None, shape, dtype, partial(_mapped, path))], context.rate)
+    array = Array(None, ("",), shape, dtype, partial(_mapped, path))
+    return array_channels(path, [array], [], context.rate)
 
 
 def open_npz(path: str, context: Context) -> list[Segment]:
     """Describe the arrays of an .npz file, each of which is read whole when it is needed."""
-    arrays, numbers = [], {}
+    arrays = []
     with zipfile.ZipFile(path) as archive:
         for member in _members(archive):
             name = member.filename.removesuffix(".npy")
             with archive.open(member) as file:
                 shape, dtype = _header(file, member.file_size)
+            check_size(math.prod(shape) * dtype.itemsize // 8, MAX_VALUES, f"its array {name!r}")
             take = partial(_unpacked, path, member.filename, context)
-            if math.prod(shape) == 1:
-                if name.lower() in CLOCK_NAMES and dtype.itemsize < 1000:
-                    numbers[name.lower()] = take(())
-            elif dtype.kind not in "SU":
-                width = max(dtype.itemsize // 8, 1)
-                check_size(math.prod(shape) * width, MAX_VALUES, f"its array {name!r}")
-                arrays.append(Array(name, shape, dtype, take))
-    clock = stated_clock(numbers)
-    return array_segments(path, [replace(array, clock=clock) for array in arrays], context.rate)
+            arrays.append(Array(name, tuple(name.split("/")), shape, dtype, take))
+    return array_channels(path, arrays, [], context.rate)
 
 
 def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
@@ -72,13 +67,20 @@ def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
     try:
         version = npy.read_magic(file)
         read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
-        shape, _, dtype = read(file)
+        shape, _, dtype = read(_escaped_header(file) if version == (3, 0) else file)
     except (ValueError, TypeError, SyntaxError, TokenError) as error:
         raise OSError("an array's header cannot be parsed") from error
     declared, present = math.prod(shape) * dtype.itemsize, size - file.tell()
     if not dtype.hasobject and (declared != present or min(shape, default=0) < 0):
         raise OSError(f"shape {shape} needs {declared:,} bytes, but there are {present:,}")
     return shape, dtype
+
+
+def _escaped_header(file: IO[bytes]) -> IO[bytes]:
+    """Rewrite a header of version 3.0, which is UTF-8, for NumPy's public reader of version 2.0."""
+    length = int.from_bytes(file.read(4), "little")
+    header = file.read(min(length, 2**16)).decode().encode("ascii", "backslashreplace")
+    return io.BytesIO(len(header).to_bytes(4, "little") + header)
 
 
 def _mapped(path: str, index: Any) -> np.ndarray:
@@ -90,4 +92,5 @@ def _unpacked(path: str, member: str, context: Context, index: Any) -> np.ndarra
         with zipfile.ZipFile(path) as archive, archive.open(member) as file:
             return npy.read_array(file, allow_pickle=False)
 
-    return context.cached((path, member), load)[index]
+    # A lone number is not kept, because it would push a long array out.
+    return (context.cached((path, member), load) if index != () else load())[index]

@@ -37,19 +37,32 @@ class View:
             for first, last in spans
         ]
 
-    def read(self, start: int, stop: int) -> np.ndarray:
-        """Return output samples `start` to `stop`."""
-        first = math.floor(self._offset + start * self._step) - self._reach
-        last = math.floor(self._offset + (stop - 1) * self._step) + self._reach + 1
-        values = self.track.read(first, last)
+    def within(self, start: int, stop: int) -> "View":
+        """Return a view that knows only the files for output samples `start` to `stop`."""
+        return View(self.track.within(*self._needed(start, stop)), self._offset, self._step)
+
+    def without(self, path: str) -> "View":
+        """Return a view with a gap in place of a file."""
+        return View(self.track.without(path), self._offset, self._step)
+
+    def read(self, start: int, out: np.ndarray) -> None:
+        """Fill `out` with the output samples from `start`."""
+        first, last = self._needed(start, start + len(out))
         if not self.interpolates:
-            return values
+            self.track.read(first, out)
+            return
+        values = np.empty(last - first)
+        self.track.read(first, values)
         gaps = np.isnan(values)
         values[gaps] = 0.0
-        result = self._interpolate(values, first, start, stop)
+        out[:] = self._interpolate(values, first, start, start + len(out))
         for begin, end in self.touched((runs(gaps) + first).tolist()):
-            result[max(begin - start, 0) : max(end - start, 0)] = np.nan
-        return result
+            out[max(begin - start, 0) : max(end - start, 0)] = np.nan
+
+    def _needed(self, start: int, stop: int) -> tuple[int, int]:
+        """Return the samples of the track on which output samples `start` to `stop` depend."""
+        first = math.floor(self._offset + start * self._step) - self._reach
+        return first, math.floor(self._offset + (stop - 1) * self._step) + self._reach + 1
 
     def _first_at(self, sample: int) -> int:
         return math.ceil((sample - self._offset) / self._step)

@@ -1,6 +1,7 @@
 """Parsing a text table's rows, to the nearest float."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -9,13 +10,20 @@ from skng.io._layout import Layout
 from skng.io._limits import MAX_VALUES, check_size
 from skng.io._text import blocks, check_length
 
+# Lines parsed together. An odd one sends only these down the slow path.
+_BATCH = 256
+
 
 @dataclass(frozen=True)
 class Rows:
-    """A table's values, and which of its rows held only separators: those are NaN."""
+    """A table's values, and which of its rows held only separators: those are NaN.
+
+    `comments` are the lines of comment among and below the rows.
+    """
 
     values: np.ndarray
     empty: np.ndarray
+    comments: tuple[str, ...] = ()
 
 
 def parse_rows(path: str, layout: Layout) -> Rows:
@@ -24,9 +32,9 @@ def parse_rows(path: str, layout: Layout) -> Rows:
     parts: list[Rows] = []
     seen, size, last = 0, 0, ""
     for lines in blocks(path):
-        skip = max(len(layout.preamble) - seen, 0)
-        if body := lines[skip:]:
-            parts.append(_quickly(body, layout) or _carefully(body, layout, seen + skip + 1))
+        for first in range(max(len(layout.preamble) - seen, 0), len(lines), _BATCH):
+            body = lines[first : first + _BATCH]
+            parts.append(_quickly(body, layout) or _carefully(body, layout, seen + first + 1))
             check_size(size := size + parts[-1].values.size, MAX_VALUES, "its table")
             last = body[-1]
         seen += len(lines)
@@ -35,6 +43,7 @@ def parse_rows(path: str, layout: Layout) -> Rows:
     rows = Rows(
         np.concatenate([part.values for part in parts]),
         np.concatenate([part.empty for part in parts]),
+        tuple(chain.from_iterable(part.comments for part in parts)),
     )
     if not is_empty(last) and not is_comment(last):
         _check_ending(rows.values[:, -1], seen)
@@ -49,16 +58,33 @@ def _quickly(lines: list[str], layout: Layout) -> Rows | None:
         if "." in text or delimiter == ",":
             return None
         text = text.replace(",", ".")
-    rows = list(filter(None, text.replace("D", "E").replace("d", "e").split("\n")))
+    text = text.replace("D", "E").replace("d", "e")
+    values = _loaded(text, layout)
+    if values is None and delimiter:
+        values = _loaded(_with_nan_in_empty_cells(text, delimiter), layout)
+        # A row of separators alone may be no sample at all.
+        if values is not None and np.isnan(values).all(axis=1).any():
+            return None
+    return None if values is None else Rows(values, np.zeros(len(values), bool))
+
+
+def _with_nan_in_empty_cells(text: str, delimiter: str) -> str:
+    text = f"\n{text}\n"
+    # The pair of delimiters comes twice, because matches may not overlap.
+    for before, after in [("\n", delimiter), (delimiter, "\n"), *[(delimiter, delimiter)] * 2]:
+        text = text.replace(before + after, f"{before}nan{after}")
+    return text
+
+
+def _loaded(text: str, layout: Layout) -> np.ndarray | None:
+    rows = list(filter(None, text.split("\n")))
     if not rows or is_empty(rows[0]) or not text.isascii():
         return None
     try:
-        values = np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2)
+        values = np.loadtxt(rows, delimiter=layout.dialect.delimiter, comments=None, ndmin=2)
     except ValueError:
         return None
-    return (
-        Rows(values, np.zeros(len(values), bool)) if values.shape[1] == len(layout.names) else None
-    )
+    return values if values.shape[1] == len(layout.names) else None
 
 
 def _carefully(lines: list[str], layout: Layout, first_number: int) -> Rows:
@@ -76,7 +102,8 @@ def _carefully(lines: list[str], layout: Layout, first_number: int) -> Rows:
         elif width > 1 and len(layout.dialect.split(line)) >= width:
             values.append([np.nan] * width)
             empty.append(True)
-    return Rows(np.array(values, np.float64).reshape(-1, width), np.array(empty, bool))
+    comments = tuple(filter(is_comment, lines))
+    return Rows(np.array(values, np.float64).reshape(-1, width), np.array(empty, bool), comments)
 
 
 def _row(line: str, layout: Layout, number: int) -> list[float]:

@@ -1,21 +1,20 @@
 """What every format's reader returns: one channel of one file, described but not yet read."""
 
 import math
-import re
 import zipfile
 import zlib
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skng.io._clock import Clock
+from skng.io._scale import Unit
 from skng.io._spans import Spans, complement, runs
-
-DETECTORS = "H1|H2|L1|V1|K1|G1"
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,10 @@ class Segment:
     `column` is the channel's position in a table. `failed` and `injected` give, by the name of
     a flag, the samples that fail a test of data quality and those that hold an injection.
     `problem` says why a channel cannot be read, which matters only if it is chosen.
+
+    A sample is ``slope * stored + bias``, in `unit`. `calibration` is any that the file mentions
+    without saying how to apply it, and `remarks` are times that it mentions without saying that
+    they are the samples'. `delay` is how many seconds after its frame's start a channel begins.
     """
 
     source: str
@@ -36,11 +39,24 @@ class Segment:
     failed: Mapping[str, Spans] = field(default_factory=dict)
     injected: Mapping[str, Spans] = field(default_factory=dict)
     problem: str | None = None
+    unit: Unit = field(default_factory=Unit)
+    slope: float = 1.0
+    bias: float = 0.0
+    calibration: str = ""
+    remarks: Mapping[str, str] = field(default_factory=dict)
+    delay: float = 0.0
+    # Where a format can, ``read_into(start, out)`` saves a copy.
+    read_into: Callable[[int, np.ndarray], None] | None = None
 
 
 def unreadable(source: str, name: str | None, problem: str) -> Segment:
     """Stand in for a channel that cannot be read, so that it is still listed."""
-    return Segment(source, name, 0, lambda start, stop: np.empty(0), problem=problem)
+    return Segment(source, name, 0, partial(read_slice, np.empty(0).__getitem__), problem=problem)
+
+
+def read_slice(take: Callable[[Any], np.ndarray], start: int, stop: int) -> np.ndarray:
+    """Read samples through a function that takes an index. Unlike a lambda, this pickles."""
+    return take(slice(start, stop))
 
 
 class Context:
@@ -52,6 +68,10 @@ class Context:
     def __init__(self, rate: Fraction | None) -> None:
         self.rate = rate
         self._kept: dict[Hashable, Any] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Fraction | None]]:
+        # Another process reads the files itself.
+        return Context, (self.rate,)
 
     def cached(self, key: Hashable, load: Callable[[], Any]) -> Any:
         """Return ``load()``, or what it gave for `key` a short while ago."""
@@ -81,8 +101,11 @@ def reading(source: str) -> Iterator[None]:
     """Put the file's name in front of whatever goes wrong while it is read."""
     try:
         yield
-    except (FileNotFoundError, PermissionError, UnreadableFileError):
+    except UnreadableFileError:
         raise
+    except (FileNotFoundError, PermissionError) as error:
+        problem = "it is gone, or may not be read. Check its name and its permissions."
+        raise UnreadableFileError(source, problem) from error
     except ValueError as error:
         raise UnreadableFileError(source, str(error)) from error
     except (OSError, EOFError, KeyError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
@@ -96,12 +119,6 @@ def check_real(dtype: np.dtype, what: str) -> None:
     """Refuse samples that are not real numbers."""
     if dtype.kind not in "iuf":
         raise ValueError(f"{what} holds {dtype} values. Give strain in time, as real numbers.")
-
-
-def detector_of(name: str) -> str | None:
-    """Return "H1" for "H1", "H1:ANY-CHANNEL" or a path with such a part, and otherwise None."""
-    found = re.findall(rf"(?:^|/)([A-Z][0-9](?=:)|(?:{DETECTORS})(?=/|$))", name)
-    return found[-1] if found else None
 
 
 def injection_kinds(unset: Mapping[str, Spans], n_samples: int) -> dict[str, Spans]:

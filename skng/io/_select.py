@@ -3,18 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import pairwise
 from numbers import Integral
-from pathlib import PurePath
+from typing import NamedTuple
 
-from skng.io._segment import DETECTORS, Segment, UnreadableFileError, detector_of
+from skng.io._names import detector_in_file_name, detector_of, is_detector
+from skng.io._segment import Segment, UnreadableFileError
 
-_DETECTOR_IN_FILE_NAME = re.compile(rf"(?<![A-Za-z0-9])({DETECTORS})(?![A-Za-z0-9])")
 _STRAIN = re.compile(r"strain|h\(t\)|hoft", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Choice:
+class Choice(NamedTuple):
     """One detector's name, and its segments from all the files."""
 
     label: str
@@ -30,13 +30,18 @@ def choose(
         first, second = _only_two(segments)
     else:
         first, second = (_find(wanted, segments) for wanted in _pair(channels))
-    if first.label == second.label:
+    if _key(first.label) == _key(second.label):
         raise ValueError(
             f"channels={channels!r} gives the detector {first.label} twice, and its own noise "
             f"would read as a common signal. Choose two detectors among {_present(segments)}."
         )
-    _check_readable(first.segments + second.segments)
     return first, second
+
+
+def detectors_among(sources: list[list[Segment]]) -> list[str]:
+    """Return the detectors in order of appearance, or every column if none is a detector's."""
+    groups = _by_detector(_name_all(sources))
+    return list(filter(re.compile(r"[A-Za-z]\d").fullmatch, groups)) or list(groups)
 
 
 def _check_readable(segments: list[Segment]) -> None:
@@ -62,7 +67,7 @@ def _pair(channels: Sequence[str | int]) -> list[str | int]:
 def _name_all(sources: list[list[Segment]]) -> list[Segment]:
     """Name the channels that have no name, or one such as "strain" that tells none apart."""
     names = {segment.name for source in sources for segment in source}
-    sites = [_detector_in_file_name(source[0].source) for source in sources]
+    sites = [detector_in_file_name(source[0].source) for source in sources]
     by_file = len(set(sites) - {None}) > 1
     named = []
     for source, site in zip(sources, sites, strict=True):
@@ -80,20 +85,21 @@ def _name_all(sources: list[list[Segment]]) -> list[Segment]:
     return named
 
 
-def _detector_in_file_name(path: str) -> str | None:
-    found = set(_DETECTOR_IN_FILE_NAME.findall(PurePath(path).name))
-    return found.pop() if len(found) == 1 else None
-
-
 def _label(segment: Segment) -> str:
     return detector_of(str(segment.name)) or str(segment.name)
 
 
+def _key(label: str) -> str:
+    """Return what two spellings of one detector's name share."""
+    return label.upper() if is_detector(label) else label
+
+
 def _by_detector(segments: list[Segment]) -> dict[str, list[Segment]]:
+    """Group the segments under the first spelling of their detector's name."""
     groups: dict[str, list[Segment]] = {}
     for segment in segments:
-        groups.setdefault(_label(segment), []).append(segment)
-    return groups
+        groups.setdefault(_key(_label(segment)), []).append(segment)
+    return {_label(group[0]): group for group in groups.values()}
 
 
 def _present(segments: list[Segment]) -> str:
@@ -124,13 +130,15 @@ def _only_two(segments: list[Segment]) -> list[Choice]:
 
 def _strain_channel(label: str, group: list[Segment]) -> Choice:
     """Keep the strain among one detector's channels. Its name may change from file to file."""
-    if len({segment.name for segment in group}) == 1:
+    if _is_one_channel(group):
         return Choice(label, group)
     strain = [
-        segment for segment in group if segment.name == label or _STRAIN.search(str(segment.name))
+        item
+        for item in group
+        if _key(str(item.name)) == _key(label) or _STRAIN.search(str(item.name))
     ]
     names_in = Counter(source for source, _ in {(item.source, item.name) for item in strain})
-    if not strain or max(names_in.values()) > 1:
+    if not strain or (max(names_in.values()) > 1 and not _is_one_channel(strain)):
         raise ValueError(
             f"{label} has several channels: {_present(strain or group)}. "
             "Name one of them in full in channels."
@@ -138,13 +146,28 @@ def _strain_channel(label: str, group: list[Segment]) -> Choice:
     return Choice(label, strain)
 
 
+def _is_one_channel(group: list[Segment]) -> bool:
+    """Tell one name, or names that only number the parts of a series, as in H1/0 and H1/1."""
+    names = {str(segment.name) for segment in group}
+    if len(names) == 1:
+        return True
+    spans = sorted((item.clock.origin, item.n_samples / item.clock.hertz) for item in group)
+    # Two channels that are recorded together overlap, and parts of one do not.
+    apart = all(start + length <= later + 1e-6 for (start, length), (later, _) in pairwise(spans))
+    return apart and len({re.sub(r"[\d.]+", "", name).casefold() for name in names}) == 1
+
+
 def _find(wanted: str | int, segments: list[Segment]) -> Choice:
     groups = _by_detector(segments)
     if isinstance(wanted, str):
-        if wanted in groups:
-            return _strain_channel(wanted, groups[wanted])
-        if matches := [segment for segment in segments if segment.name == wanted]:
-            return Choice(_label(matches[0]), matches)
+        for label, group in groups.items():
+            if _key(label) == _key(wanted):
+                return _strain_channel(wanted, group)
+        # A name may be spelled in another case, or be that of a group of parts.
+        alike = re.compile(rf"{re.escape(wanted)}(/[\d.]+)?", re.IGNORECASE)
+        matches = [segment for segment in segments if segment.name == wanted]
+        if matches := matches or [item for item in segments if alike.fullmatch(str(item.name))]:
+            return _strain_channel(_label(matches[0]), matches)
         if not wanted.isdecimal():
             raise ValueError(
                 f"There is no channel {wanted!r}. Choose among those present: {_present(segments)}."

@@ -1,6 +1,8 @@
 """Sets of samples, as sorted lists of half-open index ranges."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
+from operator import itemgetter
 
 import numpy as np
 
@@ -28,6 +30,13 @@ def union(spans: Iterable[tuple[int, int]]) -> Spans:
 def clip(spans: Iterable[tuple[int, int]], start: int, stop: int) -> Spans:
     """Return the parts of the ranges that lie within [start, stop)."""
     return union((max(first, start), min(last, stop)) for first, last in spans)
+
+
+def clip_sorted(spans: Spans, start: int, stop: int) -> Spans:
+    """Do as `clip` does, but by bisection, for the many ranges of a whole observing run."""
+    first = bisect_right(spans, start, key=itemgetter(1))
+    last = bisect_left(spans, stop, key=itemgetter(0))
+    return clip(spans[first:last], start, stop)
 
 
 def complement(spans: Iterable[tuple[int, int]], start: int, stop: int) -> Spans:

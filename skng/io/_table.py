@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from skng.exceptions import GapWarning
-from skng.io._axes import attach_times
-from skng.io._clock import Clock, declared_clock
-from skng.io._layout import Layout, find_layout
+from skng.io._channels import Entry, find_channels, stated
+from skng.io._layout import ECSV_UNIT, Layout, find_layout
 from skng.io._limits import MAX_VALUES, check_size
+from skng.io._preamble import preamble_entries
 from skng.io._rows import Rows, parse_rows
 from skng.io._segment import Context, Segment
 from skng.io._spans import runs
@@ -19,35 +19,42 @@ from skng.io._spans import runs
 # This many rows of bare separators in a row are missing samples, not spacing.
 _MIN_GAP = 16
 _NUMBER = r"(\d+(?:\.\d*)?)(?![.,]?\d)"
-_GWOSC = {
-    "detector": re.compile(r"(?i:wave\s+strain\s+for)(?:.*\sfor)?\s+([A-Z]\d)(?![^\W_]|\s*&)"),
-    "rate": re.compile(rf"has\s+{_NUMBER}\s+samples\s+per\s+second", re.IGNORECASE),
-    "start": re.compile(rf"starting\s+GPS\s+{_NUMBER}", re.IGNORECASE),
-    "duration": re.compile(rf"starting\s+GPS\s+\S+\s+duration\s+{_NUMBER}", re.IGNORECASE),
-}
+_GWOSC_DETECTOR = re.compile(r"(?i:wave\s+strain\s+for)(?:.*\sfor)?\s+([A-Z]\d)(?![^\W_]|\s*&)")
+_GWOSC_RATE = re.compile(rf"has\s+{_NUMBER}\s+samples\s+per\s+second", re.IGNORECASE)
+_GWOSC_DURATION = re.compile(rf"starting\s+GPS\s+\S+\s+duration\s+{_NUMBER}", re.IGNORECASE)
 
 
 def open_table(path: str, context: Context) -> list[Segment]:
     """Describe the columns of a text file. Only GWOSC's can be described without parsing it."""
     layout = find_layout(path)
-    stated = {
-        key: match[1]
-        for key, pattern in _GWOSC.items()
-        for line in layout.preamble
-        if (match := pattern.search(line[:500]))
-    }
-    clock = declared_clock(
-        **{key: float(stated[key]) for key in ("rate", "start") if key in stated}
-    )
-    if len(layout.names) == 1 and clock.rate and "duration" in stated:
-        length = round(float(stated["duration"]) * clock.rate)
+    preamble = "\n".join(line[:500] for line in layout.preamble)
+    detector = _GWOSC_DETECTOR.search(preamble)
+    rate, duration = _GWOSC_RATE.search(preamble), _GWOSC_DURATION.search(preamble)
+    if len(layout.names) == 1 and rate and duration:
+        length = round(float(duration[1]) * float(rate[1]))
         check_size(length, MAX_VALUES, "the span in its header")
-        read = partial(_read_declared, path, layout, context, length)
-        return [Segment(path, stated.get("detector"), length, read, clock)]
-    segments = _segments(path, layout, clock, context)
-    if "detector" in stated and len({segment.column for segment in segments}) == 1:
-        return [replace(segment, name=stated["detector"]) for segment in segments]
+        series = Segment(path, None, length, partial(_read_declared, path, layout, context, length))
+        entries = [Entry("", series=series, role="channel"), *_statements(layout)]
+        segments = find_channels(entries, context.rate)
+    else:
+        segments = _segments(path, layout, context)
+    if detector and len({segment.column for segment in segments}) == 1:
+        return [replace(segment, name=detector[1]) for segment in segments]
     return segments
+
+
+def _statements(layout: Layout, comments: tuple[str, ...] = ()) -> list[Entry]:
+    """Return what the lines around the rows state, apart from the columns' names."""
+    names = [re.sub(r"\[\d+\]$", "", name) for name in layout.names if name]
+    lines = ECSV_UNIT.sub("", "\n".join([*layout.preamble, *comments])).split("\n")
+    headers = [line for line in lines if names and all(name in line for name in names)]
+    if len(names) > 1:
+        lines = [line for line in lines if line not in headers[-1:]]
+    entries = preamble_entries(lines, layout.dialect.decimal)
+    for name, unit in zip(layout.names, layout.units, strict=True):
+        if name and unit.strip("-"):
+            entries.append(stated("unit", unit, place=(name,)))
+    return entries
 
 
 def _parsed(path: str, layout: Layout, context: Context) -> Rows:
@@ -66,7 +73,7 @@ def _read_declared(
     return values[start:stop, 0]
 
 
-def _segments(path: str, layout: Layout, clock: Clock, context: Context) -> list[Segment]:
+def _segments(path: str, layout: Layout, context: Context) -> list[Segment]:
     rows = _parsed(path, layout, context)
     # Separators at the edge of a table make columns with no name and no values.
     named = {column for column, name in enumerate(layout.names) if name} - layout.dialect.labels
@@ -79,15 +86,16 @@ def _segments(path: str, layout: Layout, clock: Clock, context: Context) -> list
     def describe(dropped: np.ndarray) -> list[Segment]:
         length = len(rows.values) - len(dropped)
         read = partial(_read, path, layout, context, dropped)
-        columns = [
-            Segment(path, layout.names[column], length, partial(read, column), clock, column)
-            for column in used
-        ]
-        return attach_times(columns, context.rate) if columns and length else []
+        entries = _statements(layout, rows.comments)
+        for column in used if length else []:
+            name = layout.names[column]
+            series = Segment(path, name, length, partial(read, column), column=column)
+            entries.append(Entry(name or "", series=series, column=column))
+        return find_channels(entries, context.rate)
 
     segments = describe(np.flatnonzero(rows.empty))
     has_axis = len({segment.column for segment in segments}) < len(used)
-    if has_axis or not rows.empty.any():
+    if has_axis or any(segment.problem for segment in segments) or not rows.empty.any():
         return segments
     return describe(_spacing_rows(path, rows.empty))
 

@@ -1,5 +1,6 @@
 """One detector's files, laid end to end on one grid of samples."""
 
+import copy
 import re
 import warnings
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ import numpy as np
 from skng.exceptions import GapWarning
 from skng.io._clock import format_time
 from skng.io._segment import Segment, reading
-from skng.io._spans import Spans, clip, complement, runs, union
+from skng.io._spans import Spans, clip, clip_sorted, complement, runs, union
 
 # This many exact zeros in a row are padding or a gate, not noise.
 _MIN_ZEROS = 16
@@ -34,16 +35,14 @@ class Track:
     def __init__(self, label: str, segments: list[Segment], quality: Sequence[str] | None) -> None:
         _check_clocks(label, segments)
         self.label = label
-        self._segments = sorted(segments, key=lambda segment: segment.clock.start or 0)
-        self.clock = self._segments[0].clock
-        self.rate = self.clock.rate or Fraction(1)
-        self.start = self.clock.start or Fraction(0)
-        self._firsts = np.array([self._place(segment) for segment in self._segments])
-        self._lasts = self._firsts + [segment.n_samples for segment in self._segments]
+        self.segments = sorted(segments, key=lambda segment: segment.clock.start or 0)
+        self.clock = self.segments[0].clock
+        self.rate, self.start = self.clock.hertz, self.clock.origin
+        self._firsts = np.array([self._place(segment) for segment in self.segments])
+        self._lasts = self._firsts + [segment.n_samples for segment in self.segments]
         self.n_samples = int(self._lasts.max())
-        covered = zip(self._firsts.tolist(), self._lasts.tolist(), strict=True)
-        self.missing = complement(covered, 0, self.n_samples)
-        self._failed = [_failed(segment, quality) for segment in self._segments]
+        self.missing = self._uncovered()
+        self._failed = [_failed(segment, quality) for segment in self.segments]
         self.failed = self._on_grid(self._failed)
         self._zeros_reported = False
 
@@ -59,22 +58,57 @@ class Track:
     def injections(self) -> dict[str, Spans]:
         """Return the usable samples that hold a hardware injection, by its kind."""
         found = {}
-        off = self._on_grid([segment.failed.get("DATA", []) for segment in self._segments])
-        for kind in sorted({kind for segment in self._segments for kind in segment.injected}):
-            flagged = self._on_grid([segment.injected.get(kind, []) for segment in self._segments])
+        off = self._on_grid([segment.failed.get("DATA", []) for segment in self.segments])
+        for kind in sorted({kind for segment in self.segments for kind in segment.injected}):
+            flagged = self._on_grid([segment.injected.get(kind, []) for segment in self.segments])
             # The mask is blank while a detector is off, which is no injection.
             clean = complement(flagged, 0, self.n_samples) + self.failed + off
             found[kind] = complement(clean, 0, self.n_samples)
         return found
 
-    def read(self, start: int, stop: int) -> np.ndarray:
-        """Return samples `start` to `stop`, which do not depend on where the slice is cut."""
-        values = self._assemble(start - _MIN_ZEROS, stop + _MIN_ZEROS)
-        zeros = runs(values == 0)
+    def within(self, start: int, stop: int) -> "Track":
+        """Return a copy that knows only the files for samples `start` to `stop`."""
+        start, stop = start - _MIN_ZEROS, stop + _MIN_ZEROS
+        part = self._keeping(self._at(start, stop))
+        part.failed = clip_sorted(self.failed, start, stop)
+        return part
+
+    def without(self, path: str) -> "Track":
+        """Return a copy with a gap in place of a file."""
+        kept = [index for index, segment in enumerate(self.segments) if segment.source != path]
+        part = self._keeping(kept)
+        part.failed = part._on_grid(part._failed)
+        return part
+
+    def read(self, start: int, out: np.ndarray) -> None:
+        """Fill `out` with the samples from `start`, which do not depend on where it is cut."""
+        self._assemble(start, out)
+        # A long run of zeros cannot slip between these samples, and most data have none.
+        if out[::_MIN_ZEROS].all() and out[-1]:
+            return
+        margins = np.empty((2, _MIN_ZEROS))
+        self._assemble(start - _MIN_ZEROS, margins[0])
+        self._assemble(start + len(out), margins[1])
+        zeros = runs(np.concatenate([margins[0] == 0, out == 0, margins[1] == 0])) - _MIN_ZEROS
         for first, last in zeros[zeros[:, 1] - zeros[:, 0] >= _MIN_ZEROS].tolist():
-            values[first:last] = np.nan
-            self._report_zeros(start - _MIN_ZEROS + first)
-        return values[_MIN_ZEROS:-_MIN_ZEROS]
+            out[max(first, 0) : last] = np.nan
+            self._report_zeros(start + first)
+
+    def _keeping(self, indices: list[int]) -> "Track":
+        part = copy.copy(self)
+        part.segments = [self.segments[index] for index in indices]
+        part._failed = [self._failed[index] for index in indices]
+        part._firsts, part._lasts = self._firsts[indices], self._lasts[indices]
+        part.missing = part._uncovered()
+        return part
+
+    def _uncovered(self) -> Spans:
+        covered = zip(self._firsts.tolist(), self._lasts.tolist(), strict=True)
+        return complement(covered, 0, self.n_samples)
+
+    def _at(self, start: int, stop: int) -> list[int]:
+        """Return the indices of the segments that reach into samples `start` to `stop`."""
+        return np.flatnonzero((self._firsts < stop) & (self._lasts > start)).tolist()
 
     def _place(self, segment: Segment) -> int:
         offset = ((segment.clock.start or 0) - self.start) * self.rate
@@ -83,7 +117,7 @@ class Track:
         if sample is None or sample > 2**62:
             raise ValueError(
                 f"The files of {self.label} are not on one grid of samples: {segment.source} "
-                f"starts {float(offset):.4f} samples after {self._segments[0].source}. "
+                f"starts {float(offset):.4f} samples after {self.segments[0].source}. "
                 "Correct their start times, or read them separately."
             )
         return sample
@@ -93,31 +127,38 @@ class Track:
         return union(
             (origin + first, origin + last)
             for origin, segment, own in zip(
-                self._firsts.tolist(), self._segments, spans, strict=True
+                self._firsts.tolist(), self.segments, spans, strict=True
             )
             for first, last in clip(own, 0, segment.n_samples)
         )
 
-    def _assemble(self, start: int, stop: int) -> np.ndarray:
-        values = np.full(stop - start, np.nan)
-        filled = start
-        for index in np.flatnonzero((self._firsts < stop) & (self._lasts > start)).tolist():
+    def _assemble(self, start: int, out: np.ndarray) -> None:
+        stop, filled = start + len(out), start
+        for index in self._at(start, stop):
             first, last = max(start, int(self._firsts[index])), min(stop, int(self._lasts[index]))
-            target = values[first - start : last - start]
+            out[filled - start : first - start] = np.nan
+            target = out[first - start : last - start]
             earlier = target[: max(filled - first, 0)].copy()
             self._fill(target, index, first - int(self._firsts[index]))
             self._reconcile(target[: len(earlier)], earlier, index, first)
             filled = max(filled, last)
-        return values
+        out[filled - start :] = np.nan
 
     def _fill(self, target: np.ndarray, index: int, start: int) -> None:
-        segment, stop = self._segments[index], start + len(target)
+        segment, stop = self.segments[index], start + len(target)
         with reading(segment.source), np.errstate(invalid="ignore", over="ignore"):
-            values = segment.read(start, stop)
-            if values.shape != target.shape:
+            if segment.read_into:
+                segment.read_into(start, target)
+            elif len(values := segment.read(start, stop)) == len(target):
+                target[:] = values
+            else:
                 raise ValueError("it changed while it was being read. Try again once it is whole.")
-            target[:] = values
-        target[np.isinf(target)] = np.nan
+            if (segment.slope, segment.bias) != (1, 0):
+                target *= segment.slope
+                target += segment.bias
+            # One product finds that every sample is finite sooner than a test of each does.
+            if not np.isfinite(target @ target):
+                target[np.isinf(target)] = np.nan
         for first, last in clip(self._failed[index], start, stop):
             target[first - start : last - start] = np.nan
 
@@ -126,9 +167,9 @@ class Track:
         differs = np.flatnonzero(np.abs(later - earlier) > 0)
         if len(differs):
             sample = start + int(differs[0])
-            other = self._segments[np.argmax((self._firsts <= sample) & (self._lasts > sample))]
+            other = self.segments[np.argmax((self._firsts <= sample) & (self._lasts > sample))]
             raise ValueError(
-                f"{other.source} and {self._segments[index].source} both hold {self.label} at GPS "
+                f"{other.source} and {self.segments[index].source} both hold {self.label} at GPS "
                 f"{format_time(self.time(sample))}, with different values. Leave one of them out."
             )
         later[np.isnan(earlier)] = np.nan

@@ -1,0 +1,147 @@
+"""All the files of one call, whose headers are read once for any pair of their detectors."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence, ValuesView
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+from skng._units import in_units
+from skng.io._clock import declared_clock
+from skng.io._formats import open_files
+from skng.io._gwpy import open_object
+from skng.io._lists import Listed
+from skng.io._pair import Pair
+from skng.io._segment import Context, Segment, UnreadableFileError
+from skng.io._select import Choice, choose, detectors_among
+from skng.io._stretches import Stretches
+from skng.io._track import Track
+
+
+class StrainFiles:
+    """The input of :func:`read_strain`, described but not yet read.
+
+    With `skip_damaged`, a file that is missing or cannot be read is left out, and its error is
+    added to `damaged`. Damage to samples shows only when a stretch is read.
+    """
+
+    def __init__(
+        self, paths: Iterable[Any], *, sample_rate: float | None = None, skip_damaged: bool = False
+    ) -> None:
+        sources = []
+        for item in paths:
+            is_several = isinstance(item, list | tuple | Iterator | ValuesView)
+            sources += list(item) if is_several else [item]
+        if not sources:
+            raise ValueError("No files were given. Give one with both detectors, or some for each.")
+        self._rate = None
+        if sample_rate is not None:
+            self._rate = declared_clock(rate=_positive("sample_rate", sample_rate, "Hz")).rate
+        self._skip_damaged = skip_damaged
+        self.damaged: list[UnreadableFileError] = []
+        self._described: list[list[Segment]] = []
+        context = Context(self._rate)
+        for number, source in enumerate(sources, 1):
+            if isinstance(source, str | bytes | os.PathLike):
+                self._described += open_files(Listed(os.fsdecode(source)), context, self._skip)
+            else:
+                self._described.append(open_object(source, f"input {number}", context))
+        self._leave_out(set())
+
+    @property
+    def detectors(self) -> list[str]:
+        """The detectors that are present, in order of appearance."""
+        return detectors_among(self._described)
+
+    def pair(self, channels: Sequence[str | int] | None, quality: Sequence[str] | None) -> Pair:
+        """Align two of the detectors."""
+        choices = choose(self._described, channels)
+        while faulty := [item for choice in choices for item in choice.segments if item.problem]:
+            for path, problem in {item.source: str(item.problem) for item in faulty}.items():
+                self._skip(path, UnreadableFileError(path, problem))
+            self._leave_out({item.source for item in faulty})
+            choices = choose(self._described, channels)
+        flags = [quality] if isinstance(quality, str) else quality
+        first, second = (
+            Track(label, list(map(self._with_rate, segments)), None if flags is None else [*flags])
+            for label, segments in _in_one_unit(choices)
+        )
+        return Pair((first, second))
+
+    def stretches(
+        self,
+        channels: Sequence[str | int] | None = None,
+        *,
+        quality: Sequence[str] | None = None,
+        duration: float = 512.0,
+        overlap: float = 0.0,
+    ) -> Stretches:
+        """Do as :func:`iter_strain` does."""
+        duration = _positive("duration", duration, "s")
+        overlap = in_units(overlap, "s", name="overlap")
+        if not (isinstance(overlap, Real) and 0 <= float(overlap) < duration):
+            raise ValueError(
+                f"overlap must be at least 0 and less than duration={duration}; got {overlap!r}."
+            )
+        pair = self.pair(channels, quality)
+        stretches = Stretches(pair, duration, float(overlap))
+        pair.report()
+        return stretches
+
+    def _skip(self, path: str, error: Exception) -> None:
+        if not self._skip_damaged:
+            raise error
+        if not isinstance(error, UnreadableFileError):
+            error = UnreadableFileError(path, "it is missing or may not be read. Check its name.")
+        self.damaged.append(error)
+
+    def _leave_out(self, paths: set[str]) -> None:
+        self._described = [found for found in self._described if found[0].source not in paths]
+        if not self._described:
+            raise self.damaged[0]
+
+    def _with_rate(self, segment: Segment) -> Segment:
+        """Give the user's rate to a segment that has none, and require it of one that has."""
+        if self._rate is None or segment.clock.rate == self._rate:
+            return segment
+        if segment.clock.rate is not None:
+            raise ValueError(
+                f"{segment.source} is sampled at {float(segment.clock.rate):.12g} Hz, but "
+                f"sample_rate is {float(self._rate):.12g}. Leave sample_rate out: it is for files "
+                "that state no rate, and does not resample."
+            )
+        return replace(segment, clock=replace(segment.clock, rate=self._rate))
+
+
+def _positive(name: str, value: object, unit: str) -> float:
+    value = in_units(value, unit, name=name)
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a positive, finite number, in {unit}; got {value!r}.")
+    return float(value)
+
+
+def _in_one_unit(choices: Sequence[Choice]) -> Sequence[Choice]:
+    """Drop the prefixes of units that differ, and of strain. Refuse what does not convert."""
+    first, *others = (segment for choice in choices for segment in choice.segments)
+    for other in others:
+        if (other.unit.base, other.calibration) != (first.unit.base, first.calibration):
+            raise ValueError(
+                f"{_unit_of(first)}, but {_unit_of(other)}, so they cannot be compared. "
+                "Save both calibrated, in one unit."
+            )
+    if first.unit.base != "strain" and all(
+        item.unit.factor == first.unit.factor for item in others
+    ):
+        return choices
+    return [Choice(label, list(map(_without_prefix, segments))) for label, segments in choices]
+
+
+def _without_prefix(segment: Segment) -> Segment:
+    factor = segment.unit.factor
+    return replace(segment, slope=segment.slope * factor, bias=segment.bias * factor)
+
+
+def _unit_of(segment: Segment) -> str:
+    calibration = f" with {segment.calibration}" if segment.calibration else ""
+    return f"{segment.name} of {segment.source} is in {segment.unit.written}{calibration}"
