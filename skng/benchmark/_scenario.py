@@ -7,7 +7,7 @@ from typing import Any
 
 from skng._validation import Seed, check_count, check_number
 from skng.datasets import Array, Noise, check_noise_variance, get_noise, make_detector_data
-from skng.distributions import Signal, get_signal
+from skng.distributions import PoissonSources, Signal, get_signal
 
 COLUMNS = [
     "scenario",
@@ -88,12 +88,16 @@ class Scenario:
 
     @property
     def truth(self) -> dict[str, float]:
-        """The true value of each parameter, by name; NaN where there is none."""
+        """The true value of each parameter, by name; NaN where there is none.
+
+        ``rate`` and ``source_c2`` belong to a signal of `PoissonSources` at a duty cycle of 1.
+        """
         burst, duty_cycle = self._burst(), self.duty_cycle
         b2, b3, b4 = (burst.cumulant(order) if burst else 0.0 for order in (2, 3, 4))
         c2, c4 = duty_cycle * b2, duty_cycle * (b4 + 3 * (1 - duty_cycle) * b2**2)
         # A burst that is sometimes exactly 0 has a lower duty cycle than the one stated.
         defined = 1.0 if burst and not burst._atom() else nan
+        rate = burst.rate if isinstance(burst, PoissonSources) and duty_cycle == 1 else nan
         return {
             "c2": c2,
             "c3": duty_cycle * b3,
@@ -103,6 +107,8 @@ class Scenario:
             "burst_c2": b2 * defined,
             "burst_c3": b3 * defined,
             "burst_c4": b4 * defined,
+            "rate": rate,
+            "source_c2": c2 / rate,
         }
 
     def simulate(self, *, random_state: Seed = None) -> Array:

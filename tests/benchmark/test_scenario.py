@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skng import Sketch
-from skng.benchmark import Scenario, compare_estimators
+from skng import PoissonMLEstimator, PopcornMLEstimator, Sketch
+from skng.benchmark import Scenario, compare_estimators, summarize
 from skng.benchmark._bound import bound_statistic, log_likelihood_ratio
 from skng.cumulants import joint_cumulants
 from skng.distributions import PoissonSources
@@ -24,6 +24,36 @@ def test_the_truth_is_that_of_the_simulated_data_within_four_standard_errors():
 @pytest.mark.parametrize("scenario", [Scenario(ratio=0), Scenario(signal=PoissonSources())])
 def test_there_is_no_true_duty_cycle_without_separate_bursts(scenario):
     assert np.isnan(scenario.truth["duty_cycle"])
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        Scenario(),
+        Scenario(signal=PoissonSources(), ratio=0),
+        Scenario(signal=PoissonSources(), duty_cycle=0.5),
+    ],
+)
+def test_there_is_no_true_rate_without_a_poisson_number_of_sources(scenario):
+    assert np.isnan([scenario.truth["rate"], scenario.truth["source_c2"]]).all()
+
+
+def test_poisson_sources_are_benchmarked_against_their_rate_and_variance():
+    scenario = Scenario(signal=PoissonSources(rate=0.7), ratio=1.75, noise_variance=(1, 4))
+    estimators = {
+        "poisson": PoissonMLEstimator(),
+        "popcorn": PopcornMLEstimator(expansion="gaussian"),
+    }
+    parameters = ["c2", "rate", "source_c2"]
+    results = compare_estimators(
+        estimators, scenario, parameters=parameters, n_trials=12, random_state=0
+    )
+    summary = summarize(results).set_index(["estimator", "parameter"])
+    poisson = summary.loc["poisson"]
+    assert_allclose(poisson["truth"], [3.5, 0.7, 5])
+    assert (poisson["bias"].abs() < 4 * poisson["bias_error"]).all()
+    assert summary.loc["popcorn", "n_estimates"].tolist() == [12, 0, 0]
+    assert not summary["n_failed"].any()
 
 
 def test_scenarios_are_named_after_what_differs(product):
@@ -82,6 +112,16 @@ def test_the_bound_is_the_likelihood_ratio_by_integration(signal, noise, ratio, 
     expected = np.log(1 - duty_cycle + duty_cycle * burst / (density(first) * density(second / 2)))
     tolerance = 5e-3 if noise == "student-t" else 2e-4
     assert_allclose(log_likelihood_ratio(scenario, first, second), expected, atol=tolerance)
+
+
+@pytest.mark.parametrize(("rate", "variance"), [(1e-3, 30), (0.7, 5), (100, 0.01)])
+def test_the_bound_for_poisson_sources_is_the_sum_over_their_number(rate, variance):
+    scenario = Scenario(signal=PoissonSources(rate=rate), ratio=rate * variance)
+    # Both detectors read x, so their mean is x too, and its noise has a variance of 1/2.
+    x, k = np.array([0, 1, 3, 4 * sqrt(variance)]), np.arange(300)[:, np.newaxis]
+    terms = stats.poisson.pmf(k, rate) * stats.norm.pdf(x, scale=np.sqrt(0.5 + k * variance))
+    expected = np.log(terms.sum(axis=0)) - stats.norm.logpdf(x, scale=sqrt(0.5))
+    assert_allclose(log_likelihood_ratio(scenario, x, x), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("duty_cycle", [1e-4, 1])
