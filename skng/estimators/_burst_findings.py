@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skng._inference import CountedInBursts, Envelope, Estimate, Fixed, Logarithmic
+from skng._inference import Envelope, Estimate, Fixed, Logarithmic
 from skng.estimators._findings import (
     DETECTED,
     Findings,
@@ -14,6 +14,7 @@ from skng.estimators._findings import (
     covariance,
 )
 from skng.estimators._kurtosis import excess_kurtosis
+from skng.estimators._loud_bursts import allow_for_fitted_bursts
 from skng.estimators._series_checks import edge_notes
 from skng.exceptions import IdentifiabilityWarning, Remedy
 from skng.likelihood import BurstSignal, Fit, Model, SteadySignal, estimate
@@ -21,7 +22,6 @@ from skng.sketch import StandardisedSamples
 
 _VAGUE = 0.3  # a relative error beyond which the likelihood is not near a parabola
 _AS_LIKELY = 2.0  # a peak this close in log likelihood lies inside a 95% interval
-_HINT_OF_BURSTS = 3.0  # the ln Λ of one burst at the edge of the noise
 _FEW_BURSTS = 10
 
 
@@ -55,12 +55,9 @@ def read_burst_fit(
     if not doubt or fit.log_likelihood_ratio >= DETECTED:
         findings.warnings += check_convergence(fit)
 
-    if fit.log_likelihood_ratio > _HINT_OF_BURSTS:
-        n_bursts = expected_bursts(fit)
-        # From about ten bursts on, the interval in the logarithm covers as it should.
-        c2 = CountedInBursts.of(
-            c2, burst_part=c2.value, n_bursts=n_bursts, widens_interval=n_bursts < _FEW_BURSTS
-        )
+    # From about ten bursts on, the interval in the logarithm covers as it should.
+    are_few = expected_bursts(fit) < _FEW_BURSTS
+    c2 = allow_for_fitted_bursts(c2, fit, samples, widens_interval=are_few)
     estimates["c2"] = Envelope.of(c2, *alternatives)
     return findings
 

@@ -1,4 +1,4 @@
-"""A few loud bursts, and what they do to the limit of a fit that has no model of them."""
+"""A few loud bursts, and what they do to the limit on c2."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from skng._inference import CountedInBursts, Estimate, Floats
+from skng.likelihood import Fit
 from skng.sketch import StandardisedSamples
 
 _FALSE_ALARMS = 0.003  # the loud samples that Gaussian data of any length are expected to hold
 _QUIET_NULL_STREAM = 4.0  # standard deviations
+_HINT_OF_BURSTS = 3.0  # the ln Λ of one burst at the edge of the noise
 
 
 class _Loud(NamedTuple):
@@ -20,8 +22,29 @@ class _Loud(NamedTuple):
     variance: float
 
 
+def allow_for_fitted_bursts(
+    c2: Estimate, fit: Fit, samples: StandardisedSamples, *, widens_interval: bool
+) -> Estimate:
+    """`c2` of a fit of bursts, with a limit that counts those that the fit can point to.
+
+    The fit's own count includes bursts that it supposes to be hidden in the noise. But a limit is
+    about louder bursts than the fit's, of which hardly any would be hidden.
+    """
+    if not fit.log_likelihood_ratio > _HINT_OF_BURSTS:
+        return c2
+    points = samples.coarse
+    is_seen = fit.model.signal_probability(fit.parameters, points.first, points.second) > 0.5
+    power, _ = _combined_power(samples, points.first, points.second)
+    weight = points.weight[is_seen]
+    # The power of a sample includes its noise, which matters where the bursts are many and faint.
+    burst_part = min(weight @ power[is_seen] / samples.n_samples, c2.value)
+    return CountedInBursts.of(
+        c2, burst_part=burst_part, n_bursts=weight.sum(), widens_interval=widens_interval
+    )
+
+
 def allow_for_loud_bursts(c2: Estimate, samples: StandardisedSamples) -> Estimate:
-    """`c2`, with a limit that holds for a few loud bursts too, if the data show such."""
+    """`c2` of a fit with no model of bursts, with a limit that holds if the data show a few."""
     points = samples.coarse
     loud = _loud_in_both(samples, points.first, points.second)
     # Glitches pass for bursts by chance, and as often with one detector's sign turned.
@@ -43,16 +66,23 @@ def allow_for_loud_bursts(c2: Estimate, samples: StandardisedSamples) -> Estimat
 
 def _loud_in_both(samples: StandardisedSamples, h1: Floats, h2: Floats) -> _Loud:
     """The samples that are loud in the combined stream and ordinary in the null stream."""
-    moments, n_samples = samples.moments, samples.n_samples
-    null_variance = moments[2, 0] + moments[0, 2] - 2 * moments[1, 1]
-    w = np.clip((moments[0, 2] - moments[1, 1]) / null_variance, 0, 1)
-    combined_variance = (
-        w * w * moments[2, 0] + 2 * w * (1 - w) * moments[1, 1] + (1 - w) ** 2 * moments[0, 2]
-    )
-    threshold = -ndtri(_FALSE_ALARMS / (2 * n_samples))
-
-    power = (w * h1 + (1 - w) * h2) ** 2
-    is_loud = power > threshold**2 * combined_variance
-    is_loud &= (h1 - h2) ** 2 < _QUIET_NULL_STREAM**2 * null_variance
-    weight, share = samples.coarse.weight[is_loud], power[is_loud] / n_samples
+    power, mean_power = _combined_power(samples, h1, h2)
+    threshold = -ndtri(_FALSE_ALARMS / (2 * samples.n_samples))
+    is_loud = power > threshold**2 * mean_power
+    is_loud &= (h1 - h2) ** 2 < _QUIET_NULL_STREAM**2 * _null_variance(samples)
+    weight, share = samples.coarse.weight[is_loud], power[is_loud] / samples.n_samples
     return _Loud(weight.sum(), weight @ share, weight @ share**2)
+
+
+def _combined_power(samples: StandardisedSamples, h1: Floats, h2: Floats) -> tuple[Floats, float]:
+    """The square of the least noisy average of the detectors, and its mean over all samples."""
+    moments = samples.moments
+    w = np.clip((moments[0, 2] - moments[1, 1]) / _null_variance(samples), 0, 1)
+    mean = w * w * moments[2, 0] + 2 * w * (1 - w) * moments[1, 1] + (1 - w) ** 2 * moments[0, 2]
+    return (w * h1 + (1 - w) * h2) ** 2, mean
+
+
+def _null_variance(samples: StandardisedSamples) -> float:
+    """The variance of h1 − h2, which holds no signal."""
+    moments = samples.moments
+    return moments[2, 0] + moments[0, 2] - 2 * moments[1, 1]

@@ -1,4 +1,4 @@
-"""Standard errors, intervals and p-values: small versions of examples/calibration.py."""
+"""Standard errors, intervals and p-values: small versions of studies/calibration.py."""
 
 import numpy as np
 import pytest

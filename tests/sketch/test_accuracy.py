@@ -1,6 +1,6 @@
 """A fit from a sketch lies within 0.02 standard errors of the per-sample maximum.
 
-The reference is the paper's printed likelihood, in examples/paper_likelihood.py.
+The reference is the paper's printed likelihood, in studies/paper_likelihood.py.
 """
 
 from functools import cache

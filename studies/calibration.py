@@ -1,14 +1,13 @@
-"""
-Are the errors and p-values honest?
-===================================
+"""Are the errors and p-values of the co-located estimators honest?
 
-Five studies, each printed as a table: ``pvalues``, ``slides``, ``coverage``, ``glitches`` and
-``moments``. Name those to run. ``--full`` runs the trials of the manual's calibration page, and
-``--keep FOLDER`` lets the longer ones be interrupted and resumed.
+Each study prints a table: pvalues, slides, coverage, poisson, glitches and moments. Name those to
+run. --full runs the trials of the manual's calibration page, and --keep FOLDER lets the longer ones
+be interrupted and resumed.
 """
 
 import argparse
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +18,7 @@ from skng import (
     CrossCorrelationDetector,
     EdgeworthMLEstimator,
     MomentCumulantEstimator,
+    PoissonMLEstimator,
     PopcornMLEstimator,
     Sketch,
 )
@@ -30,6 +30,7 @@ from skng.benchmark import (
     summarize,
 )
 from skng.datasets import make_detector_data
+from skng.distributions import PoissonSources
 from skng.exceptions import SkngWarning
 from skng.significance import monte_carlo_test, time_slide_test
 
@@ -44,8 +45,28 @@ ESTIMATORS = {
     "popcorn": PopcornMLEstimator(expansion="gaussian"),
     "popcorn, Edgeworth": PopcornMLEstimator(),
     "popcorn, mixture": PopcornMLEstimator(expansion="gaussian", noise="mixture"),
+    "Poisson": PoissonMLEstimator(),
+    "Poisson, mixture": PoissonMLEstimator(noise="mixture"),
 }
 DETECTORS = {"equal": (1, 1), "1:3": (1, 9)}
+
+laplace = partial(Scenario, signal="laplace", n_samples=100_000)
+gaussian = partial(Scenario, n_samples=100_000)
+SCENARIOS = {
+    "noise alone": gaussian(ratio=0),
+    "Laplace 0.05": laplace(ratio=0.05),
+    "skewed 0.05, 1:3": gaussian(signal="skewed", ratio=0.05, noise_variance=(1, 9)),
+    "Laplace 1": laplace(ratio=1),
+    "Laplace 0.05, glitchy": laplace(ratio=0.05, noise="glitchy"),
+    "Laplace 0.05, Student-t": laplace(ratio=0.05, noise="student-t"),
+    "bursts": gaussian(duty_cycle=0.01, ratio=0.12),
+    "bursts, glitchy": gaussian(duty_cycle=0.01, ratio=0.12, noise="glitchy"),
+    "50 loud bursts": gaussian(duty_cycle=5e-4, ratio=0.1),
+    "steady Gaussian": gaussian(ratio=4),
+    "20 loud bursts": gaussian(duty_cycle=2e-3, ratio=0.4, n_samples=10_000),
+    "Laplace 0.1, 1:3": laplace(ratio=0.1, noise_variance=(1, 9)),
+    "Laplace 0.08, 1:3": laplace(ratio=0.08, noise_variance=(1, 9)),
+}
 
 
 def pick(*names):
@@ -136,44 +157,21 @@ def slides(run, scale):
 
 def coverage(run, scale):
     """How often 95% intervals hold the truth, among the fits that raised no warning."""
-    steady = pick("cross-correlation", "plain", "cross", "combined", "Edgeworth")
-    size = {"n_samples": 100_000}
-    bursts = {"duty_cycle": 0.01, "ratio": 0.12, **size}
-    cases = {
-        "noise alone": (Scenario(ratio=0, **size), steady),
-        "Laplace 0.05": (Scenario(signal="laplace", ratio=0.05, **size), steady),
-        "skewed 0.05, 1:3": (
-            Scenario(signal="skewed", ratio=0.05, noise_variance=(1, 9), **size),
-            steady,
-        ),
-        "Laplace 1": (Scenario(signal="laplace", ratio=1, **size), steady),
-        "Laplace 0.05, glitchy": (
-            Scenario(signal="laplace", ratio=0.05, noise="glitchy", **size),
-            pick("cross", "Edgeworth, mixture"),
-        ),
-        "Laplace 0.05, Student-t": (
-            Scenario(signal="laplace", ratio=0.05, noise="student-t", **size),
-            pick("cross", "Edgeworth, mixture"),
-        ),
-        "bursts": (Scenario(**bursts), pick("cross", "popcorn", "popcorn, Edgeworth")),
-        "bursts, glitchy": (Scenario(noise="glitchy", **bursts), pick("popcorn, mixture")),
-        "50 loud bursts": (
-            Scenario(duty_cycle=5e-4, ratio=0.1, **size),
-            pick("cross", "popcorn", "popcorn, Edgeworth"),
-        ),
-        "steady Gaussian": (Scenario(ratio=4, **size), pick("popcorn")),
-        "20 loud bursts": (Scenario(duty_cycle=2e-3, ratio=0.4, n_samples=10_000), pick("popcorn")),
-        "Laplace 0.1, 1:3": (
-            Scenario(signal="laplace", ratio=0.1, noise_variance=(1, 9), **size),
-            pick("cross", "Edgeworth", "Edgeworth, mixture"),
-        ),
-        "Laplace 0.08, 1:3": (
-            Scenario(signal="laplace", ratio=0.08, noise_variance=(1, 9), **size),
-            pick("Edgeworth", "Edgeworth, mixture"),
-        ),
+    steady = ("cross-correlation", "plain", "cross", "combined", "Edgeworth")
+    suited = {
+        "Laplace 0.05, glitchy": ("cross", "Edgeworth, mixture"),
+        "Laplace 0.05, Student-t": ("cross", "Edgeworth, mixture"),
+        "bursts": ("cross", "popcorn", "popcorn, Edgeworth"),
+        "bursts, glitchy": ("popcorn, mixture",),
+        "50 loud bursts": ("cross", "popcorn", "popcorn, Edgeworth"),
+        "steady Gaussian": ("popcorn",),
+        "20 loud bursts": ("popcorn",),
+        "Laplace 0.1, 1:3": ("cross", "Edgeworth", "Edgeworth, mixture"),
+        "Laplace 0.08, 1:3": ("Edgeworth", "Edgeworth, mixture"),
     }
     rows, parameters = [], ("c2", "c3", "c4", "duty_cycle")
-    for seed, (label, (scenario, estimators)) in enumerate(cases.items()):
+    for seed, (label, scenario) in enumerate(SCENARIOS.items()):
+        estimators = pick(*suited.get(label, steady))
         results = compare_estimators(
             estimators,
             scenario,
@@ -194,6 +192,40 @@ def coverage(run, scale):
             }
             rows.append(row | {parameter: covered.get(parameter, "") for parameter in parameters})
     show(pd.DataFrame(rows))
+
+
+def poisson_trial(rate, seed):
+    """λ and v with their intervals, the rate that popcorn implies, and both fits' warnings."""
+    X = make_detector_data(
+        1_000_000,
+        signal=PoissonSources(rate=rate, variance=5 * rate),
+        noise_variance=(1, 2),
+        random_state=np.random.default_rng([round(100 * rate), seed]),
+    )
+    sketch = Sketch().update(X)
+    fit = ESTIMATORS["Poisson"].fit(sketch)
+    intervals = fit.conf_int()
+    record = {"rate": fit.rate_, "stderr": fit.stderr_["rate"], "warned": bool(fit.warnings_)}
+    for name, truth in {"rate": rate, "source_c2": 5, "c2": 5 * rate, "c4": 75 * rate}.items():
+        record[f"{name} covered"] = intervals.lower[name] <= truth <= intervals.upper[name]
+    popcorn = ESTIMATORS["popcorn"].fit(sketch)
+    record["popcorn ξ"] = popcorn.duty_cycle_
+    record["popcorn burst_c2"] = popcorn.burst_c2_
+    record["popcorn c4 / truth"] = popcorn.c4_ / (75 * rate)
+    record["popcorn warned"] = bool(popcorn.warnings_)
+    return record
+
+
+def poisson(run, scale):
+    """Overlapping sources of variance 5, in noise of variances 1 and 2, at T = 1e6."""
+    trial = Memory(run["keep"], verbose=0).cache(poisson_trial)
+    rows = []
+    for rate in (0.02, 0.7, 3):
+        tasks = (delayed(quietly)(trial, rate, seed) for seed in range(round(400 * scale)))
+        found = pd.DataFrame(Parallel(run["n_jobs"])(tasks))
+        relative = {"scatter/λ": found.rate.std() / rate, "stderr/λ": found.stderr.mean() / rate}
+        rows.append({"λ": rate, "trials": len(found), **relative, **found.mean()})
+    show(pd.DataFrame(rows).round(4))
 
 
 def glitches(run, scale):
@@ -239,7 +271,8 @@ def settings(run, study, seed):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (pvalues, slides, coverage, glitches, moments)}
+    every_study = (pvalues, slides, coverage, poisson, glitches, moments)
+    studies = {study.__name__: study for study in every_study}
     parser = argparse.ArgumentParser(description="Measure the calibration of errors and p-values.")
     parser.add_argument("studies", nargs="*", help=", ".join(studies))
     parser.add_argument("--full", action="store_const", const=1.0, default=0.01, dest="scale")

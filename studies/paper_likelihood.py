@@ -1,9 +1,7 @@
-"""
-The paper's likelihood in plain NumPy
-=====================================
+"""The paper's likelihood in plain NumPy.
 
 The likelihood ratio and the moment estimates as Martellini & Regimbau print them, summed sample by
-sample, with nothing from skng. :doc:`speed` uses this module as its baseline, and :doc:`year` to
+sample, with nothing from skng. speed.py uses this module as its baseline, and year.py to
 check skng's accuracy.
 
 A point of the likelihood is ``(σ1², σ2², α², c3, c4)``, with the duty cycle ξ after them for

@@ -1,21 +1,17 @@
-"""
-A year of data
-==============
+"""A billion samples, which the paper calls a year of data.
 
-The paper stopped at a million samples, because a year, a billion, cost too much. This script
+The paper stopped at a million samples, because a billion cost too much. This script
 
-1. streams a simulated year through one sketch and fits all four estimators to it. The signal is the
-   paper's weakest: Laplace, with ``c2 = 2`` and ``c4 = 12``, at 0.01 of the noise's variance;
+1. streams a simulated year through one sketch and fits the paper's four estimators to it. The
+   signal is the paper's weakest: Laplace, with c2 = 2 and c4 = 12, at 0.01 of the noise's variance;
 2. checks that the sketch is still accurate at that size. A block repeated 100 times has the block's
    own maximum and a tenth of its errors, so the fit to 10⁹ rows can be compared with the exact
-   maximum of :doc:`paper_likelihood` on 10⁷.
+   maximum of paper_likelihood.py on 10⁷.
 
-.. code-block:: sh
+    python studies/year.py --full
 
-   python examples/year.py --full
-
-Without ``--full`` it takes 10⁷ rows, too few to measure ``c4``. :doc:`../performance` has the
-results at full size.
+Without --full it takes 10⁷ rows, too few to measure c4. docs/performance.md has the results at
+full size.
 """
 
 import argparse

@@ -1,19 +1,15 @@
-"""
-How fast the fits are
-=====================
+"""How fast are the co-located fits?
 
-Times skng beside what a careful user would write: :doc:`paper_likelihood`, maximised from the
+This times skng beside what a careful user would write: paper_likelihood.py, maximised from the
 moment estimates by SciPy's L-BFGS-B and by iminuit, with numerical gradients. The limit is one read
-of the array, ``X.sum()``. skng's times are medians of warm fits with ``n_jobs=-1``, and include the
-standard errors and checks; the slow baselines run once.
+of the array, X.sum(). skng's times are medians of warm fits with n_jobs=-1, and include the
+standard errors and checks. The slow baselines run once.
 
-.. code-block:: sh
+    pip install . iminuit
+    python studies/speed.py --full --data FOLDER
 
-   pip install . iminuit
-   python examples/speed.py --full --data FOLDER
-
-Without ``--full`` every size is a hundredth. ``FOLDER`` holds the two GWOSC files of GW150914. The
-full run takes a few minutes and 4 GB of memory. :doc:`../performance` has its results.
+Without --full every size is a hundredth. FOLDER holds the two GWOSC files of GW150914. The full run
+takes a few minutes and 4 GB of memory. docs/performance.md has its results.
 """
 
 import argparse
