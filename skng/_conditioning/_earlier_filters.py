@@ -1,62 +1,186 @@
-"""Finding the frequencies that an earlier filter has weakened."""
+"""Finding the frequencies that an earlier filter has weakened.
 
-from dataclasses import replace
+A filter lowers signal and noise alike, but whitening takes low noise for sensitivity. It would put
+nearly all its weight on the filter's skirts, where little signal is left.
+
+A detector's noise is a sum of power laws, with lines on top. On logarithmic axes such a sum curves
+upwards, so it stays above the continuation of any part of itself. A filter makes the spectrum curve
+downwards instead, over a *shoulder*. The search has three steps:
+
+1. Find the *dips*, where the spectrum lies far below the continuation of some other part.
+2. Climb out of each dip on both sides, to where the slope is one that noise can have.
+3. Step back from that shoulder by the width of the skirt, to where the filter passes about 90%.
+
+Ripple or an even loss inside the passband cannot be told from the noise's own shape.
+"""
+
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import grey_opening
 
 from skng._conditioning._gaps import true_spans
 from skng._conditioning._grid import FrequencyGrid
 from skng._conditioning._spectrum import noise_spectrum
 
+Floats = NDArray[np.float64]
+
+_MOST_SEGMENTS = 32
+_FEWEST_BINS = 32
+_NODES_PER_OCTAVE = 12
+_STEP = np.log(2) / _NODES_PER_OCTAVE
+_HALF_OCTAVE = _NODES_PER_OCTAVE // 2
 # Below this frequency, noise on the ground rises by so many decades that all else looks empty.
 _WALL_HZ = 25.0
-# The usual filters against aliasing pass this part of the frequencies below the Nyquist one.
-_PASSBAND = 0.8
+# A dip lies this many times below the continuation. For a single bin the factor is larger: Gaussian
+# noise falls so low in one bin of a million, even with only seven segments.
+_DIP, _DIP_OF_ONE_BIN = 10.0, 25.0
+# How much steeper than expected the noise may be, as a power of frequency.
+_SLACK = 0.75
+# The band must reach this many widths of the skirt past its half-power point to count as affected.
+# What is then left out is wider, so that other data through the same filter pass with the rest.
+_AFFECTED_MARGIN, _SAFE_MARGIN = 0.75, 1.5
 
 
 def filtered_ranges(
     column: NDArray[Any], starts: list[int], grid: FrequencyGrid
 ) -> list[tuple[float, float]]:
-    """Return the (low, high) ranges in Hz that an earlier filter weakened, signal and all."""
-    holes = _empty_bins(noise_spectrum(column, starts, grid), grid)
-    holes += _rolled_off_bins(column, starts, grid)
-    return [(first * grid.resolution, last * grid.resolution) for first, last in holes]
+    """Return the (low, high) ranges in Hz to leave out of `grid`, as an earlier filter cut them."""
+    # A skirt inside the band is often known only by the stopband outside it.
+    whole = replace(grid, pieces=((0, grid.length // 2),))
+    some_starts = starts[:: -(-len(starts) // _MOST_SEGMENTS)]
+    power = noise_spectrum(column, some_starts, whole)
+    return filtered_ranges_of(whole.frequencies, power, grid.passbands)
 
 
-def _rolled_off_bins(
-    column: NDArray[Any], starts: list[int], grid: FrequencyGrid
-) -> list[tuple[int, int]]:
-    """The top of the spectrum, if the band reaches it and a filter against aliasing took it down.
+def filtered_ranges_of(
+    frequencies: Floats, power: Floats, band: ArrayLike
+) -> list[tuple[float, float]]:
+    """Do the same for a spectrum of at least seven segments, from 0 to the Nyquist frequency.
 
-    That filter took the signal down too, but whitening would read the low noise as sensitivity.
+    `band` is (low, high) in Hz, or a list of such pairs.
     """
-    nyquist = grid.length // 2
-    edge, width = round(_PASSBAND * nyquist), nyquist // 20
-    if grid.pieces[-1][1] <= edge or width < 4:
+    if len(frequencies) < _FEWEST_BINS:
         return []
-    top = replace(grid, pieces=((edge - width, nyquist - width),))
-    power = noise_spectrum(column, starts[:64], top)
-    return [(edge, nyquist)] if np.median(power[-width:]) < 0.1 * np.median(power[:width]) else []
+    lows, highs = np.reshape(band, (-1, 2)).T
+    spectrum = _LogSpectrum.of(frequencies, power)
+    ranges = []
+    for first, last in spectrum.dips():
+        below, above = spectrum.skirt(first, direction=-1), spectrum.skirt(last, direction=+1)
+        affected = (lows < above.edge(_AFFECTED_MARGIN)) & (highs > below.edge(_AFFECTED_MARGIN))
+        if affected.any():
+            high = min(above.edge(_SAFE_MARGIN), float(frequencies[-1]))
+            ranges.append((below.edge(_SAFE_MARGIN), high))
+    return ranges
 
 
-def _empty_bins(power: NDArray[np.float64], grid: FrequencyGrid) -> list[tuple[int, int]]:
-    """Find the first and last bin of each range that an earlier filter has emptied.
+@dataclass(frozen=True)
+class _Skirt:
+    """One side of a dip: where its power is a half, and a twentieth, of that at the shoulder."""
 
-    Whitening such a range would blow up rounding errors and leakage. It is one that falls to 1e-4
-    of the typical power, followed outwards to where the power is back at a tenth.
+    half_power_hz: float
+    width_ratio: float = 1.0
+
+    def edge(self, margin: float) -> float:
+        """The frequency that lies `margin` widths of the skirt towards the passband."""
+        return float(self.half_power_hz * self.width_ratio**margin)
+
+
+@dataclass(frozen=True)
+class _LogSpectrum:
+    """The logarithm of a spectrum in each bin, and of its floor at nodes a semitone apart."""
+
+    frequencies: Floats
+    log_power: Floats
+    nodes: Floats
+    floor: Floats
+    lowest_natural: Floats
+
+    @classmethod
+    def of(cls, frequencies: Floats, power: Floats) -> "_LogSpectrum":
+        log_power = np.log(np.maximum(power, np.finfo(float).tiny))
+        top_bin = len(frequencies) - 1
+        centres = top_bin * np.exp(-_STEP * np.arange(np.log(top_bin / 3) / _STEP))[::-1]
+        medians = []
+        for centre in centres:
+            reach = max(centre * _STEP / 2, 2)
+            medians.append(np.median(log_power[round(centre - reach) : round(centre + reach) + 1]))
+        # The median removes single lines, and the opening clusters of them up to three nodes wide.
+        floor = grey_opening(medians, size=4, mode="nearest")
+        nodes = centres * frequencies[1]
+        return cls(frequencies, log_power, nodes, floor, _lowest_natural(nodes, floor))
+
+    @property
+    def in_dip(self) -> NDArray[np.bool_]:
+        """Whether each node lies in a dip."""
+        return self.floor < self.lowest_natural - np.log(_DIP)
+
+    def dips(self) -> list[tuple[int, int]]:
+        """The first and the last bin of each dip."""
+        lowest = np.interp(self.frequencies, self.nodes, self.lowest_natural)
+        low = self.log_power < lowest - np.log(_DIP_OF_ONE_BIN)
+        low |= np.interp(self.frequencies, self.nodes, self.in_dip) == 1
+        # Taking out the offset empties the first bins of any spectrum.
+        low[:3] = low[3]
+        return [(start, stop - 1) for start, stop in true_spans(low)]
+
+    def skirt(self, dip_bin: int, direction: int) -> _Skirt:
+        """Climb from `dip_bin` to higher (+1) or lower (−1) frequencies, and measure the skirt."""
+        shoulder = self._shoulder(self.frequencies[dip_bin], direction)
+        if shoulder is None:
+            return _Skirt(np.inf if direction > 0 else 0.0)
+        resolution = self.frequencies[1]
+        shoulder_bin = round(self.nodes[shoulder] / resolution)
+        first, last = sorted([dip_bin, shoulder_bin])
+        climb = self.log_power[first : last + 1] - self.floor[shoulder]
+        # Counting the bins below a level finds where it is crossed, in spite of scatter and lines.
+        half, twentieth = (
+            max(dip_bin + direction * (np.count_nonzero(climb < -np.log(factor)) - 0.5), 0.5)
+            for factor in (2, 20)
+        )
+        return _Skirt(half * resolution, half / twentieth)
+
+    def _shoulder(self, dip_hz: float, direction: int) -> int | None:
+        """The first node beyond which the floor rises no faster than noise can."""
+        way = np.flatnonzero(direction * (self.nodes - dip_hz) > 0)[::direction]
+        ahead = np.clip(way + direction * _HALF_OCTAVE, 0, len(self.nodes) - 1)
+        distance = _STEP * np.maximum(np.abs(ahead - way), 1)
+        rise = (self.floor[ahead] - self.floor[way]) / distance
+        typical = _typical_log_noise(self.nodes)
+        natural_rise = np.maximum(typical[ahead] - typical[way], 0) / distance
+        outside = ~self.in_dip[way] & ~self.in_dip[ahead]
+        if not outside.any():
+            return None
+        # Noise that is steep throughout, such as a random walk, sets its own standard.
+        natural_rise = np.maximum(natural_rise, np.quantile(rise[outside], 0.2))
+        return int(way[np.argmax(outside & (rise <= natural_rise + _SLACK))])
+
+
+def _typical_log_noise(frequencies: Floats) -> Floats:
+    """The steepest shape of a ground detector's noise: the seismic wall, and shot noise."""
+    return np.log((45 / frequencies) ** 8 + (80 / frequencies) ** 3 + 1 + (frequencies / 300) ** 2)
+
+
+def _lowest_natural(nodes: Floats, floor: Floats) -> Floats:
+    """The least log power that unfiltered noise can have at each node, given the other nodes.
+
+    Each half octave is continued from its lowest point to both sides. The continuation falls as
+    that half octave does or as a detector's noise does, whichever is more, and by the slack too.
     """
-    bins = grid.bins
-    above_wall = power[bins >= min(_WALL_HZ / grid.resolution, bins[-1] / 2)]
-    # Most of the band may be empty, so what is typical is approached from above.
-    floor = 1e-6 * np.quantile(above_wall, 0.9)
-    if not (above_wall > floor).any():
-        return [(0, grid.length // 2)]
-    while (typical := np.median(above_wall[above_wall > floor])) > 1e4 * floor:
-        floor = 1.001e-4 * typical
-    return [
-        (int(bins[start]), int(bins[stop - 1]))
-        for start, stop in true_spans(power < 0.1 * typical)
-        if power[start:stop].min() < 1e-4 * typical
-    ]
+    firsts = np.arange(len(nodes) - _HALF_OCTAVE)
+    if nodes[-1] > 2 * _WALL_HZ:
+        firsts = firsts[nodes[firsts] >= _WALL_HZ]
+    lasts = firsts + _HALF_OCTAVE
+    levels = sliding_window_view(floor, _HALF_OCTAVE + 1).min(axis=1)[firsts]
+    slopes = (floor[lasts] - floor[firsts]) / (_HALF_OCTAVE * _STEP)
+
+    # Rows are the nodes, and columns the half octaves.
+    node = np.arange(len(nodes))[:, None]
+    nearest = np.clip(node, firsts, lasts)
+    distance = _STEP * (node - nearest)
+    typical = _typical_log_noise(nodes)
+    fall = np.maximum(-slopes * distance, typical[nearest] - typical[node]).clip(min=0)
+    return np.max(levels - fall - _SLACK * np.abs(distance), axis=1)

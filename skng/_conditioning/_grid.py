@@ -44,6 +44,11 @@ class FrequencyGrid:
     def frequencies(self) -> NDArray[np.float64]:
         return self.bins.astype(np.float64) * self.resolution
 
+    @property
+    def passbands(self) -> NDArray[np.float64]:
+        """A row of (low, high) in Hz for each piece."""
+        return np.array(self.pieces, dtype=np.float64).reshape(-1, 2) * self.resolution
+
     def without(self, ranges: Iterable[tuple[float, float]]) -> Self:
         """Move the edges so that nothing passes from any of the (low, high) `ranges` in Hz."""
         pieces = self.pieces

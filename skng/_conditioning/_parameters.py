@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from skng._units import in_units
+
 
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
@@ -20,12 +22,14 @@ def is_pair(value: Any) -> bool:
 
 
 def checked_positive(name: str, value: Any, unit: str) -> float:
+    value = in_units(value, "s" if unit == "seconds" else unit, name=name)
     if not is_number(value) or value <= 0:
         raise ValueError(f"{name} must be a positive, finite number of {unit}, got {value!r}.")
     return float(value)
 
 
 def checked_band(band: Any) -> tuple[float, float]:
+    band = in_units(band, "Hz", name="band")
     low, high = map(float, band) if is_pair(band) else (math.nan, math.nan)
     if not 0 <= low < high:
         raise ValueError(f"band must be (low, high) in Hz with 0 <= low < high, got {band!r}.")
@@ -35,6 +39,7 @@ def checked_band(band: Any) -> tuple[float, float]:
 def checked_notches(notches: Any) -> list[tuple[float, float]]:
     if notches is None:
         return []
+    notches = in_units(notches, "Hz", name="notches")
     listed = notches if _is_list(notches) else [notches]
     pairs = [tuple(notch) if _is_list(notch) else (notch, notch) for notch in listed]
     if not all(is_pair(pair) and 0 <= pair[0] <= pair[1] for pair in pairs):

@@ -233,7 +233,8 @@ def test_zeros_in_the_spectrum_are_left_out_of_the_band(empty):
     with pytest.warns(GapWarning, match="no power in"):
         ratio, error = recovered(model, X - common, common)
     width = 300 - (min(empty[1], 330) - empty[0])
-    assert model.output_rate_ == pytest.approx(2 * width, abs=4)
+    # Each edge costs the window's two bins, and a margin of as many again for its skirt.
+    assert width - 4 <= model.output_rate_ / 2 < width
     assert abs(ratio - 1) < 4 * error
     Y = model.transform(X)
     assert np.abs(autocorrelation(Y, 50)).max() < 4.5 / np.sqrt(len(Y))
