@@ -1,13 +1,14 @@
 """From what users pass as `X` to the two detectors' columns, without a copy."""
 
-import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
+
+from skng._tables import is_instance, to_dataframe, unit_ratio
 
 Channels = Sequence[int | str] | None
 Columns = tuple[NDArray[Any], NDArray[Any]]
@@ -20,32 +21,27 @@ _COMPLEX = (
 
 
 def is_dask_array(X: object) -> bool:
-    # While another thread imports the module, it is listed but has no Array yet.
-    return isinstance(X, getattr(sys.modules.get("dask.array"), "Array", ()))
+    return is_instance(X, "dask.array", "Array")
 
 
 def is_dataframe(X: object) -> bool:
-    return hasattr(X, "iloc") and hasattr(X, "columns")
+    return is_instance(X, "pandas", "DataFrame")
 
 
 def as_table(X: Any) -> Any:
-    """Return `X` as a two-dimensional array, DataFrame or Dask array."""
-    if issparse(X):
-        raise TypeError("X is a sparse matrix, but detector output is dense. Pass X.toarray().")
-    if hasattr(X, "to_dask_array"):
-        raise TypeError("X is a Dask DataFrame. Pass X.to_dask_array().")
-    if hasattr(X, "detectors") and hasattr(X, "sample_rate"):
-        raise TypeError(
-            "X is strain as read_strain returns it. Put a Whitener before this in a pipeline, or "
-            "pass its .data if the samples are white already."
-        )
+    """Return `X` as a two-dimensional array, pandas DataFrame or Dask array."""
+    if is_dataframe(X):
+        return X
+    _refuse_other_containers(X)
+    if not is_dask_array(X) and (frame := to_dataframe(X)) is not None:
+        return frame
     if np.ma.is_masked(X):
         raise ValueError(
             "X has masked values. Pass raw strain through skng.Whitener, which takes them for a "
             "gap. Drop their rows only if the samples are white already."
         )
-    table = X if is_dataframe(X) or is_dask_array(X) else np.asarray(X)
-    if not is_dataframe(table) and table.dtype.kind == "c":
+    table = X if is_dask_array(X) else np.asarray(X)
+    if table.dtype.kind == "c":
         raise ValueError(_COMPLEX)
     if table.ndim != 2:
         raise ValueError(
@@ -53,6 +49,27 @@ def as_table(X: Any) -> Any:
             "Reshape your data, for instance with numpy.column_stack([h1, h2])."
         )
     return table
+
+
+def _refuse_other_containers(X: Any) -> None:
+    if issparse(X):
+        raise TypeError("X is a sparse matrix, but detector output is dense. Pass X.toarray().")
+    if is_instance(X, "dask.dataframe", "DataFrame"):
+        raise TypeError("X is a Dask DataFrame. Pass X.to_dask_array().")
+    if is_instance(X, "skng.io", "Strain") or is_instance(X, "skng.io", "Stretches"):
+        raise TypeError(
+            "X is strain as read_strain returns it. Put a Whitener before this in a pipeline, or "
+            "pass its .data if the samples are white already."
+        )
+    parts = list(X.values()) if isinstance(X, Mapping) else X if isinstance(X, list | tuple) else []
+    # As an array they would lose their start times, and be paired row by row.
+    if any(is_instance(part, "gwpy.types", "Series") for part in parts[:2]):
+        raise TypeError(
+            "X holds gwpy time series, each with its own times. Align them with "
+            "skng.io.read_strain(X), and pass the result, or its .data."
+        )
+    if isinstance(X, Mapping):
+        raise TypeError("X is a mapping, not a table. Pass pandas.DataFrame(X).")
 
 
 def column_positions(table: Any, channels: Channels) -> tuple[int, int]:
@@ -111,6 +128,8 @@ def take_columns(table: Any, positions: tuple[int, int]) -> Columns:
     """Return two columns of `table` as arrays of real numbers: views, where they are such."""
     if is_dataframe(table):
         first, second = (_real(_series_values(table.iloc[:, at])) for at in positions)
+        if (ratio := unit_ratio(table, positions)) != 1:
+            second = second * np.float64(ratio)
     else:
         first, second = (_real(np.asarray(table[:, at])) for at in positions)
     return first, second

@@ -19,7 +19,7 @@ ROWS = [
     ("__main__",),
 ]
 ROW = {name: row for row, names in enumerate(ROWS, start=1) for name in names}
-WITHIN_A_ROW = {("distributions", "cumulants")}
+WITHIN_A_ROW = {("distributions", "cumulants"), ("_columns", "_tables")}
 HEAVY = {
     *("dask", "gwframe", "h5py", "joblib", "matplotlib", "numba", "numpy"),
     *("pandas", "scipy", "sklearn", "statsmodels", "tqdm"),
