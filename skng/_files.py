@@ -3,7 +3,7 @@
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,10 +20,26 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         raise OSError(f"Cannot write {path}: it is not a regular file. Give a file's name.")
     scratch = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with scratch.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(target)
+        with writing(path):
+            with scratch.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            scratch.replace(target)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+@contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Name `path` in the system's errors, which name a scratch file or none at all."""
+    try:
+        yield
+    except OSError as error:
+        failure = type(error)(
+            f"Cannot write {path}: {error.strerror or error}. "
+            "Check the folder's permissions and free space, or choose another."
+        )
+        failure.errno = error.errno
+        raise failure from error

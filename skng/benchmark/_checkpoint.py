@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import skng
-from skng._files import atomic_write
+from skng._files import atomic_write, writing
 from skng.benchmark._fingerprint import agree, fingerprint
 
 Key = tuple[str, bool, int]  # the scenario, whether it has a signal, and the trial
@@ -33,7 +33,7 @@ class Checkpoint:
                 file.write(_line({"format": _FORMAT, "seed": seed, "settings": settings}))
 
     def add(self, key: Key, records: Any) -> None:
-        with self._path.open("ab") as file:
+        with writing(self._path), self._path.open("ab") as file:
             file.write(_line({"key": key, "records": records, "version": skng.__version__}))
 
     def _resume(self, settings: dict[str, Any]) -> None:
