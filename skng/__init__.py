@@ -12,10 +12,12 @@ __all__ = [
     "CrossCorrelationDetector",
     "CrossSpectrum",
     "EdgeworthMLEstimator",
+    "IntermittentEstimator",
     "IsotropicEstimator",
     "MomentCumulantEstimator",
     "PoissonMLEstimator",
     "PopcornMLEstimator",
+    "Segments",
     "Sketch",
     "Whitener",
     "log_likelihood_ratio_scorer",
@@ -25,10 +27,12 @@ if TYPE_CHECKING:
     from skng.estimators import (
         CrossCorrelationDetector,
         EdgeworthMLEstimator,
+        IntermittentEstimator,
         IsotropicEstimator,
         MomentCumulantEstimator,
         PoissonMLEstimator,
         PopcornMLEstimator,
+        Segments,
         log_likelihood_ratio_scorer,
     )
     from skng.preprocessing import Whitener

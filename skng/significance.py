@@ -21,7 +21,7 @@ from skng._columns import as_table, column_positions, take_columns
 from skng._intercept import intercept_warnings
 from skng._parallel import for_workers, run_tasks
 from skng._validation import Seed, as_generator, check_count
-from skng.estimators import SketchEstimator
+from skng.estimators import IntermittentEstimator, IsotropicEstimator, SketchEstimator
 from skng.exceptions import (
     IdentifiabilityWarning,
     NonGaussianNoiseWarning,
@@ -49,12 +49,13 @@ class SignificanceResult:
     null_distribution : ndarray
         The same on each slide or simulation.
     shifts : ndarray or None
-        By how many rows each slide moved the second detector.
+        By how many rows each slide moved the second detector. For separated detectors, by which
+        share of each stretch.
     """
 
     statistic: float
     null_distribution: NDArray[np.float64] = field(repr=False)
-    shifts: NDArray[np.int64] | None = field(default=None, repr=False)
+    shifts: NDArray[Any] | None = field(default=None, repr=False)
 
     @property
     def pvalue(self) -> float:
@@ -81,12 +82,16 @@ def time_slide_test(
     A pipeline's earlier steps are fitted and applied once, so the slides are of whitened data.
     The signal stays in each detector, so a loud one raises the slides too.
 
+    The searches of separated detectors are slid within each stretch of about 256 s, so that the
+    noise keeps its level.
+
     Parameters
     ----------
     estimator : estimator, or pipeline that ends in one
         Anything whose ``fit`` sets ``statistic_``. It is cloned, and need not be fitted.
     X : array, DataFrame or memory map of shape (n_samples, 2)
-        What the estimator or pipeline takes, in order of time.
+        What the estimator or pipeline takes, in order of time. For separated detectors that is
+        also a Strain, an iterable of them, or Segments.
     n_slides : int, default=99
         The least p-value is ``1 / (n_slides + 1)``.
     random_state : int or NumPy generator, optional
@@ -95,7 +100,7 @@ def time_slide_test(
         The number of slides fitted at once; -1 uses every core.
     min_shift : int, optional
         The least shift in either direction, in rows after whitening. By default a tenth of them.
-        It is never less than a `Whitener`'s memory.
+        It is never less than a `Whitener`'s memory. It does not apply to separated detectors.
     progress : bool, optional
         Whether to show a progress bar. By default it shows on a terminal or in a notebook.
 
@@ -119,6 +124,13 @@ def time_slide_test(
             "use monte_carlo_test."
         )
     final, X, memory = _prepare(estimator, X)
+    if isinstance(final, IntermittentEstimator | IsotropicEstimator):
+        if min_shift is not None:
+            raise ValueError(
+                "Separated detectors are slid by at least a tenth of each stretch. "
+                "Leave min_shift out."
+            )
+        return _slide_within_stretches(final, X, _draw_fractions(n_slides, rng), n_jobs, progress)
     table = as_table(X)
     columns = take_columns(table, column_positions(table, getattr(final, "channels", None)))
     n_rows = len(columns[0])
@@ -177,6 +189,11 @@ def monte_carlo_test(
     """
     n_trials, rng = check_count(n_trials, "n_trials"), as_generator(random_state)
     final, X, _ = _prepare(estimator, X)
+    if isinstance(final, IntermittentEstimator | IsotropicEstimator):
+        raise TypeError(
+            "monte_carlo_test draws white samples, and not the strain of separated detectors. "
+            "Use time_slide_test, or simulate strain with skng.datasets.make_strain."
+        )
     fitted = _fit(final, X, ignoring=_ABOUT_ESTIMATES)
     if isinstance(fitted, SketchEstimator):
         fitted._doubt_pvalue()
@@ -213,6 +230,43 @@ def _draw_shifts(n_rows: int, least: int, n_slides: int, rng: np.random.Generato
             f"fewer than n_slides={n_slides}. Use more data, fewer slides or a smaller min_shift."
         )
     return least + rng.choice(available, size=n_slides, replace=False)
+
+
+def _draw_fractions(n_slides: int, rng: np.random.Generator) -> NDArray[np.float64]:
+    """Shares of a stretch from 0.1 to 0.9. Even steps keep the slides as unlike as they can be."""
+    return 0.1 + 0.8 * (np.arange(n_slides) + rng.uniform()) / n_slides
+
+
+def _slide_within_stretches(
+    estimator: Any, X: Any, fractions: NDArray[Any], n_jobs: int | None, progress: bool | None
+) -> SignificanceResult:
+    """The test for separated detectors, which whitens the strain once."""
+    estimator = clone(estimator)
+    if n_jobs is not None:
+        estimator.set_params(n_jobs=n_jobs)
+    if isinstance(estimator, IntermittentEstimator):
+        statistic, slides, in_threads = _intermittent_slides(estimator, X, fractions)
+        null = _run(slides, "slides", n_jobs=n_jobs, progress=progress, in_threads=in_threads)
+        return SignificanceResult(statistic, null, fractions)
+
+    statistic, null = estimator._slide_statistics(X, fractions.tolist())
+    # This statistic is continuous, so equal values come from equal shifts.
+    n_different = len(np.unique(null))
+    if n_different < len(null):
+        raise ValueError(
+            f"The strain allows {n_different} different slides, fewer than n_slides={len(null)}. "
+            "Use more data, or fewer slides."
+        )
+    return SignificanceResult(statistic, null, fractions)
+
+
+def _intermittent_slides(
+    estimator: IntermittentEstimator, X: Any, fractions: NDArray[Any]
+) -> tuple[float, list[Callable[[], float]], bool]:
+    """The statistic, a task for each slide, and whether those must run in this process."""
+    with intercept_warnings(*_ABOUT_ESTIMATES):
+        estimator.fit(X)
+    return estimator.statistic_, *estimator._fitted.slides(fractions.tolist())
 
 
 def _run(

@@ -8,6 +8,7 @@ import numpy as np
 
 from skng._units import in_units
 from skng._validation import Seed, as_generator, check_count, check_number
+from skng.datasets._bursts import Bursts, BurstTrain, truth_of
 from skng.datasets._noise_curves import Array, NoiseCurve, get_noise_curves
 from skng.datasets._processes import (
     Drifting,
@@ -33,6 +34,7 @@ def make_strain(
     noise: Any = "design",
     omega: float = 0.0,
     spectral_index: float = 2 / 3,
+    bursts: Bursts | None = None,
     glitch_rate: float = 0.0,
     glitch_snr: tuple[float, float] = (5.0, 300.0),
     drift: float = 0.0,
@@ -41,6 +43,7 @@ def make_strain(
     gaps: Sequence[tuple[float, float]] = (),
     start_time: float = 0.0,
     stretch_duration: float | None = None,
+    return_truth: bool = False,
     random_state: Seed = None,
 ) -> Any:
     """Simulate the raw strain of two separated detectors, with a background and real noise's flaws.
@@ -61,6 +64,8 @@ def make_strain(
         The energy density at 25 Hz of a Gaussian, isotropic background.
     spectral_index : float, default=2/3
         The background is ``omega·(f/25 Hz)^spectral_index``.
+    bursts : Bursts, optional
+        An intermittent background with the same spectral index, on top of the Gaussian one.
     glitch_rate : float, default=0.0
         The mean number of glitches a second in each detector: sine-Gaussians of 25 to 250 Hz.
     glitch_snr : pair of float, default=(5.0, 300.0)
@@ -78,13 +83,17 @@ def make_strain(
         The GPS time of the first row.
     stretch_duration : float, optional
         If given, the same strain comes in stretches of so many seconds, in bounded memory.
+    return_truth : bool, default=False
+        Whether to return the true energy densities and the list of bursts too.
     random_state : int or NumPy generator, optional
         The seed. One seed gives the same noise whatever is added to it.
 
     Returns
     -------
-    Strain, or an iterable of Strain
+    strain : Strain, or an iterable of Strain
         The iterable is like that of :func:`skng.io.iter_strain`.
+    truth : StrainTruth
+        Only with `return_truth`.
 
     Examples
     --------
@@ -105,13 +114,26 @@ def make_strain(
     drift = check_number(drift, "drift", low=0, high=1)
     # Each part has a seed of its own, so that adding one leaves the others as they were.
     seeds = as_generator(random_state).integers(2**63, size=8).tolist()
-    noise_seed, background_seed, glitch_seed, drift_seed, *_ = seeds
+    noise_seed, background_seed, glitch_seed, drift_seed, burst_seed, *_ = seeds
 
     parts: list[Part] = [_noise(curves, _checked_lines(lines, "lines", rate), rate, noise_seed)]
     if drift > 0:
         parts = [Drifting(parts[0], drift, rate, drift_seed)]
     if omega > 0:
         parts.append(_background(baseline, omega, spectral_index, rate, background_seed))
+    train = None
+    if bursts is not None:
+        if not isinstance(bursts, Bursts):
+            raise TypeError(f"bursts must be like Bursts(omega=1e-7, rate=0.1); got {bursts!r}.")
+        train = BurstTrain(
+            bursts,
+            baseline,
+            spectral_index=spectral_index,
+            n_rows=n_rows,
+            sample_rate=rate,
+            seed=burst_seed,
+        )
+        parts.append(train)
     if glitch_rate > 0:
         parts.append(
             Glitches(glitch_rate, _snr_range(glitch_snr, curves), curves, rate, glitch_seed)
@@ -136,9 +158,10 @@ def make_strain(
         start_time=check_number(start_time, "start_time"),
         detectors=(baseline[0].name, baseline[1].name),
     )
-    if stretch_duration is None:
-        return stretches[0]
-    return stretches
+    strain = stretches[0] if stretch_duration is None else stretches
+    if return_truth:
+        return strain, truth_of(train, curves, steady_omega=omega, start_time=start_time)
+    return strain
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,10 +1,12 @@
 """The estimators, and a scorer for them. Import them from `skng` itself."""
 
+from skng._bursts import Segments as Segments
 from skng._inference import Summary as Summary
 from skng._pickles import keep_old_names
 from skng.estimators._base import SketchEstimator as SketchEstimator
 from skng.estimators._cross_correlation import CrossCorrelationDetector
 from skng.estimators._edgeworth import EdgeworthMLEstimator
+from skng.estimators._intermittent import IntermittentEstimator
 from skng.estimators._isotropic import IsotropicEstimator
 from skng.estimators._moments import MomentCumulantEstimator
 from skng.estimators._poisson import PoissonMLEstimator
@@ -14,6 +16,7 @@ from skng.estimators._scorer import log_likelihood_ratio_scorer
 __all__ = [
     "CrossCorrelationDetector",
     "EdgeworthMLEstimator",
+    "IntermittentEstimator",
     "IsotropicEstimator",
     "MomentCumulantEstimator",
     "PoissonMLEstimator",

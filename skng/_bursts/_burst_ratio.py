@@ -1,0 +1,166 @@
+"""B(A): how much likelier a segment is with a burst of energy density A than in plain noise.
+
+In each bin, a Gaussian burst gives the pair ``z = (z1, z2)`` the covariance::
+
+    C = [[1 + a1, c], [conj(c), 1 + a2]]        det C = (1 + a1)·(1 + a2) − |c|²
+
+where ``a_i = A·|R_i|²·g_i`` and ``c = A·R1·conj(R2)·√(g1·g2)·exp(−2πi·f·τ)``. Apart from a
+constant, its log density is the sum over bins of::
+
+    −[(1 + a2)·|z1|² + (1 + a1)·|z2|² − 2·Re(conj(c)·z1·conj(z2))] / det C − ln det C
+
+That is linear in the *products* ``|z1|²``, ``|z2|²`` and ``z1·conj(z2)``, so one matrix product
+gives it for many segments and sources. B is the mean of the densities, over that of plain noise.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skng._bursts._sources import LOG2_LOUDNESS, Cells, Complexes
+from skng._bursts._stretch import Coefficients
+from skng._inference import Floats
+
+Singles = NDArray[np.float32]
+
+# A is on a grid, in a unit at which a typical burst's excess power is 1 standard deviation.
+AMPLITUDES = 2.0 ** np.arange(-2, 16)
+# The grid of A times a source's loudness. Below it, the ratio is linear in A.
+_STRENGTHS = 2.0 ** np.arange(-1, 18)
+# A burst that is expected to give a larger log ratio than this leaves no segment quiet.
+_QUIET_LOG_RATIO = 60.0
+# Smaller terms are raised to this, since numbers near underflow are slow.
+_LEAST_LOG = np.float32(-60.0)
+# So many numbers at a time stay in the processor's cache.
+_CACHE_SIZE = 1 << 18
+
+
+def products(z: Coefficients) -> Singles:
+    """For each segment: ``|z1|²``, ``|z2|²``, then ``z1·conj(z2)`` as pairs of reals, then 1."""
+    _, n_segments, n_bins = z.shape
+    out = np.empty((n_segments, 4 * n_bins + 1), dtype=np.float32)
+    out[:, :n_bins] = power(z[0])
+    out[:, n_bins : 2 * n_bins] = power(z[1])
+    out[:, 2 * n_bins : -1] = (z[0] * z[1].conj()).view(np.float32)
+    out[:, -1] = 1
+    return out
+
+
+def power(z: Coefficients) -> Singles:
+    squares = np.square(z.view(np.float32))
+    return squares[..., 0::2] + squares[..., 1::2]
+
+
+@dataclass(frozen=True, eq=False)
+class BurstRatio:
+    """Gaussian densities, one for each cell and strength, and their weights at each A.
+
+    Attributes
+    ----------
+    matrix : array of shape (n_densities, 4 * n_bins + 1)
+        Times a segment's `products`, the log densities.
+    weights : array of shape (n_amplitudes, n_densities)
+    silent : array of shape (n_amplitudes,)
+        The weight of plain noise, for the sources that are too faint to see.
+    """
+
+    matrix: Singles
+    weights: Singles
+    silent: Floats
+
+    @classmethod
+    def of(
+        cls, cells: Cells, variances: Floats, delayed_covariances: Complexes, *, quiet: bool
+    ) -> Self:
+        """The densities for a stretch's g, in the unit of A. `quiet` leaves out loud bursts."""
+        unit_a = (cells.shares[:, :, None] * variances[:, None, :]).astype(np.float32)
+        unit_c = (cells.cross @ delayed_covariances).astype(np.complex64)
+        weights = _weights(cells)
+        silent = 1 - weights.sum(axis=(1, 2))
+
+        strengths = _STRENGTHS.astype(np.float32)
+        needed = np.ones((len(strengths), len(unit_c)), dtype=bool)
+        if quiet:
+            # The mean log ratio of a fully coherent burst is Σ(a − ln(1 + a)), with a = a1 + a2.
+            total = strengths[:, None, None] * unit_a.sum(axis=0)
+            needed = np.sum(total - np.log1p(total), axis=2) < _QUIET_LOG_RATIO
+        strength_index, cell = np.nonzero(needed)
+        strength = strengths[strength_index, None]
+        a1 = strength * unit_a[0, cell]
+        a2 = strength * unit_a[1, cell]
+        c = strength * unit_c[cell]
+        matrix = _log_density_matrix(a1, a2, c)
+        return cls(matrix, weights[:, strength_index, cell].astype(np.float32), silent)
+
+    def of_quiet(self, products: Singles) -> Singles:
+        """B, of shape (n_amplitudes, n_segments), where it cannot overflow."""
+        n_powers = products.shape[1] // 2
+        matrix = self.matrix.copy()
+        matrix[:, :n_powers] += 1  # divides by plain noise's density
+        ratios = np.empty((len(AMPLITUDES), len(products)), dtype=np.float32)
+        for rows in self._batches(len(products)):
+            terms = matrix @ products[rows].T
+            np.maximum(terms, _LEAST_LOG, out=terms)
+            ratios[:, rows] = self.weights @ np.exp(terms, out=terms)
+        return ratios + self.silent[:, None].astype(np.float32)
+
+    def log_densities(self, products: Singles) -> Floats:
+        """The log of B times plain noise's density, which stays exact beside the loudest glitch."""
+        n_powers = products.shape[1] // 2
+        logs = np.empty((len(AMPLITUDES), len(products)))
+        for rows in self._batches(len(products)):
+            terms = products[rows] @ self.matrix.T
+            largest = terms.max(axis=1)
+            terms -= largest[:, None]
+            np.maximum(terms, _LEAST_LOG, out=terms)
+            sums = self.weights @ np.exp(terms, out=terms).T
+            logs[:, rows] = np.log(sums, dtype=np.float64) + largest
+        plain_noise = -products[:, :n_powers].sum(axis=1, dtype=np.float64)
+        return np.logaddexp(logs, np.log(np.maximum(self.silent, 1e-30))[:, None] + plain_noise)
+
+    def _batches(self, n_segments: int) -> list[slice]:
+        size = max(_CACHE_SIZE // max(len(self.matrix), 1), 256)
+        return [slice(start, start + size) for start in range(0, n_segments, size)]
+
+
+def _log_density_matrix(a1: Singles, a2: Singles, c: Coefficients) -> Singles:
+    n_bins = a1.shape[1]
+    # Rounding must not make the coherence more than complete.
+    determinant = 1 + a1 + a2 + np.maximum(a1 * a2 - power(c), 0)
+    minus_inverse = -1 / determinant
+    matrix = np.empty((len(a1), 4 * n_bins + 1), dtype=np.float32)
+    matrix[:, :n_bins] = (1 + a2) * minus_inverse
+    matrix[:, n_bins : 2 * n_bins] = (1 + a1) * minus_inverse
+    matrix[:, 2 * n_bins : -1] = (c * (-2 * minus_inverse)).view(np.float32)
+    matrix[:, -1] = -np.log(determinant).sum(axis=1)
+    return matrix
+
+
+def _weights(cells: Cells) -> Floats:
+    """The chance of each strength and cell, of shape (n_amplitudes, n_strengths, n_cells)."""
+    strength = AMPLITUDES[:, None] * 2.0**LOG2_LOUDNESS
+    nearest = np.clip(strength, _STRENGTHS[0], _STRENGTHS[-1])
+    # A fainter burst counts as a share of the faintest on the grid, which keeps the mean.
+    share = np.minimum(strength / _STRENGTHS[0], 1)
+    on_grid = nearest[:, None, :] == _STRENGTHS[:, None]
+    return (on_grid * share[:, None, :]) @ cells.probability.T
+
+
+def at_levels(excesses: NDArray[Any], levels: Singles) -> NDArray[Any]:
+    """``B − 1`` for segments that were divided by a running level, where A looks like A/level.
+
+    That lies between two of `AMPLITUDES`, whose ratios are mixed so as to keep the mean.
+    """
+    shift = np.floor(-np.log2(levels)).astype(np.int32)
+    upper_share = 1 / np.ldexp(levels, shift) - 1
+    mixed = np.zeros_like(excesses)
+    for step in np.union1d(shift, shift + 1):
+        index = np.arange(len(AMPLITUDES)) + step
+        moved = excesses[np.clip(index, 0, len(AMPLITUDES) - 1)]
+        # Below the grid, B − 1 is proportional to A.
+        moved[index < 0] *= 2.0 ** index[index < 0, None]
+        moved *= (shift == step) * (1 - upper_share) + (shift == step - 1) * upper_share
+        mixed += moved
+    return mixed

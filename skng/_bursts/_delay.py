@@ -1,0 +1,56 @@
+"""The delay of one burst between the detectors.
+
+Its posterior is the burst's likelihood ratio, summed over the sources with each delay. One source
+has a covariance of rank 1, so with ``a_i = s·share_i·g_i`` at the strength s::
+
+    ln L = Σ_f [ (a1·|z1|² + a2·|z2|² + 2·Re(conj(c)·z1·conj(z2))) / D − ln D ]
+
+with ``D = 1 + a1 + a2``, and c as in `_burst_ratio`. The strength is the one that suits the
+burst's power best.
+"""
+
+import numpy as np
+
+from skng._bursts._signal import Background
+from skng._bursts._sources import draw_sources
+from skng._bursts._stretch import Coefficients, SegmentedStretch
+from skng._inference import Floats
+
+# The first detector's share of the power, of which the two add up to 2.
+_SHARES = np.linspace(0, 2, 33)
+_STRENGTHS = 2.0 ** np.arange(0, 24)
+
+
+def delay_posteriors(background: Background, stretch: SegmentedStretch, z: Coefficients) -> Floats:
+    """For each segment of `z`, the probability of each of the background's delays."""
+    sources = draw_sources(*background.detectors)
+    variances = background.variances(stretch)
+    unit = 1 / np.linalg.norm(variances)
+    a1 = unit * _STRENGTHS[:, None, None] * _SHARES[:, None] * variances[0]
+    a2 = unit * _STRENGTHS[:, None, None] * (2 - _SHARES[:, None]) * variances[1]
+    inverse = 1 / (1 + a1 + a2)
+    log_determinant = np.log1p(a1 + a2).sum(axis=2)
+    unit_c = unit * background.delayed_covariances(stretch)
+
+    # Each source keeps its phase, and takes the nearest of the shares.
+    share_index = np.rint(sources.shares[0] / _SHARES[1]).astype(np.intp)
+    moduli = np.sqrt(_SHARES * (2 - _SHARES))
+    cross = moduli[share_index] * np.exp(1j * np.angle(sources.cross))
+    # Among bursts of a given strength, sources in good directions are commoner, as they are seen
+    # from further away.
+    prior = sources.loudness**1.5
+
+    posteriors = np.empty((z.shape[1], len(sources.delay_grid)))
+    for posterior, z1, z2 in zip(posteriors, *z.astype(np.complex128), strict=True):
+        power1, power2 = np.abs(z1) ** 2, np.abs(z2) ** 2
+        incoherent = (a1 * inverse) @ power1 + (a2 * inverse) @ power2 - log_determinant
+        # If each bin had the best phase, the coherent part would be this.
+        at_best = (2 * np.sqrt(a1 * a2) * inverse) @ np.sqrt(power1 * power2)
+        best = np.argmax(np.max(incoherent + at_best, axis=1))
+
+        coherent = 2 * _STRENGTHS[best] * (inverse[best] * z1 * z2.conj()) @ unit_c.conj().T
+        logs = (cross.conj() * coherent[share_index, sources.delay_index]).real
+        logs += incoherent[best, share_index]
+        weights = prior * np.exp(logs - logs.max())
+        posterior[:] = np.bincount(sources.delay_index, weights, len(posterior)) / weights.sum()
+    return posteriors

@@ -1,0 +1,130 @@
+"""From the maxima to estimates with errors, in the model's unit of Ω."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skng._bursts._likelihood import LOG_DUTY_CYCLE, POSITION, STEADY, BurstLikelihood, Point
+from skng._bursts._populations import Population
+from skng._bursts._search import ANY_SIGN, Search
+from skng._inference import (
+    CountedInBursts,
+    Estimate,
+    Floats,
+    Fraction,
+    Interval,
+    Logarithmic,
+    Symmetric,
+    propagate_errors,
+)
+
+# A ln Λ that noise all but never reaches, and that of one burst at the edge of the noise.
+DETECTED = 12.0
+HINT = 3.0
+_FEW_BURSTS = 10
+# Errors come from the scatter among at least so many spans of time, of 1 to 16 s.
+_SPANS = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Unsplit(Estimate):
+    """A part of a total that the data do not divide. It may be nothing, or all of it."""
+
+    total: Estimate
+
+    def interval(self, alpha: float) -> Interval:
+        upper = max(self.total.interval(alpha).upper, self.total.upper_limit(1 - alpha / 2))
+        return Interval(min(self.value, 0.0), max(self.value, upper), "not measured")
+
+
+class _Unmeasured(Estimate):
+    def interval(self, alpha: float) -> Interval:
+        return Interval(0.0, np.inf, "not measured")
+
+
+def estimates_of(search: Search, n_bursts: float) -> dict[str, Estimate]:
+    """The estimates by name. `n_bursts` is the number of separate bursts that the fit expects."""
+    point = search.estimate
+    burst = float(search.population.mean(point.position)) if point.duty_cycle > 0 else 0.0
+    intermittent = point.duty_cycle * burst
+    omega = point.steady + intermittent
+
+    if search.gain_of_bursts < HINT:
+        # The bursts may be anything, and the total has the error that it has without them.
+        total: Estimate = Symmetric(omega, _errors(search, search.steady, None)["omega"])
+        return {
+            "omega": total,
+            "steady_omega": _Unsplit(point.steady, np.inf, total=total),
+            "intermittent_omega": _Unsplit(intermittent, np.inf, total=total),
+            "duty_cycle": Fraction(point.duty_cycle, np.inf),
+            "burst_omega": _Unmeasured(burst, np.inf),
+        }
+
+    errors = _errors(search, point, search.population)
+    is_few = n_bursts < _FEW_BURSTS
+
+    def counted(plain: Estimate) -> Estimate:
+        return CountedInBursts.of(
+            plain, burst_part=intermittent, n_bursts=n_bursts, widens_interval=is_few
+        )
+
+    return {
+        "omega": counted(Symmetric(omega, errors["omega"])),
+        "steady_omega": Symmetric(point.steady, errors["steady_omega"]),
+        "intermittent_omega": counted(Logarithmic(intermittent, errors["intermittent_omega"])),
+        "duty_cycle": Fraction(point.duty_cycle, errors["duty_cycle"]),
+        "burst_omega": Logarithmic(burst, errors["burst_omega"]),
+    }
+
+
+def _errors(search: Search, point: Point, population: Population | None) -> dict[str, float]:
+    """Standard errors, with the noise's weights that are above 0 left free."""
+    table = search.table
+    likelihood = BurstLikelihood(table, population, ANY_SIGN)
+    vector = likelihood.vector(point)
+    seconds = np.clip(table.duration / _SPANS, 1, 16)
+    curvature, scatter = likelihood.curvature_and_scatter(vector, seconds)
+
+    is_free = (vector > likelihood.lower) & (vector < likelihood.upper)
+    is_free[STEADY] = True
+    is_free[LOG_DUTY_CYCLE] = population is not None
+    signal = len(vector) + STEADY + np.flatnonzero(is_free[STEADY:])
+    noise = np.flatnonzero(is_free[:STEADY])
+
+    # Each column moves one of the signal's parameters, and lets the noise's weights follow.
+    directions = np.eye(len(vector))[:, signal]
+    directions[noise] = -_solve(curvature[np.ix_(noise, noise)], curvature[np.ix_(noise, signal)])
+
+    derivatives = _derivatives(point, search.population)
+    jacobian = np.column_stack(list(derivatives.values()))[is_free[STEADY:]]
+    errors = propagate_errors(
+        directions.T @ curvature @ directions,
+        directions.T @ scatter @ directions,
+        jacobian,
+        np.zeros(len(signal)),
+    )
+    stderr = dict(zip(derivatives, errors.stderr.tolist(), strict=True))
+    if not is_free[POSITION]:
+        stderr["burst_omega"] = stderr["duty_cycle"] = np.inf
+    return stderr
+
+
+def _solve(matrix: Floats, right: Floats) -> Floats:
+    """``matrix⁻¹·right``, without the directions in which components stand in for each other."""
+    norm = np.sqrt(np.abs(np.diag(matrix)))[:, None] + 1e-150
+    inverse = np.linalg.pinv(matrix / (norm * norm.T), 1e-7, hermitian=True)
+    return inverse @ (right / norm) / norm
+
+
+def _derivatives(point: Point, population: Population) -> dict[str, Floats]:
+    """Each quantity's derivatives by Ω_s, ln ξ and the population's position."""
+    xi = point.duty_cycle
+    mean = population.mean(point.position)
+    slope = population.mean(point.position, 1)
+    return {
+        "omega": np.array([1, xi * mean, xi * slope]),
+        "steady_omega": np.array([1, 0, 0]),
+        "intermittent_omega": np.array([0, xi * mean, xi * slope]),
+        "duty_cycle": np.array([0, xi, 0]),
+        "burst_omega": np.array([0, 0, slope]),
+    }

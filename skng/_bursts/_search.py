@@ -1,0 +1,164 @@
+"""Finding the maxima: noise alone, a steady background, bursts, and both."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from skng._bursts._likelihood import LARGEST_DUTY_CYCLE, BurstLikelihood, Point
+from skng._bursts._populations import HIGHEST_POSITION, LOWEST_POSITION, Population
+from skng._bursts._stretch import N_GRIDS
+from skng._bursts._table import Table
+from skng._inference import Floats
+
+ABSENT = (0.0, 0.0)
+POSITIVE = (0.0, np.inf)
+ANY_SIGN = (-np.inf, np.inf)
+
+_POSITIONS = np.arange(LOWEST_POSITION, HIGHEST_POSITION + 1)
+_MOST_STARTS = 2
+# Up to this x, the scan takes ln(1 + ξ·x) as a parabola.
+_SMALL_EXCESS = 4.0
+# Bursts that gain less than this are not there.
+_LEAST_GAIN = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The maxima of one table. Each is climbed when it is first needed."""
+
+    table: Table
+    population: Population
+
+    @cached_property
+    def noise(self) -> Point:
+        """Noise alone."""
+        start = Point(noise_weights=np.concatenate(self.table.model.noise_weights))
+        return BurstLikelihood(self.table, None, ABSENT).maximum(start)
+
+    @cached_property
+    def steady(self) -> Point:
+        """A steady background of either sign, without bursts."""
+        return BurstLikelihood(self.table, None, ANY_SIGN).maximum(self.noise)
+
+    @property
+    def without_bursts(self) -> Point:
+        """A steady background that is not negative."""
+        return self.steady if self.steady.steady > 0 else self.noise
+
+    @cached_property
+    def evidence(self) -> Point:
+        """Bursts and a steady background that is not negative: the hypothesis that is tested."""
+        likelihood = BurstLikelihood(self.table, self.population, POSITIVE)
+        starts = self._starts(self.without_bursts)
+        return _best(self.without_bursts, [likelihood.maximum(start) for start in starts])
+
+    @cached_property
+    def estimate(self) -> Point:
+        """The same with a steady term of either sign, which keeps the total unbiased."""
+        if self.evidence.duty_cycle == 0:
+            return self.steady
+        if self.evidence.steady > 0:
+            return self.evidence
+        likelihood = BurstLikelihood(self.table, self.population, ANY_SIGN)
+        return _best(self.steady, [likelihood.maximum(self.evidence)])
+
+    @cached_property
+    def without_steady(self) -> Point:
+        """Bursts alone."""
+        both = self.evidence
+        if both.steady == 0:
+            return both
+        # The faintest bursts can stand in for the steady background.
+        faintest = float(self.population.mean(LOWEST_POSITION))
+        duty_cycle = min(both.steady / faintest, LARGEST_DUTY_CYCLE)
+        starts = [replace(self.noise, duty_cycle=duty_cycle, position=LOWEST_POSITION)]
+        if both.duty_cycle > 0:
+            starts.append(both)
+        likelihood = BurstLikelihood(self.table, self.population, ABSENT)
+        return _best(self.noise, [likelihood.maximum(start) for start in starts])
+
+    @property
+    def log_likelihood_ratio(self) -> float:
+        return self.evidence.log_likelihood - self.noise.log_likelihood
+
+    @property
+    def gain_of_bursts(self) -> float:
+        return self.evidence.log_likelihood - self.without_bursts.log_likelihood
+
+    @property
+    def gain_of_steady(self) -> float:
+        return max(self.evidence.log_likelihood - self.without_steady.log_likelihood, 0.0)
+
+    @property
+    def converged(self) -> bool:
+        return self.noise.converged and self.evidence.converged and self.estimate.converged
+
+    @property
+    def n_iter(self) -> int:
+        return sum(
+            point.n_iter for point in {self.noise, self.steady, self.evidence, self.estimate}
+        )
+
+    def profile(self, duty_cycles: Floats, positions: Floats) -> Floats:
+        """ln Λ at each ξ and position, with the noise and the steady term at their best."""
+        likelihood = BurstLikelihood(self.table, self.population, POSITIVE)
+        heights = np.full((len(duty_cycles), len(positions)), np.nan)
+        rising = [row for row in np.argsort(duty_cycles) if duty_cycles[row] <= LARGEST_DUTY_CYCLE]
+        for column in np.flatnonzero(np.isfinite(positions)):
+            # Each climb starts where the last ended, from rare bursts to frequent ones.
+            point = self.without_bursts
+            for row in rising:
+                likelihood.hold_bursts(duty_cycles[row], positions[column])
+                point = likelihood.maximum(point)
+                if not np.isfinite(point.log_likelihood):
+                    point = likelihood.maximum(self._with_plain_noise(point))
+                heights[row, column] = point.log_likelihood
+        return heights - self.noise.log_likelihood
+
+    def _with_plain_noise(self, point: Point) -> Point:
+        """A start that no segment rules out, since plain noise has most of the weight."""
+        is_glitch = np.concatenate([each.is_glitch for each in self.table.model.noise])
+        return replace(point, noise_weights=self.noise.noise_weights * is_glitch, steady=0.0)
+
+    def _starts(self, point: Point) -> list[Point]:
+        """The bursts that would raise the likelihood of `point` most, with all else held.
+
+        Adding bursts multiplies a segment's ratio by ``1 + ξ·x``, with ``x = q1·q2·(B − 1)/f``.
+        """
+        likelihood = BurstLikelihood(self.table, None, ANY_SIGN)
+        chances = self.population.weights(_POSITIONS)
+        duty_cycles = np.geomspace(0.1 / self.table.n_segments, LARGEST_DUTY_CYCLE, 24)
+        first_sum = np.zeros(len(_POSITIONS))
+        second_sum = np.zeros(len(_POSITIONS))
+        gains = np.zeros((len(duty_cycles), len(_POSITIONS)))
+        all_terms = likelihood.terms(likelihood.vector(point))
+        for block, terms in zip(self.table.blocks, all_terms, strict=True):
+            x = chances.astype(block.bursts.dtype) @ block.bursts
+            x *= terms.clean / terms.ratio
+            large = np.flatnonzero(x > _SMALL_EXCESS)
+            of_position = large // x.shape[1] == np.arange(len(_POSITIONS))[:, None]
+            logs = np.log1p(duty_cycles.astype(x.dtype)[:, None] * x.flat[large])
+            gains += logs @ of_position.T.astype(x.dtype)
+            x.flat[large] = 0
+            first_sum += x.sum(axis=1)
+            second_sum += np.einsum("pn,pn->p", x, x)
+        gains += np.outer(duty_cycles, first_sum) - np.outer(duty_cycles**2 / 2, second_sum)
+
+        best = gains.max(axis=0) / N_GRIDS
+        padded = np.pad(best, 1, constant_values=-np.inf)
+        is_peak = (best >= padded[:-2]) & (best > padded[2:]) & (best > 0)
+        # The noise's weights have taken up much of what faint bursts add, so those gain more in
+        # the climb than they do here.
+        is_peak &= best > best.max() / 8 - 1
+        peaks = sorted(np.flatnonzero(is_peak), key=lambda peak: -best[peak])[:_MOST_STARTS]
+        starts = []
+        for peak in peaks:
+            duty_cycle = duty_cycles[gains[:, peak].argmax()]
+            starts.append(replace(point, duty_cycle=duty_cycle, position=_POSITIONS[peak]))
+        return starts
+
+
+def _best(simpler: Point, with_bursts: list[Point]) -> Point:
+    best = max(with_bursts, key=lambda point: point.log_likelihood, default=simpler)
+    return best if best.log_likelihood > simpler.log_likelihood + _LEAST_GAIN else simpler
