@@ -14,7 +14,7 @@ ROWS = [
     ("_inference", "_conditioning", "_parallel", "io"),
     ("likelihood", "sketch", "spectra", "_bursts", "datasets"),
     ("estimators", "preprocessing"),
-    ("benchmark", "significance", "plot"),
+    ("benchmark", "significance", "plot", "report"),
     ("cli",),
     ("__main__",),
 ]
@@ -61,6 +61,36 @@ def test_a_module_imports_only_from_the_rows_below_its_own():
             if row_of(other) >= row_of(own) and (own, other) not in WITHIN_A_ROW
         ]
     assert not upward
+
+
+def names_given_by(package):
+    """What a package's ``__init__`` imports or defines."""
+    names = set()
+    for node in ast.walk(ast.parse((PACKAGE / package / "__init__.py").read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            names |= {alias.asname or alias.name for alias in node.names}
+        elif isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names.add(node.name)
+        elif isinstance(node, ast.Name):
+            names.add(node.id)
+    return names
+
+
+def test_a_package_takes_from_another_only_what_its_init_gives():
+    trespasses = []
+    for file in sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}):
+        own = file.relative_to(PACKAGE).parts[0]
+        for name in imports(file):
+            top, *path = name.split(".")
+            if top != "skng" or len(path) < 2 or path[0] == own:
+                continue
+            if (PACKAGE / path[0]).is_dir():
+                is_given = len(path) == 2 and path[1] in names_given_by(path[0])
+            else:
+                is_given = not path[1].startswith("_")
+            if not is_given:
+                trespasses.append(f"{file.relative_to(PACKAGE)} imports {name}")
+    assert not trespasses
 
 
 def test_only_the_public_api_of_scikit_learn_is_used():

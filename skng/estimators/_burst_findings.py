@@ -14,7 +14,7 @@ from skng.estimators._findings import (
     covariance,
 )
 from skng.estimators._kurtosis import excess_kurtosis
-from skng.estimators._loud_bursts import allow_for_fitted_bursts
+from skng.estimators._loud_bursts import FEW_BURSTS, allow_for_fitted_bursts
 from skng.estimators._series_checks import edge_notes
 from skng.exceptions import IdentifiabilityWarning, Remedy
 from skng.likelihood import BurstSignal, Fit, Model, SteadySignal, estimate
@@ -22,7 +22,6 @@ from skng.sketch import StandardisedSamples
 
 _VAGUE = 0.3  # a relative error beyond which the likelihood is not near a parabola
 _AS_LIKELY = 2.0  # a peak this close in log likelihood lies inside a 95% interval
-_FEW_BURSTS = 10
 
 
 def read_burst_fit(
@@ -56,7 +55,7 @@ def read_burst_fit(
         findings.warnings += check_convergence(fit)
 
     # From about ten bursts on, the interval in the logarithm covers as it should.
-    are_few = expected_bursts(fit) < _FEW_BURSTS
+    are_few = expected_bursts(fit) < FEW_BURSTS
     c2 = allow_for_fitted_bursts(c2, fit, samples, widens_interval=are_few)
     estimates["c2"] = Envelope.of(c2, *alternatives)
     return findings

@@ -9,6 +9,7 @@ from skng._inference import CountedInBursts, Estimate, Floats
 from skng.likelihood import Fit
 from skng.sketch import StandardisedSamples
 
+FEW_BURSTS = 10
 _FALSE_ALARMS = 0.003  # the loud samples that Gaussian data of any length are expected to hold
 _QUIET_NULL_STREAM = 4.0  # standard deviations
 _HINT_OF_BURSTS = 3.0  # the ln Λ of one burst at the edge of the noise
@@ -36,8 +37,10 @@ def allow_for_fitted_bursts(
     is_seen = fit.model.signal_probability(fit.parameters, points.first, points.second) > 0.5
     power, _ = _combined_power(samples, points.first, points.second)
     weight = points.weight[is_seen]
-    # The power of a sample includes its noise, which matters where the bursts are many and faint.
-    burst_part = min(weight @ power[is_seen] / samples.n_samples, c2.value)
+    burst_part = weight @ power[is_seen] / samples.n_samples
+    if weight.sum() >= FEW_BURSTS:
+        # The power of a sample includes its noise, which adds up over many faint bursts.
+        burst_part = min(burst_part, c2.value)
     return CountedInBursts.of(
         c2, burst_part=burst_part, n_bursts=weight.sum(), widens_interval=widens_interval
     )

@@ -6,19 +6,21 @@ from skng import (
     CrossCorrelationDetector,
     EdgeworthMLEstimator,
     MomentCumulantEstimator,
+    PoissonMLEstimator,
     PopcornMLEstimator,
 )
 from skng.datasets import make_detector_data
 
-FOUR = {
+ESTIMATORS = {
     "cross-correlation": CrossCorrelationDetector,
     "moments": MomentCumulantEstimator,
     "edgeworth": EdgeworthMLEstimator,
     "popcorn": partial(PopcornMLEstimator, expansion="gaussian"),
+    "poisson": PoissonMLEstimator,
 }
 
 
-@pytest.fixture(params=FOUR.values(), ids=FOUR, scope="session")
+@pytest.fixture(params=ESTIMATORS.values(), ids=ESTIMATORS, scope="session")
 def make(request):
     """The constructor of each estimator."""
     return request.param
