@@ -1,12 +1,13 @@
 """Each sample's burst probability, against time."""
 
 from collections.abc import Callable
-from math import ceil, floor
-from typing import TYPE_CHECKING, Any, Self
+from math import ceil, expm1, floor
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skng.likelihood import MAX_RATE
 from skng.plot._canvas import Display
 from skng.plot._fitted import BLOCK, Array, blocks, last_step, row_times, unwrap
 
@@ -58,7 +59,7 @@ class BurstProbabilityDisplay(Display):
 
         Parameters
         ----------
-        estimator : PopcornMLEstimator or Pipeline
+        estimator : PopcornMLEstimator, PoissonMLEstimator or Pipeline
             Fitted, or a fitted pipeline that ends in one.
         X : array, DataFrame or memory map of shape (n_samples, 2)
             The data, as `estimator` takes them.
@@ -73,7 +74,7 @@ class BurstProbabilityDisplay(Display):
         BurstProbabilityDisplay
             The numbers and the artists.
         """
-        require_popcorn(estimator)
+        fitted_bursts(estimator)  # refuses a model without bursts
         final, table = unwrap(estimator, X)
         rows, values, at = peaks(final.predict_proba, table, row_times(estimator, X, times))
         return cls(rows=rows, probabilities=values, times=at).plot(ax)
@@ -88,16 +89,39 @@ class BurstProbabilityDisplay(Display):
         return self
 
 
-def is_popcorn(estimator: Any) -> bool:
+class FittedBursts(NamedTuple):
+    """What a fit says of its bursts, under names that serve for every model of them."""
+
+    frequency: float  # the duty cycle or the rate
+    variance: float  # of one burst or source
+    occupancy: float  # the fraction of samples that hold signal
+    highest_frequency: float
+    labels: tuple[str, str]  # of the frequency and the variance
+    n_nodes: int  # along each axis of a surface: fewer where the density has many terms
+
+
+POPCORN_LABELS = ("Duty cycle ξ", "Burst variance")
+
+
+def has_bursts(estimator: Any) -> bool:
     return hasattr(last_step(estimator), "log_likelihood_ratio_surface")
 
 
-def require_popcorn(estimator: Any) -> None:
-    if not is_popcorn(estimator):
+def fitted_bursts(estimator: Any) -> FittedBursts:
+    fit = last_step(estimator)
+    if not has_bursts(fit):
         raise TypeError(
-            f"{type(last_step(estimator)).__name__} has no model of bursts. "
-            "Pass a fitted PopcornMLEstimator."
+            f"{type(fit).__name__} has no model of bursts. "
+            "Pass a fitted PopcornMLEstimator or PoissonMLEstimator."
         )
+    if hasattr(fit, "rate_"):
+        labels = ("Sources in a sample, λ", "Source variance")
+        return FittedBursts(
+            fit.rate_, fit.source_c2_, -expm1(-fit.rate_), MAX_RATE, labels, n_nodes=28
+        )
+    return FittedBursts(
+        fit.duty_cycle_, fit.burst_c2_, fit.duty_cycle_, 1.0, POPCORN_LABELS, n_nodes=48
+    )
 
 
 def peaks(score: Callable[[Any], Array], table: Any, times: Any) -> tuple[Any, Array, Array | None]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from skng.plot._bursts import BurstProbabilityDisplay, draw_stems, is_popcorn, peaks
+from skng.plot._bursts import BurstProbabilityDisplay, draw_stems, fitted_bursts, has_bursts, peaks
 from skng.plot._canvas import literal, pyplot
 from skng.plot._density import DensityDisplay
 from skng.plot._fitted import row_times, unwrap
@@ -21,8 +21,8 @@ def plot_overview(
 ) -> "Figure":
     """Draw a fit: its evidence against time, its density, and what else it has to show.
 
-    A popcorn fit shows burst probabilities and its likelihood surface. A fit without distinct
-    bursts shows each sample's log likelihood ratio. The title names the fit's warnings.
+    A popcorn or Poisson fit shows burst probabilities and its likelihood surface. A fit without
+    distinct bursts shows each sample's log likelihood ratio. The title names the fit's warnings.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ def plot_overview(
     plt = pyplot()
     fit, table = unwrap(estimator, X)
     panels = ["density"]
-    if is_popcorn(fit):
+    if has_bursts(fit):
         panels.append("surface")
     if significance is not None:
         panels.append("significance")
@@ -79,7 +79,7 @@ def plot_overview(
 
 def _draw_evidence(fit: Any, table: Any, times: Any, ax: "Axes") -> None:
     # A steady signal is in every sample, however faint it is.
-    if is_popcorn(fit) and fit.duty_cycle_ < 0.5:
+    if has_bursts(fit) and fitted_bursts(fit).occupancy < 0.5:
         BurstProbabilityDisplay.from_estimator(fit, table, times=times, ax=ax)
     else:
         draw_stems(ax, *peaks(fit.decision_function, table, times))

@@ -1,11 +1,11 @@
-"""The popcorn likelihood over duty cycle and burst variance."""
+"""The likelihood over the frequency and the variance of bursts."""
 
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skng.plot._bursts import require_popcorn
+from skng.plot._bursts import POPCORN_LABELS, fitted_bursts
 from skng.plot._canvas import Display
 from skng.plot._fitted import Array, last_step
 
@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 # Half of χ² with two degrees of freedom, at 68.3%, 95.4% and 99.7%; then a wider view.
 _DROPS = (0.0, 1.15, 3.09, 5.91, 12.0, 25.0)
-_N_COARSE, _N_FINE, _MAX_ZOOMS = 16, 48, 8
+_COLOURS = ("#08306b", "#2171b5", "#6baed6", "#c6dbef", "#eef4fb")
+_N_COARSE, _MAX_ZOOMS = 16, 8
 
 
 class PopcornLikelihoodDisplay(Display):
@@ -24,6 +25,9 @@ class PopcornLikelihoodDisplay(Display):
     the first three levels bound about 68%, 95% and 99.7%. Other bursts keep their fitted shape,
     which makes the regions too small. A long diagonal ridge means that only the product of the
     two is measured.
+
+    For a PoissonMLEstimator, the rate λ stands in the place of the duty cycle, and the variance
+    of one source in that of a burst.
 
     Parameters
     ----------
@@ -35,6 +39,8 @@ class PopcornLikelihoodDisplay(Display):
         ln Λ on the grid.
     best_fit : pair of float, optional
         The duty cycle and burst variance to mark.
+    labels : pair of str, optional
+        The names of the two axes.
 
     Attributes
     ----------
@@ -60,9 +66,11 @@ class PopcornLikelihoodDisplay(Display):
         burst_variances: Array,
         log_likelihood_ratio: Array,
         best_fit: tuple[float, float] | None = None,
+        labels: tuple[str, str] = POPCORN_LABELS,
     ) -> None:
         self.duty_cycles, self.burst_variances = duty_cycles, burst_variances
         self.log_likelihood_ratio, self.best_fit = log_likelihood_ratio, best_fit
+        self.labels = labels
 
     @classmethod
     def from_estimator(
@@ -77,7 +85,7 @@ class PopcornLikelihoodDisplay(Display):
 
         Parameters
         ----------
-        estimator : PopcornMLEstimator or Pipeline
+        estimator : PopcornMLEstimator, PoissonMLEstimator or Pipeline
             Fitted, or a fitted pipeline that ends in one.
         duty_cycles, burst_variances : array-like, optional
             The grid: positive and increasing. By default it closes in on the likely region.
@@ -89,18 +97,26 @@ class PopcornLikelihoodDisplay(Display):
         PopcornLikelihoodDisplay
             The numbers and the artists.
         """
-        require_popcorn(estimator)
-        fit = last_step(estimator)
-        found = fit.duty_cycle_ > 0 and fit.burst_c2_ > 0
-        best = (float(fit.duty_cycle_), float(fit.burst_c2_)) if found else None
+        fit, bursts = last_step(estimator), fitted_bursts(estimator)
+        found = bursts.frequency > 0 and bursts.variance > 0
+        best = (float(bursts.frequency), float(bursts.variance)) if found else None
         if duty_cycles is None or burst_variances is None:
-            x, y = _grid(_likely_region(fit, best), _N_FINE, best)
+            region = _likely_region(fit, best, bursts.highest_frequency)
+            x, y = _grid(region, bursts.n_nodes, best)
+            if best is not None and _is_thin_ridge(fit, y):
+                y = fit.c2_ / x[::-1]  # a node on the ridge at every frequency
         if duty_cycles is not None:
             x = _checked_axis(duty_cycles, "duty_cycles")
         if burst_variances is not None:
             y = _checked_axis(burst_variances, "burst_variances")
         surface = fit.log_likelihood_ratio_surface(x, y)
-        display = cls(duty_cycles=x, burst_variances=y, log_likelihood_ratio=surface, best_fit=best)
+        display = cls(
+            duty_cycles=x,
+            burst_variances=y,
+            log_likelihood_ratio=surface,
+            best_fit=best,
+            labels=bursts.labels,
+        )
         return display.plot(ax)
 
     def plot(self, ax: "Axes | None" = None) -> Self:
@@ -112,25 +128,39 @@ class PopcornLikelihoodDisplay(Display):
                 "Choose a grid nearer the fit, or leave it to the default."
             )
         ax = self._use(ax)
+        drop = np.minimum(highest - self.log_likelihood_ratio, 1e9)
         self.contours_ = ax.contourf(
-            self.duty_cycles,
-            self.burst_variances,
-            np.minimum(highest - self.log_likelihood_ratio.T, 1e9),
-            levels=_DROPS,
-            colors=["#08306b", "#2171b5", "#6baed6", "#c6dbef", "#eef4fb"],
+            self.duty_cycles, self.burst_variances, drop.T, levels=_DROPS, colors=_COLOURS
         )
+        self._mark_thin_ridge(ax, drop)
         bar = ax.inset_axes((1.03, 0, 0.04, 1))
         label = f"Drop of ln Λ from {highest:z.1f}"
         ax.figure.colorbar(self.contours_, cax=bar, label=label, format="%.2g")
         if self.best_fit is not None:
             ax.plot(*self.best_fit, "X", color="C1", mec="white", ms=9, label="fit", clip_on=False)
             ax.legend(fontsize="small", loc="upper right")
-        ax.set(xscale="log", yscale="log", xlabel="Duty cycle ξ", ylabel="Burst variance")
+        ax.set(xscale="log", yscale="log", xlabel=self.labels[0], ylabel=self.labels[1])
+        ax.set(xlim=self.duty_cycles[[0, -1]], ylim=self.burst_variances[[0, -1]])
         for axis, values in ((ax.xaxis, self.duty_cycles), (ax.yaxis, self.burst_variances)):
             if values[-1] < 10 * values[0]:  # logarithmic ticks would crowd, or be missing
                 ax.set(**{f"{axis.axis_name}scale": "linear"})  # type: ignore[attr-defined]
                 axis.get_major_locator().set_params(nbins=5)  # type: ignore[call-arg]
+            else:
+                axis.set_minor_formatter("")  # their labels would overlap
         return self
+
+    def _mark_thin_ridge(self, ax: "Axes", drop: Array) -> None:
+        """Contours all but lose a ridge that is one node wide, so its nodes get dots."""
+        inside = drop < _DROPS[-2]
+        rows, columns = np.nonzero(inside & (inside.sum(axis=1, keepdims=True) == 1))
+        colours = np.take(_COLOURS, np.digitize(drop[rows, columns], _DROPS) - 1)
+        ax.scatter(self.duty_cycles[rows], self.burst_variances[columns], s=14, c=list(colours))
+
+
+def _is_thin_ridge(fit: Any, variances: Array) -> bool:
+    """Whether the line of the fitted c2 could slip between the nodes of the grid."""
+    step = np.log(variances[-1] / variances[0]) / (len(variances) - 1)
+    return bool(fit.stderr_["c2"] / fit.c2_ < step / 2)
 
 
 def _checked_axis(values: ArrayLike, name: str) -> Array:
@@ -151,11 +181,12 @@ def _grid(ends: Array, size: int, best: tuple[float, float] | None) -> list[Arra
     return axes
 
 
-def _likely_region(fit: Any, best: tuple[float, float] | None) -> Array:
+def _likely_region(fit: Any, best: tuple[float, float] | None, highest_frequency: float) -> Array:
     """The ends of both axes around all that is within the last contour."""
     noise = float(np.mean(fit.noise_variance_))
     n_samples = fit.n_samples_seen_
-    ends = np.array([[0.1 / n_samples, 1], [0.1 * noise / np.sqrt(n_samples), 1e3 * noise]])
+    faintest = 0.1 * noise / np.sqrt(n_samples) / highest_frequency
+    ends = np.array([[0.1 / n_samples, highest_frequency], [faintest, 1e3 * noise]])
     if best is not None:
         ends[:, 0] = np.minimum(ends[:, 0], np.divide(best, 10))
         ends[1, 1] = max(ends[1, 1], 300 * best[1])
