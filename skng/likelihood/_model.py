@@ -55,7 +55,11 @@ class Model:
         return values
 
     def absorb_signal(self, parameters: Parameters) -> Parameters:
-        """Noise alone, widened by the signal that a typical sample holds."""
+        """Noise alone, widened by the signal that a typical sample holds.
+
+        That is all of c2 for a steady signal, which makes the best fit of Gaussian noise. For rare
+        bursts it is next to nothing, and only a start for a climb.
+        """
         variance = parameters.signal["c2"] * self.signal.occupancy(parameters)
         return Parameters([self.noise.widened(noise, variance) for noise in parameters.noises])
 
@@ -122,7 +126,10 @@ class Model:
     def share_of_first_terms(
         self, parameters: Parameters, n_terms: int, h1: Floats, h2: Floats
     ) -> Floats:
-        """The probability that each sample comes from one of the first `n_terms`."""
+        """The probability that each sample comes from one of the first `n_terms` of the table.
+
+        The very first is the signal's first alternative, in the cores of both noises.
+        """
         table = self.table(parameters)
         if not table[n_terms:, WEIGHT].any():
             return np.ones(len(h1))

@@ -42,7 +42,10 @@ def negative_mass(parameters: Parameters, he6_factor: float) -> Values:
 
 
 def negativity_penalty(parameters: Parameters, he6_factor: float, n_samples: float) -> Values:
-    """``(B − 1)²/B`` for ``B = T·(1 − ξ)·m`` above 1. It starts smoothly, and tends to the gain."""
+    """``(B − 1)²/B`` for ``B = T·(1 − ξ)·m`` above 1. It starts smoothly, and tends to the gain.
+
+    The factor 1 − ξ makes it vanish at ξ = 1, where popcorn must equal the steady fit.
+    """
     xi = np.exp(parameters.signal["log_duty_cycle"])
     gain = n_samples * (1 - xi) * negative_mass(parameters, he6_factor)
     excess = (gain - FREE_NEGATIVITY) * (gain.real > FREE_NEGATIVITY)

@@ -72,12 +72,14 @@ class PoissonSignal(BurstSignal):
 
     @staticmethod
     def _rate(parameters: Parameters) -> Values:
+        """``λ = ξ/(1 − ξ)``."""
         return 1 / np.expm1(-parameters.signal["log_duty_cycle"])
 
     def is_too_frequent_to_count(self, parameters: Parameters) -> bool:
         return bool(self._rate(parameters) > 0.999 * MAX_RATE)
 
     def occupancy(self, parameters: Parameters) -> Values:
+        """``1 − exp(−λ)``, the chance of at least one source. It equals ξ only for rare ones."""
         return -np.expm1(-self._rate(parameters))
 
     def terms(self, parameters: Parameters) -> SignalTerms:

@@ -60,6 +60,7 @@ class PopcornSignal(BurstSignal):
         return parameters.with_signal(log_duty_cycle=np.log(frequency))
 
     def _burst_cumulants(self, parameters: Parameters) -> tuple[Values, Values, Values]:
+        """b2, b3 and b4, from ``c2 = ξ·b2`` and the series' g and k."""
         b2 = parameters.signal["c2"] / self.occupancy(parameters)
         return b2, *self.series.cumulants(parameters, b2)
 
@@ -140,6 +141,7 @@ class PopcornSignal(BurstSignal):
         """The peaks of a scan over ξ and burst variance, with `noise` held fixed."""
         points = search.points
         first, second = noise.noises
+        # No burst is louder than the quieter detector shows it.
         shared = np.minimum(abs(points.first - first["mean"]), abs(points.second - second["mean"]))
         loudest = max(2 * shared.max() ** 2 / noise.combined_noise, 4)
         variances = noise.combined_noise * ladder(0.5, loudest, step=2)

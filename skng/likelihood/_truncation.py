@@ -37,7 +37,10 @@ def free_the_shape(search: Search, signal: SignalModel, gaussian: Peak) -> Peak:
 
 
 def sample_kurtosis(model: Model, parameters: Parameters, points: WeightedPoints) -> float:
-    """The k of the samples that the model takes for signal in the cores' noise."""
+    """The k of the samples that the model takes for signal in the cores' noise.
+
+    That is the fourth cumulant of their combined stream u, over τ⁴.
+    """
     share = model.share_of_first_terms(parameters, 1, points.first, points.second)
     count = sum_over_samples(share, points)
     if not count > 0:
@@ -58,6 +61,7 @@ def expected_kurtosis(kurtosis: float, fraction: float) -> float:
     variance. That includes the Laplace signal; the paper's other three have more bias for their k.
     """
     # The samples' density, from the logarithms of the two characteristic functions.
+    # A variance of mean f and relative variance s gives the fourth cumulant 3·s·f².
     gamma_spread = kurtosis / (3 * fraction**2)
     of_signal = -np.log1p(gamma_spread * fraction * _T**2 / 2) / gamma_spread
     of_noise = -(1 - fraction) * _T**2 / 2
