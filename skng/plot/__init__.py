@@ -6,18 +6,26 @@ Display keeps the numbers, so that ``plot`` can draw them again, and the artists
 
 from skng.plot._bursts import BurstProbabilityDisplay
 from skng.plot._comparison import ComparisonDisplay
+from skng.plot._cross_spectrum import CrossSpectrumDisplay
 from skng.plot._density import DensityDisplay
 from skng.plot._overview import plot_overview
+from skng.plot._posterior import PosteriorDisplay
 from skng.plot._roc import RocDisplay
+from skng.plot._running import RunningEstimateDisplay
+from skng.plot._sensitivity import SensitivityDisplay
 from skng.plot._significance import SignificanceDisplay
 from skng.plot._surface import PopcornLikelihoodDisplay
 
 __all__ = [
     "BurstProbabilityDisplay",
     "ComparisonDisplay",
+    "CrossSpectrumDisplay",
     "DensityDisplay",
     "PopcornLikelihoodDisplay",
+    "PosteriorDisplay",
     "RocDisplay",
+    "RunningEstimateDisplay",
+    "SensitivityDisplay",
     "SignificanceDisplay",
     "plot_overview",
 ]
