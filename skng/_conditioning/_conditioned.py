@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
+from skng._conditioning._earlier_filters import filtered_ranges_of
 from skng._conditioning._gaps import NoDataError
 from skng._conditioning._level import TICKS_PER_SECOND, running_level
 from skng._conditioning._not_raw import FilteredRange, looks_whitened
@@ -130,7 +131,11 @@ class TransformedStretch:
 
     def filtered_ranges(self, band: tuple[float, float]) -> tuple[FilteredRange, ...]:
         """What to leave out of `band`, because an earlier filter weakened it, signal and all."""
-        return ()
+        return tuple(
+            (detector.name, float(low), float(high))
+            for detector, power in zip(self.raw.detectors, self.measured_noise, strict=True)
+            for low, high in filtered_ranges_of(self.frequencies, power, band)
+        )
 
     def whiten(
         self,
