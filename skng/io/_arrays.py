@@ -49,7 +49,8 @@ def array_channels(
                 entries += _columns(source, array, alone=n_series == 1)
             except ValueError as error:
                 problem = unreadable(source, array.name, str(error))
-                entries.append(Entry(name, place, problem, role=array.role))
+                role = "unknown" if array.dtype.kind in "Mm" else array.role  # These are dates.
+                entries.append(Entry(name, place, problem, role=role))
         elif array.dtype.names:
             entries += [
                 Entry(field, array.path, load=partial(_value, array, field))
@@ -100,7 +101,7 @@ def _columns(source: str, array: Array, alone: bool) -> list[Entry]:
             return [Entry(array.path[-1], array.path[:-1], series, role=array.role)]
         series = replace(series, name=None if alone else f"{array.name}[{column}]")
         # The columns of an array of times, or of start times, are such too.
-        name = array.path[-1] if meaning_of(array.path[-1]).role else ""
+        name = f"{array.path[-1]}[{column}]" if meaning_of(array.path[-1]).role else ""
         entries.append(Entry(name, array.path, series, column=column))
     return entries
 

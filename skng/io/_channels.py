@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -21,7 +22,9 @@ from skng.io._names import (
     SECONDS,
     detector_in_file_name,
     detector_of,
+    is_about_other_times,
     is_detector,
+    is_other_group,
     meaning_of,
     words_of,
 )
@@ -83,7 +86,7 @@ def find_channels(entries: list[Entry], rate: Fraction | None) -> list[Segment]:
             statement
             for depth in range(len(channel.path) + 1)
             for entry, statement in by_place.get(channel.path[:depth], [])
-            if statement.meaning.owner <= words[channel]
+            if _names(statement.meaning.owner, words[channel])
             and (statement.meaning.owner or channel in neighbours.get(entry, [channel]))
             and _fits(statement, series, lengths)
         ]
@@ -94,19 +97,26 @@ def find_channels(entries: list[Entry], rate: Fraction | None) -> list[Segment]:
     return segments
 
 
+def _names(owner: frozenset[str], words: frozenset[str]) -> bool:
+    """Tell whether the owner in a statement's name is a channel. Of two detectors, either is."""
+    detectors = {word for word in owner if is_detector(word)}
+    return owner - detectors <= words and (not detectors or not detectors.isdisjoint(words))
+
+
 def _roles_of_series(entries: list[Entry]) -> dict[Entry, str]:
     roles: dict[Entry, str] = {}
     series = [entry for entry in entries if entry.series]
+    longest = max((entry.series.n_samples for entry in entries if entry.series), default=0)
     after_a_channel = set()
     for entry in series:
         leading = len(series) > 1 and entry.place not in after_a_channel
-        roles[entry] = entry.role or _role_of_series(entry, leading)
+        roles[entry] = entry.role or _role_of_series(entry, leading, longest)
         if roles[entry] == "channel":
             after_a_channel.add(entry.place)
     return roles
 
 
-def _role_of_series(entry: Entry, leading: bool) -> str:
+def _role_of_series(entry: Entry, leading: bool, longest: int) -> str:
     """Tell a channel from an axis, or from a number that is repeated in every row."""
     series, meaning = entry.series, meaning_of(entry.name)
     assert series is not None
@@ -120,6 +130,9 @@ def _role_of_series(entry: Entry, leading: bool) -> str:
         is_ramp = _is_ramp(head, likely=leading and not detector_of(series.name or ""))
     if not len(head):
         return "channel"
+    is_short = entry.column is None and series.n_samples <= _FEW
+    if is_short and series.n_samples < longest and head.min() > GPS_ERA:
+        return "number"
     if is_ramp and (meaning.unit in HERTZ or re.match(r"(?i)f$|freq", entry.name)):
         return "frequencies"
     named_index = leading and series.name is not None and _INDEX_NAME.fullmatch(entry.name)
@@ -128,9 +141,8 @@ def _role_of_series(entry: Entry, leading: bool) -> str:
         return "index"
     if is_ramp:
         return "times"
-    is_short = entry.column is None and series.n_samples <= _FEW
     is_no_noise = is_short or head.min() == head.max() or head.min() > GPS_ERA
-    if meaning.role and is_no_noise and not _FUNCTION_OF_TIME.match(entry.name):
+    if meaning.role not in (None, "times") and is_no_noise:
         return "number"
     return "channel"
 
@@ -200,6 +212,8 @@ def _statement(
 ) -> Statement | None:
     """Return what an entry says about the channels at `place`, or None if it says nothing."""
     meaning = meaning_of(entry.name, words)
+    if any(map(is_other_group, entry.place[len(place) :])):
+        return None
     # As in meta/L1/t0, or an attribute of t_L1.
     sites = filter(is_detector, words_of(" ".join(entry.place[len(place) :])))
     meaning = meaning._replace(owner=meaning.owner.union(sites))
@@ -209,19 +223,24 @@ def _statement(
     role = roles.get(entry) or entry.role or meaning.role
     if entry.series and role != "number":
         return Statement(label, str(role), meaning, place, series=entry.series)
-    if role is None or role == "frequencies":
-        return None
     if entry.series:
-        role, value = meaning.role, entry.series.read(0, min(entry.series.n_samples, _HEAD))
-        value = value[np.isfinite(value)]
-    else:
-        value = np.asarray(entry.load())
-    distinct = value.ravel()[:1] if (value == value.ravel()[:1]).all() else value.ravel()
+        role = meaning.role
+    # In gps_ns = 500000000 beside a start in whole seconds, the number is a part of that start.
+    seconds = 1 if meaning.unknown else SECONDS.get(meaning.unit, 1)
+    is_fraction = role in (None, "times") and seconds < 1
+    if role == "frequencies" or (role is None and is_about_other_times(entry.name)):
+        return None
+    if role is None and not is_fraction:
+        return Statement(label, "mention", meaning, place, value=partial(_any_text, entry))
+    distinct = _distinct(entry)
     text = _text(distinct)
+    is_number = len(distinct) == 1 and distinct.dtype.kind in "iuf"
+    if is_fraction:
+        role = "unknown" if is_number and float(distinct[0]) * seconds < 1 else "remark"
     if role == "unit" and text in SECONDS.keys() - {"h", "d"} and not entry.place:
         role = "time unit"
     # Words such as "unknown" state no time, and an offset of 0 changes none.
-    is_blank = value.dtype.kind != "f" and not re.search(r"\d", text)
+    is_blank = distinct.dtype.kind != "f" and not re.search(r"\d", text)
     is_zero = role in ("unknown", "remark") and not re.search(r"[1-9]", text)
     if not text or is_zero or (is_blank and role not in ("unit", "time unit")):
         return None
@@ -229,8 +248,25 @@ def _statement(
         # A lone time may be that of anything, unless it is said to be GPS. Many are dates.
         is_start = len(distinct) > 1 or ("gps" in label.casefold() and GPS_TIME.match(text))
         role = "start" if is_start else "remark"
-    is_number = len(distinct) == 1 and distinct.dtype.kind in "iuf"
     return Statement(label, str(role), meaning, place, value=distinct[0] if is_number else text)
+
+
+def _distinct(entry: Entry) -> np.ndarray:
+    """Return an entry's values, or just one if they are all alike."""
+    if entry.series:
+        values = entry.series.read(0, min(entry.series.n_samples, _HEAD))
+        values = values[np.isfinite(values)]
+    else:
+        values = np.ravel(np.asarray(entry.load()))
+    return values[:1] if (values == values[:1]).all() else values
+
+
+def _any_text(entry: Entry) -> str:
+    """Return a value that is not needed, or "" if it cannot be read, as a pickle cannot."""
+    try:
+        return _text(_distinct(entry))
+    except (ValueError, TypeError, OSError):
+        return ""
 
 
 def _text(value: object) -> str:

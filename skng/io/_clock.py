@@ -58,9 +58,17 @@ def roundest_rate(rate: float, error: float) -> Fraction:
 
 
 def declared_clock(
-    *, start: object = None, spacing: object = None, rate: object = None, rounding: float = 0.0
+    *,
+    start: object = None,
+    spacing: object = None,
+    rate: object = None,
+    rounding: float = 0.0,
+    unit: Fraction = Fraction(1),
 ) -> Clock:
-    """Build a clock from a start, and a spacing or a rate that is known to within `rounding`."""
+    """Build a clock from a start, and a spacing or a rate that is known to within `rounding`.
+
+    The start and the spacing are in units of `unit` seconds, and the rate is in Hz.
+    """
     exact_rate = None
     if spacing is not None or rate is not None:
         what, given = ("sample spacing", spacing) if rate is None else ("sample rate", rate)
@@ -69,17 +77,18 @@ def declared_clock(
             raise ValueError(f"its {what} is {value:g}, which no time series has. Correct it.")
         if rate is None and start is not None:
             error = max(error, _step_error(value, _number(start, "start time")[1]))
-        hertz = 1 / value if rate is None else value
+        hertz = float(1 / unit) / value if rate is None else value
         exact_rate = roundest_rate(hertz, hertz * max(error / value, rounding / value, 1e-13))
     if start is None:
         return Clock(exact_rate)
     value, error = _number(start, "start time")
+    error = float(error * unit)
     if exact_rate and error * exact_rate > _MAX_JITTER:
         raise ValueError(
             f"its start time, {format_time(value)}, is stored only to {error:.2g} s, which does "
             "not identify a sample. Store it as a 64-bit float."
         )
-    return Clock(exact_rate, Fraction(value), error)
+    return Clock(exact_rate, Fraction(value) * unit, error)
 
 
 def _step_error(step: float, tick: float) -> float:

@@ -1,6 +1,7 @@
 """HDF5 files: GWOSC's, gwpy's and plain datasets. No link to another file is followed."""
 
 import math
+import posixpath
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from skng.io._arrays import Array, array_channels
 from skng.io._channels import Entry
 from skng.io._clock import Clock, declared_clock
 from skng.io._limits import MAX_DECLARED, MAX_OBJECTS, MAX_VALUES, check_size
-from skng.io._names import detector_of
+from skng.io._names import detector_of, meaning_of
 from skng.io._segment import Context, Segment, check_real, injection_kinds, unreadable, unset_bits
 from skng.io._spans import Spans
 
@@ -66,8 +67,8 @@ def _channels(path: str, groups: _Groups, datasets: _Datasets, context: Context)
 
 def _walk(file: h5py.File) -> tuple[_Groups, _Datasets, list[str]]:
     """Return the groups and datasets that the file stores, and the names that point elsewhere."""
-    datasets, elsewhere = {}, []
-    groups, seen, count = [("", file)], {file["/"].id}, 0
+    datasets, elsewhere, aliases = {}, [], {}
+    groups, seen, count = [("", file)], {file["/"].id: ""}, 0
     for prefix, group in groups:
         if "pandas_type" in group.attrs:
             raise ValueError("it is a pandas store. Save the table with to_csv instead.")
@@ -80,10 +81,14 @@ def _walk(file: h5py.File) -> tuple[_Groups, _Datasets, list[str]]:
             name, link = prefix + _text(key), group.get(key, getlink=True)
             if isinstance(link, h5py.ExternalLink):
                 elsewhere.append(name)
-            # A soft link's target is found under its own name.
-            if not isinstance(link, h5py.HardLink) or (item := group[key]).id in seen:
+            if isinstance(link, h5py.SoftLink):
+                aliases[name] = posixpath.normpath(posixpath.join("/", prefix, link.path))[1:]
+            if not isinstance(link, h5py.HardLink):
                 continue
-            seen.add(item.id)
+            item = group[key]
+            if seen.setdefault(item.id, name) != name:
+                aliases[name] = seen[item.id]
+                continue
             if isinstance(item, h5py.Group):
                 groups.append((name + "/", item))
             elif isinstance(item, h5py.Dataset) and (item.is_virtual or item.external):
@@ -91,6 +96,10 @@ def _walk(file: h5py.File) -> tuple[_Groups, _Datasets, list[str]]:
             elif isinstance(item, h5py.Dataset) and item.shape is not None:
                 check_size(math.prod(item.chunks or ()), MAX_VALUES, f"a chunk of {name!r}")
                 datasets[name] = item
+    # A second name for a dataset makes no second channel, but it may say whose times those are.
+    for name, target in aliases.items():
+        if target in datasets and meaning_of(posixpath.basename(name)).role:
+            datasets[name] = datasets[target]
     return groups, datasets, elsewhere
 
 

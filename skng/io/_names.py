@@ -11,6 +11,7 @@ from typing import NamedTuple
 DETECTORS = "H1|H2|L1|V1|K1|G1|I1|E1|E2|E3"
 # A number with the digits of a GPS time from 1999 to 2043.
 GPS_TIME = re.compile(r"(?<![\d.])(?:[6-9]\d{8}|1\d{9})(?:\.\d+)?(?!\d)")
+DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d:\d\d:\d\d(?:\.\d+)?")
 
 SECONDS = {
     word: Fraction(seconds)
@@ -45,7 +46,11 @@ _ROLES = {
     "rate": ("fs|sr|s?rate|fsample|sampled|(?:sample|sampling)(?:rate|freq|frequency)", HERTZ),
     "time unit": (f"(?:x|{_TIME}+)units?", {}),
     "unit": ("y?units?", {}),
-    "calibration": ("(?:scale|scaling|calibration)(?:factor)?|addoffset|gain|slope|bias", {}),
+    "calibration": (
+        "(?:scale|scaling|calib|calibration|conversion)(?:factor)?|factor|multiplier|polarity"
+        "|addoffset|gain|slope|bias",
+        {},
+    ),
     "frequencies": ("f|freqs?|frequency|frequencies", HERTZ),
     "frequency step": ("df|deltaf", HERTZ),
 }
@@ -59,8 +64,10 @@ _ABOUT_TIME = re.compile(
 _OTHER_TIMES = re.compile(
     r"creat|modif|writt|saved|export|download|generat|process|runtime|run time|event|trigger|merger"
     r"|peak|geocent|coalesc|inject|glitch|burst|signal|original|freq|band|window|filter|domain"
-    r"|series|label|\b(?:true|orig|cpu|wall|live|livetime|psd|fft|dc|f)\b"
+    r"|series|label|\b(?:true|orig|cpu|wall|live|livetime|psd|fft|dc|f|seed|hash|size)\b"
 )
+# Nor are any times in a group of such a name.
+_OTHER_GROUPS = re.compile(r"event|trigger|inject|glitch|burst|spectr|\b[ap]sds?\b")
 
 
 class Meaning(NamedTuple):
@@ -94,6 +101,16 @@ def is_detector(word: str) -> bool:
     return bool(re.fullmatch(DETECTORS, word.upper()))
 
 
+def is_about_other_times(text: str) -> bool:
+    """Tell a name or a line such as "created 2024-01-01", whose times are not the samples'."""
+    return bool(_OTHER_TIMES.search(" ".join(words_of(text))))
+
+
+def is_other_group(name: str) -> bool:
+    """Tell a group such as "events" or "psd", whose times are not the samples'."""
+    return bool(_OTHER_GROUPS.search(" ".join(words_of(name))))
+
+
 def words_of(name: str) -> list[str]:
     """Split a name into words in lower case: "timeH1 [ms]" into time, h1 and ms."""
     name = re.sub(r"\[\d+\]$", "", name)  # This only tells repeated names apart.
@@ -109,6 +126,8 @@ def meaning_of(name: str, channel_words: frozenset[str] = frozenset()) -> Meanin
     # Outside brackets, H is Hanford, and h or d is the channel of that name if there is one.
     letters = re.findall(r"(?<![^\W_]|[(\[])[hdH](?![^\W_])", name)
     owner |= {letter.lower() for letter in letters if letter == "H" or letter in channel_words}
+    # As in time_2 beside strain_2.
+    owner |= {word for word in words[1:][-1:] if word.isdecimal() and word != "0"} & channel_words
     meaning = _interpret(words, owner)
     named = channel_words.intersection(meaning.unknown)
     if named:
@@ -121,7 +140,7 @@ def _interpret(words: list[str], owner: set[str]) -> Meaning:
     # A lone "a" is a channel far more often than an article.
     fillers = _FILLERS - {"a"} if len(words) <= 3 else _FILLERS
     rest = [word for word in words if word not in owner and word not in fillers]
-    if len(rest) > 1 and rest[-1].isdecimal() and rest[-1] != "0":
+    if len(rest) > 1 and re.fullmatch("[1-9]", rest[-1]):
         rest.pop()  # As in time2.
     rest.sort(key=lambda word: word in SECONDS or word in HERTZ)
     text = "".join(rest)
@@ -132,7 +151,7 @@ def _interpret(words: list[str], owner: set[str]) -> Meaning:
             if re.fullmatch(pattern, text.removesuffix(unit)):
                 return Meaning(role, "mjd" if text == "mjd" else unit, frozenset(owner))
     unit = rest.pop() if rest and (rest[-1] in SECONDS or rest[-1] in HERTZ) else ""
-    unknown = tuple(word for word in rest if not re.fullmatch(rf"{_TIME}|[tx]0|fs|dt|\d+", word))
+    unknown = tuple(word for word in rest if not re.fullmatch(rf"{_TIME}|[tx]0|fs|dt|0", word))
     return Meaning(_vague_role(rest), unit, frozenset(owner), unknown)
 
 
@@ -142,4 +161,4 @@ def _vague_role(words: list[str]) -> str | None:
         return None
     if _ABOUT_TIME.search(text):
         return "unknown"
-    return "remark" if "t" in words else None
+    return "remark" if {"t", "origin", "first"}.intersection(words) else None

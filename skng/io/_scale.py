@@ -2,8 +2,9 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
-from skng.io._names import DETECTORS
+from skng.io._names import DETECTORS, SECONDS
 
 # A series that states no unit is taken for strain, which has none.
 _BASES = {
@@ -62,12 +63,31 @@ def is_unit(written: str) -> bool:
     return parse_unit(written).base.casefold() in _BASES
 
 
-def unit_in_name(name: str) -> str | None:
+def one_unit(name: str, stated: list[str]) -> Unit:
+    """Return the unit of the channel `name`, on which that name and all of `stated` must agree."""
+    written = [_unit_in_name(name)]
+    for text in stated:
+        # A list such as "s, m, mm" does not say whose each is, and may begin with the time's.
+        parts = re.split(r"\s*[,;]\s*", text)
+        written += [part for part in parts if len(parts) == 1 or part not in SECONDS]
+    units = [parse_unit(text) for text in written if text] or [Unit()]
+    for one, other in pairwise(units):
+        if (one.base, one.factor) != (other.base, other.factor):
+            raise ValueError(
+                f"it gives {name} two units, {one.written} and {other.written}. "
+                "Give each channel one, as in the name 'H1 [m]'."
+            )
+    return units[0]
+
+
+def _unit_in_name(name: str) -> str | None:
     """Return the unit in a name such as "H1 [mm]", "H1_mm" or "strain * 1e21"."""
     # Square brackets hold a unit even if it is not known, but other places may hold anything.
     if found := re.search(rf"\[(?!\d+\]|(?:{DETECTORS})\])(.+)\]$|(\*\s*1[\d.e^+-]+)$", name):
         return found[1] or found[2]
-    found = re.search(rf"\((\D.*|1[e0].+)\)$|(?i:{DETECTORS}|strain)[\s_/]+([^\W\d_]+)$", name)
+    found = re.search(
+        rf"\((\D.*|1[e0].+)\)$|(?i:{DETECTORS}|strain)[\s_/]+(?!(?i:strain|h)$)([^\W\d_]+)$", name
+    )
     if found and is_unit(found[1] or found[2]):
         return found[1] or found[2]
     return None

@@ -17,8 +17,8 @@ import numpy as np
 
 from skng.io._clock import GPS_ERA, Clock, clock_of_times, declared_clock, format_time
 from skng.io._limits import MAX_VALUES, check_size
-from skng.io._names import GPS_TIME, HERTZ, SECONDS, Meaning, words_of
-from skng.io._scale import Unit, parse_unit, unit_in_name
+from skng.io._names import DATE, GPS_TIME, HERTZ, SECONDS, Meaning, is_detector, words_of
+from skng.io._scale import one_unit
 from skng.io._segment import Segment
 
 Place = tuple[str, ...]
@@ -80,14 +80,20 @@ def apply_statements(
         )
 
     remarks = {item.label: str(item.value) for item in said["remark"]}
+    if not clock.is_gps:
+        remarks |= _mentioned_times(said["mention"])
     if found := GPS_TIME.search(channel.name or ""):
         remarks[repr(channel.name)] = found[0]
-    channel = _with_unit(replace(channel, clock=clock, remarks=remarks), said)
+    channel = replace(channel, clock=clock, remarks=remarks)
+    channel = _with_unit(channel, said)
     if times:
         _check_span(said, clock, {channel.n_samples, int(times[0][1].samples[-1]) + 1})
         return _split_at_gaps(channel, times)
     _check_span(said, clock, {channel.n_samples})
     for index in said["index"]:
+        # Frequencies in steps of 1 Hz look like an index.
+        if index.series and index.series.name is None and not clock.rate:
+            _check_no_spectrum(index.series.read(0, min(channel.n_samples, 16)), channel)
         if (first := _first_row_number(index, check=bool(clock.rate or rate))) > 1:
             remarks[index.label] = f"row {first:.0f}"
     return [channel]
@@ -114,6 +120,19 @@ def _not_understood(item: Statement) -> ValueError:
         "times in seconds, not dates, under names such as time, t0 and fs, or with a unit as in "
         "'time [ms]'. Rename or remove it if it does not time the samples."
     )
+
+
+def _mentioned_times(mentions: list[Statement]) -> dict[str, str]:
+    """Return the GPS times and the dates in values whose names say nothing of timing."""
+    found = {}
+    for item in mentions:
+        text = item.value()
+        times = sorted({*GPS_TIME.findall(text), *DATE.findall(text)})
+        if len(times) > 1 and any(map(is_detector, words_of(text))):
+            raise _not_understood(replace(item, value=text))
+        if times:
+            found[item.label] = ", ".join(times)
+    return found
 
 
 def _unit_words(text: str) -> set[str]:
@@ -161,7 +180,7 @@ def _rates(said: dict[str, list[Statement]]) -> list[tuple[str, str, Fraction]]:
             found.append((item.label, "a rate of", declared_clock(rate=value).hertz * unit))
         else:
             start = next(iter(starts), None)
-            rate = declared_clock(spacing=value, start=start, rounding=rounding).hertz / unit
+            rate = declared_clock(spacing=value, start=start, rounding=rounding, unit=unit).hertz
             found.append((item.label, "a spacing that means", rate))
     return found
 
@@ -195,8 +214,8 @@ def _one_start(
             # Beside times in ms, a start of 1126259446 may well be in seconds.
             if unit != 1 and not item.meaning.unit and GPS_TIME.fullmatch(f"{value:f}"):
                 raise _not_understood(item)
-            clock = declared_clock(start=value, rate=rate and float(rate * unit))
-            starts.append((item.label, Clock(rate, clock.origin * unit, clock.start_error * unit)))
+            clock = declared_clock(start=value, rate=rate and float(rate), unit=unit)
+            starts.append((item.label, replace(clock, rate=rate)))
     # Times from 0 count from a stated start, and any small times from GPS times beside them.
     has_gps_times = any(fit.clock.is_gps for _, fit in times)
     has_start = bool(starts)
@@ -294,7 +313,8 @@ def _check_no_spectrum(axis: np.ndarray, channel: Segment) -> None:
         return
     values = channel.read(0, channel.n_samples)
     values = values[np.isfinite(values)]
-    if not len(values) or values.min() < 0:
+    # Whole numbers are a converter's counts.
+    if not len(values) or values.min() < 0 or (values == np.rint(values)).all():
         return
     if axis[1] - axis[0] >= 1 / 32 or values.max() > 10 * np.median(values):
         raise ValueError(
@@ -345,14 +365,7 @@ def _first_row_number(index: Statement, *, check: bool) -> float:
 
 
 def _with_unit(channel: Segment, said: dict[str, list[Statement]]) -> Segment:
-    written = [unit_in_name(channel.name or ""), *(str(item.value) for item in said["unit"])]
-    units = [parse_unit(text) for text in written if text] or [Unit()]
-    for one, other in pairwise(units):
-        if (one.base, one.factor) != (other.base, other.factor):
-            raise ValueError(
-                f"it gives {channel.name or 'a channel'} two units, {one.written} and "
-                f"{other.written}. Remove one of them."
-            )
+    unit = one_unit(channel.name or "a channel", [str(item.value) for item in said["unit"]])
     # A gain may be one to apply or one that was applied, so it only has to be the same for both.
     factors = []
     for item in said["calibration"]:
@@ -361,4 +374,4 @@ def _with_unit(channel: Segment, said: dict[str, list[Statement]]) -> Segment:
         if value != neutral:
             name = words_of(item.label.rpartition("/")[2])
             factors.append(" ".join([*(w for w in name if w not in item.meaning.owner), value]))
-    return replace(channel, unit=units[0], calibration=", ".join(sorted(set(factors))))
+    return replace(channel, unit=unit, calibration=", ".join(sorted(set(factors))))

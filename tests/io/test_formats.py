@@ -339,3 +339,20 @@ def test_foreign_input_is_named(tmp_path, noise):
         read_strain(tmp_path / "*.hdf5")
     with pytest.raises(TypeError, match="ndarray"):
         read_strain(noise)
+
+
+def test_a_missing_hdf5_filter_is_named(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for name in ("H1", "L1"):
+            options = {"chunks": (64,), "compression": 32001, "allow_unknown_filter": True}
+            dataset = file.create_dataset(name, (64,), "f8", **options)
+            dataset.id.write_direct_chunk((0,), bytes(100))
+    with pytest.raises(ValueError, match=r"filter 32001 \(Blosc\), which is not installed"):
+        read_strain(tmp_path / "a.h5")
+
+
+def test_npy_fields_may_have_any_letters(tmp_path, noise):
+    with (tmp_path / "a.npy").open("wb") as file:
+        records = np.rec.fromarrays(noise.T, names="h₁,h₂")
+        np.lib.format.write_array(file, records, version=(3, 0))
+    assert_holds(read_strain(tmp_path / "a.npy"), noise, None, None, ("h₁", "h₂"))

@@ -321,3 +321,9 @@ def test_gwosc_text_is_timed_by_its_header_and_must_fill_it(tmp_path, noise):
     np.savetxt(paths[0], noise[:-1, 0], header=GWOSC.format("L1"), comments="")
     with pytest.raises(ValueError, match="promises 2,048 samples, but it holds 2,047"):
         read_strain(*paths)
+
+
+@pytest.mark.parametrize("line", ["# a comment\n", "a line of the title\n"])
+def test_too_long_a_preamble_names_the_limit(read_text, line):
+    with pytest.raises(ValueError, match="limit of 10,000 lines above its first row"):
+        read_text(line * 10_500 + "0.5,1.5\n2.5,0.5\n")
