@@ -108,7 +108,7 @@ class Pair:
             warnings.warn(
                 f"Of the {self._seconds([(self.first, self.last)])} that the detectors span "
                 f"together, {self._seconds(self.gaps)} cannot be used: {'; '.join(causes)}. "
-                "Those samples are marked NaN, which Whitener works around.",
+                "Those samples are marked NaN, which the analyses leave out.",
                 GapWarning,
                 stacklevel=3,
             )

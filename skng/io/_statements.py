@@ -6,32 +6,28 @@ Units and calibration are treated likewise.
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from skng.io._clock import GPS_ERA, Clock, clock_of_times, declared_clock, format_time
+from skng.io._clock import Clock, clock_of_times, declared_clock, format_time
 from skng.io._limits import MAX_VALUES, check_size
 from skng.io._names import DATE, GPS_TIME, HERTZ, SECONDS, Meaning, is_detector, words_of
 from skng.io._scale import one_unit
 from skng.io._segment import Segment
+from skng.io._time_arrays import (
+    SPECTRUM,
+    Times,
+    check_no_spectrum,
+    check_untimed_rows,
+    split_at_gaps,
+)
 
 Place = tuple[str, ...]
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(e[-+]?\d+)?([^\d,:/]*)", re.IGNORECASE)
-_SPECTRUM = "so it is a spectrum. Give strain in time."
-
-
-class Times(NamedTuple):
-    """A time array's clock, its rows that have a time, and the number of each one's sample."""
-
-    clock: Clock
-    rows: np.ndarray
-    samples: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -88,12 +84,13 @@ def apply_statements(
     channel = _with_unit(channel, said)
     if times:
         _check_span(said, clock, {channel.n_samples, int(times[0][1].samples[-1]) + 1})
-        return _split_at_gaps(channel, times)
+        _check_same_gaps(times)
+        return split_at_gaps(channel, times[0][1])
     _check_span(said, clock, {channel.n_samples})
     for index in said["index"]:
         # Frequencies in steps of 1 Hz look like an index.
         if index.series and index.series.name is None and not clock.rate:
-            _check_no_spectrum(index.series.read(0, min(channel.n_samples, 16)), channel)
+            check_no_spectrum(index.series.read(0, min(channel.n_samples, 16)), channel)
         if (first := _first_row_number(index, check=bool(clock.rate or rate))) > 1:
             remarks[index.label] = f"row {first:.0f}"
     return [channel]
@@ -110,7 +107,7 @@ def _check_understood(channel: Segment, said: dict[str, list[Statement]]) -> Non
             )
     if not (said["times"] or said["rate"] or said["spacing"]):
         for item in said["frequencies"] + said["frequency step"]:
-            raise ValueError(f"its {item.label} gives it a frequency axis, {_SPECTRUM}")
+            raise ValueError(f"its {item.label} gives it a frequency axis, {SPECTRUM}")
 
 
 def _not_understood(item: Statement) -> ValueError:
@@ -281,8 +278,8 @@ def _times(
         times = _whole(item)
         rows = np.flatnonzero(np.isfinite(times))
         if not (item.meaning.role or item.meaning.unit or said["rate"] or said["spacing"]):
-            _check_no_spectrum(times[rows], channel)
-        _check_untimed_rows(rows, channel)
+            check_no_spectrum(times[rows], channel)
+        check_untimed_rows(rows, channel)
         if (largest := float(np.abs(times[rows]).max(initial=0))) * unit > 1e11:
             raise ValueError(
                 f"its times reach {largest:g}, which cannot be seconds. Save them in seconds, or "
@@ -290,64 +287,17 @@ def _times(
             )
         clock, samples = clock_of_times(times[rows], unit, rate)
         item.fits[unit, rate] = Times(clock, rows, samples)
-    _check_untimed_rows(item.fits[unit, rate].rows, channel)
+    check_untimed_rows(item.fits[unit, rate].rows, channel)
     return item.fits[unit, rate]
 
 
-def _check_untimed_rows(timed: np.ndarray, channel: Segment) -> None:
-    """Allow a row without a time only if it has no sample, as below the shorter of two series."""
-    if len(timed) < channel.n_samples:
-        untimed = np.isfinite(channel.read(0, channel.n_samples))
-        untimed[timed] = False
-        if untimed.any():
-            row = int(np.argmax(untimed)) + 1
-            raise ValueError(f"row {row} of its data has no time. Fill it in, or delete the row.")
-
-
-def _check_no_spectrum(axis: np.ndarray, channel: Segment) -> None:
-    """Refuse what gwpy writes for a spectrum: an axis without a name, and no negative value.
-
-    Strain on an offset has none either, but it neither spans decades nor comes in such long steps.
-    """
-    if len(axis) < 16 or not 0 <= axis[0] < GPS_ERA:
-        return
-    values = channel.read(0, channel.n_samples)
-    values = values[np.isfinite(values)]
-    # Whole numbers are a converter's counts.
-    if not len(values) or values.min() < 0 or (values == np.rint(values)).all():
-        return
-    if axis[1] - axis[0] >= 1 / 32 or values.max() > 10 * np.median(values):
-        raise ValueError(
-            f"its values are never negative and its axis has no name, {_SPECTRUM} "
-            "If that is what it holds, add a header that names the time column."
-        )
-
-
-def _split_at_gaps(channel: Segment, times: list[tuple[Statement, Times]]) -> list[Segment]:
+def _check_same_gaps(times: list[tuple[Statement, Times]]) -> None:
     first, (_, rows, samples) = times[0]
     for item, fit in times[1:]:
         if not (np.array_equal(fit.rows, rows) and np.array_equal(fit.samples, samples)):
             raise ValueError(
                 f"its {first.label} and {item.label} skip different samples. Correct one of them."
             )
-    clock = channel.clock
-    jumps = np.flatnonzero((np.diff(samples) > 1) | (np.diff(rows) > 1)) + 1
-    return [
-        replace(
-            channel,
-            n_samples=stop - start,
-            read=partial(_read_from, channel.read, int(rows[start])),
-            read_into=None,
-            clock=replace(clock, start=clock.origin + int(samples[start]) / clock.hertz),
-        )
-        for start, stop in pairwise([0, *jumps.tolist(), len(samples)])
-    ]
-
-
-def _read_from(
-    read: Callable[[int, int], np.ndarray], origin: int, start: int, stop: int
-) -> np.ndarray:
-    return read(origin + start, origin + stop)
 
 
 def _first_row_number(index: Statement, *, check: bool) -> float:

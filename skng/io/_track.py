@@ -182,7 +182,7 @@ class Track:
         where = f"GPS {format_time(self.time(sample))}" if timed else f"row {sample}"
         warnings.warn(
             f"{self.label} is exactly zero for a stretch from {where}. Every run of {_MIN_ZEROS} "
-            "or more zeros is taken for missing data and marked NaN, which Whitener works around.",
+            "or more zeros is taken for missing data and marked NaN, which the analyses leave out.",
             GapWarning,
             stacklevel=2,
         )
