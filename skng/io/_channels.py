@@ -39,6 +39,7 @@ _LONG = 64
 _FEW = 8
 _INDEX_NAME = re.compile(r"|unnamed: \d+|index|idx|id|level_0|row|sample ?#?|i|n|no\.?|#", re.I)
 _FUNCTION_OF_TIME = re.compile(r".+(?:\(t\)|_t)$", re.IGNORECASE)
+_ONE_DATE = re.compile(r"(?=.*\d[-/:]\d)(\d+[-/]\d+[-/]\d+)?[T ]?(\d+:[\d:.]+\S*)?( ?[A-Za-z]+)?")
 _AXES = ("times", "index", "frequencies")
 
 
@@ -244,6 +245,9 @@ def _statement(
     is_zero = role in ("unknown", "remark") and not re.search(r"[1-9]", text)
     if not text or is_zero or (is_blank and role not in ("unit", "time unit")):
         return None
+    # A date has no sure time zone or leap seconds, so it can only be compared with another.
+    if role in ("start", "end") and _ONE_DATE.fullmatch(text):
+        role = "remark"
     if role == "times":
         # A lone time may be that of anything, unless it is said to be GPS. Many are dates.
         is_start = len(distinct) > 1 or ("gps" in label.casefold() and GPS_TIME.match(text))

@@ -18,6 +18,7 @@ _HERTZ = {"Hz": 1.0, "kHz": 1e3, "KHz": 1e3, "khz": 1e3, "KHZ": 1e3, "mHz": 1e-3
 _OTHER_UNIT = re.compile(r"(?<![^\W_])(?:[^\W\d_]hz|rad/s)(?![^\W_])", re.IGNORECASE)
 # The ends of a notch stand among the first fields, after at most an index and a reason.
 _MAX_POSITION = 4
+_HIGH_THEN_LOW = re.compile(r"(?i)(?:high|upper|max).*\|.*(?:low|min)")
 
 
 class FrequencyTable(NamedTuple):
@@ -97,12 +98,16 @@ def read_notch_list(path: str | os.PathLike[str]) -> list[tuple[float, float]]:
         }
         dialect, position = _place_of_ends(list(content.values()))
         notches: list[tuple[float, float]] = []
-        written, hertz = [], 1.0
+        written, hertz, is_high_first = [], 1.0, False
         for number, line in content.items():
             fields = dialect.split(line)[position : position + 2]
             ends = _ends(fields, dialect)
             if not notches and ends is None and not _begins_like_a_notch(fields):
-                continue  # A title or a header.
+                # A title or a header.
+                is_high_first = bool(_HIGH_THEN_LOW.search("|".join(fields)))
+                continue
+            if ends and is_high_first:
+                ends = ends[::-1]
             if ends is None or not 0 <= ends[0] <= ends[1]:
                 raise ValueError(
                     f"line {number}, {line.strip()[:80]!r}, does not give the low and then the "

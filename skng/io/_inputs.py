@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any
 
 from skng._units import in_units
-from skng.io._clock import declared_clock
+from skng.io._clock import Clock, declared_clock
 from skng.io._formats import open_files
 from skng.io._gwpy import open_object
 from skng.io._lists import Listed
@@ -63,9 +63,10 @@ class StrainFiles:
             self._leave_out({item.source for item in faulty})
             choices = choose(self._described, channels)
         flags = [quality] if isinstance(quality, str) else quality
+        timed = [Choice(label, list(map(self._with_rate, segments))) for label, segments in choices]
         first, second = (
-            Track(label, list(map(self._with_rate, segments)), None if flags is None else [*flags])
-            for label, segments in _in_one_unit(choices)
+            Track(label, segments, None if flags is None else [*flags])
+            for label, segments in _in_one_unit(_without_idle_start(timed))
         )
         return Pair((first, second))
 
@@ -119,6 +120,17 @@ def _positive(name: str, value: object, unit: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be a positive, finite number, in {unit}; got {value!r}.")
     return float(value)
+
+
+def _without_idle_start(choices: list[Choice]) -> list[Choice]:
+    """Drop a start that both detectors share if there is no rate, without which it times no row."""
+    clocks = [segment.clock for choice in choices for segment in choice.segments]
+    if any(clock.rate or clock.start != clocks[0].start for clock in clocks):
+        return choices
+    return [
+        Choice(label, [replace(segment, clock=Clock()) for segment in segments])
+        for label, segments in choices
+    ]
 
 
 def _in_one_unit(choices: Sequence[Choice]) -> Sequence[Choice]:

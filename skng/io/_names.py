@@ -43,7 +43,10 @@ _ROLES = {
         "d[tx]|delta[tx]|x?spacing|(?:sample|sampling|time|t)(?:step|interval|period|spacing)",
         SECONDS,
     ),
-    "rate": ("fs|sr|s?rate|fsample|sampled|(?:sample|sampling)(?:rate|freq|frequency)", HERTZ),
+    "rate": (
+        "fs|sr|s?rate|fsample|sampled|sampling|(?:sample|sampling)(?:rate|freq|frequency)",
+        HERTZ,
+    ),
     "time unit": (f"(?:x|{_TIME}+)units?", {}),
     "unit": ("y?units?", {}),
     "calibration": (
@@ -64,7 +67,8 @@ _ABOUT_TIME = re.compile(
 _OTHER_TIMES = re.compile(
     r"creat|modif|writt|saved|export|download|generat|process|runtime|run time|event|trigger|merger"
     r"|peak|geocent|coalesc|inject|glitch|burst|signal|original|freq|band|window|filter|domain"
-    r"|series|label|\b(?:true|orig|cpu|wall|live|livetime|psd|fft|dc|f|seed|hash|size)\b"
+    r"|series|label|\b(?:true|orig|cpu|wall|live|livetime|psd|fft|dc|f)\b"
+    r"|\b(?:seed|hash|size|n|num|zone|timezone|gate)\b"
 )
 # Nor are any times in a group of such a name.
 _OTHER_GROUPS = re.compile(r"event|trigger|inject|glitch|burst|spectr|\b[ap]sds?\b")

@@ -75,9 +75,7 @@ def apply_statements(
             "Give each channel a start time or an array of times."
         )
 
-    remarks = {item.label: str(item.value) for item in said["remark"]}
-    if not clock.is_gps:
-        remarks |= _mentioned_times(said["mention"])
+    remarks = {} if clock.is_gps else _remarks(said)
     if found := GPS_TIME.search(channel.name or ""):
         remarks[repr(channel.name)] = found[0]
     channel = replace(channel, clock=clock, remarks=remarks)
@@ -119,17 +117,30 @@ def _not_understood(item: Statement) -> ValueError:
     )
 
 
-def _mentioned_times(mentions: list[Statement]) -> dict[str, str]:
-    """Return the GPS times and the dates in values whose names say nothing of timing."""
-    found = {}
-    for item in mentions:
+def _remarks(said: dict[str, list[Statement]]) -> dict[str, str]:
+    """Return the times that do not place the samples, but must be the same for two detectors."""
+    found: dict[str, str] = {}
+    for item in said["remark"]:
+        if found.setdefault(item.label, str(item.value)) != str(item.value):
+            raise _not_understood(item)
+    # A mention is a value whose name says nothing of timing.
+    for item in said["mention"]:
         text = item.value()
-        times = sorted({*GPS_TIME.findall(text), *DATE.findall(text)})
-        if len(times) > 1 and any(map(is_detector, words_of(text))):
+        if _times_detectors_apart(text):
             raise _not_understood(replace(item, value=text))
-        if times:
+        if times := sorted({*GPS_TIME.findall(text), *DATE.findall(text)}):
             found[item.label] = ", ".join(times)
     return found
+
+
+def _times_detectors_apart(text: str) -> bool:
+    """Tell a text in which a detector's name stands between two different times."""
+    return any(
+        first[0] != second[0]
+        and any(map(is_detector, words_of(text[first.end() : second.start()])))
+        for pattern in (GPS_TIME, DATE)
+        for first, second in pairwise(pattern.finditer(text))
+    )
 
 
 def _unit_words(text: str) -> set[str]:
@@ -203,16 +214,14 @@ def _one_rate(
 def _one_start(
     said: dict[str, list[Statement]], times: list[tuple[Statement, Times]], rate: Fraction | None
 ) -> Clock:
-    dates = [item for item in said["start"] if re.search(r"\d[-/:]\d", str(item.value))]
     starts = []
     for item in said["start"]:
-        if not any(item is date for date in dates):
-            value, unit, _ = _number(item, said)
-            # Beside times in ms, a start of 1126259446 may well be in seconds.
-            if unit != 1 and not item.meaning.unit and GPS_TIME.fullmatch(f"{value:f}"):
-                raise _not_understood(item)
-            clock = declared_clock(start=value, rate=rate and float(rate), unit=unit)
-            starts.append((item.label, replace(clock, rate=rate)))
+        value, unit, _ = _number(item, said)
+        # Beside times in ms, a start of 1126259446 may well be in seconds.
+        if unit != 1 and not item.meaning.unit and GPS_TIME.fullmatch(f"{value:f}"):
+            raise _not_understood(item)
+        clock = declared_clock(start=value, rate=rate and float(rate), unit=unit)
+        starts.append((item.label, replace(clock, rate=rate)))
     # Times from 0 count from a stated start, and any small times from GPS times beside them.
     has_gps_times = any(fit.clock.is_gps for _, fit in times)
     has_start = bool(starts)
@@ -226,18 +235,12 @@ def _one_start(
                 f"but also at {format_time(other.origin)}. Correct one of them, or say in its "
                 "name which channel it times, as in 't0_H1' or 'time_L1'."
             )
-    clock = starts[0][1] if starts else Clock(rate)
-    # A date has no sure time zone or leap seconds, so it can only accompany a GPS time.
-    if dates and not clock.is_gps:
-        raise _not_understood(dates[0])
-    return clock
+    return starts[0][1] if starts else Clock(rate)
 
 
 def _check_span(said: dict[str, list[Statement]], clock: Clock, lengths: set[int]) -> None:
     """Require a stated duration or end to fit the samples, with or without the last one's step."""
     for item in said["duration"] + said["end"]:
-        if item.role == "end" and clock.is_gps and re.search(r"\d[-/:]\d", str(item.value)):
-            continue
         if item.role == "end" and clock.start is None:
             raise _not_understood(item)
         value, unit, rounding = _number(item, said)

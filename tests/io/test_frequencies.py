@@ -54,6 +54,10 @@ def test_the_row_numbers_of_pandas_are_no_frequencies(save):
     assert read_frequency_table(save("0 2.5 1\n1 3.5 1\n")).values[:, 0].tolist() == [0, 1]
 
 
+def test_a_header_may_put_the_high_end_of_a_notch_first(save):
+    assert read_notch_list(save("reason,f_high,f_low\nmains,60.5,59.5\n")) == [(59.5, 60.5)]
+
+
 def test_a_unit_in_the_header_is_applied(save):
     assert read_frequency_table(save("f [kHz],asd [1/rtHz]\n0.5,2.5\n")).values[0, 0] == 500
     assert read_notch_list(save("# low_kHz high_kHz\n0.5 1.5\n")) == [(500, 1500)]

@@ -74,6 +74,8 @@ def test_comments_time_each_detector(read_table, late, noise, comments):
     [
         (f"# t0: {GPS}, {GPS + 1}", "'t0' = .* not understood"),
         (f"# H1: t0={GPS}", "none for L1"),
+        ("# Hanford\n# start: 21:19:42\n# Livingston\n# start: 21:19:43", "'start' = 21:19:43"),
+        (f"# files: H1-{GPS}.gwf and L1-{GPS + 1}.gwf", "not understood"),
         ("# L1 is 1 s late", "may not start together"),
         ("# units: m, mm", "two units"),
     ],
@@ -84,12 +86,25 @@ def test_comments_that_leave_a_doubt_are_refused(read_table, late, comment, mess
 
 
 @pytest.mark.parametrize(
+    "comment",
+    [
+        "H1 and L1 from 2015-09-14 09:50:45 UTC",
+        f"H1 L1, GPS {GPS} to {GPS + 8}",
+        "start: 2015-09-14T09:50:45Z, time zone: UTC+1, n_times = 2048",
+    ],
+)
+def test_a_time_that_both_detectors_share_is_no_obstacle(read_table, noise, comment):
+    assert_array_equal(read_table(f"# {comment}\nH1,L1", noise).data, noise)
+
+
+@pytest.mark.parametrize(
     ("name", "first", "second"),
     [
         ("debut", GPS, GPS + 1),
         ("segment", [GPS, GPS + 2], [GPS + 1, GPS + 3]),
         ("meta", f'{{"t0": {GPS}}}', f'{{"t0": {GPS + 1}}}'),
         ("recorded", "2018-01-14 21:19:42", "2018-01-14 21:19:43"),
+        ("start", np.datetime64("2018-01-14T21:19:42"), np.datetime64("2018-01-14T21:19:43")),
         ("first_sample", 0, 256),
     ],
 )
@@ -106,7 +121,7 @@ def test_a_time_under_any_name_must_be_the_same_for_both(read_arrays, late, name
         {"gps_ns": 500_000_000},
         {"time_hanford": TIMES},
         {"when": np.arange(512).astype("M8[ms]")},
-        {"start": np.datetime64("2018-01-14"), "t0": 0},
+        {"start": ["21:19:42", "21:19:43"]},
     ],
 )
 def test_timing_that_is_not_understood_is_named(read_arrays, late, extra):
