@@ -3,7 +3,13 @@
 import numpy as np
 import pytest
 
-from skng import CrossCorrelationDetector, EdgeworthMLEstimator, MomentCumulantEstimator, Sketch
+from skng import (
+    CrossCorrelationDetector,
+    EdgeworthMLEstimator,
+    MomentCumulantEstimator,
+    PoissonMLEstimator,
+    Sketch,
+)
 from skng import exceptions as kinds
 from skng.datasets import make_detector_data
 
@@ -24,7 +30,8 @@ def test_a_faint_echo_is_reported_with_its_lag(lag):
 
 def test_an_echo_is_still_seen_after_a_merge_with_a_few_white_rows():
     white, coloured = Sketch().update(NOISE[:100]), Sketch().update(with_echo(1))
-    for merged in (white + coloured, coloured + white):
+    continued = Sketch().update(with_echo(1)).update(NOISE[:4100])
+    for merged in (white + coloured, coloured + white, continued):
         with pytest.warns(kinds.NotWhiteWarning):
             CrossCorrelationDetector().fit(merged)
 
@@ -47,6 +54,15 @@ def test_a_faint_signal_of_the_wrong_sign_is_reported():
     X = make_detector_data(N_ROWS, signal_variance=7.5 / np.sqrt(N_ROWS), random_state=0)
     with pytest.warns(kinds.BoundaryWarning, match="anticorrelated"):
         CrossCorrelationDetector().fit(X * (1, -1))
+
+
+def test_a_rate_on_its_highest_value_is_not_measured_however_small_its_error():
+    sketch = Sketch().update(np.random.default_rng(0).uniform(-3, 3, (N_ROWS, 1)) + NOISE)
+    for _ in range(25):  # as if there were 7e11 rows
+        sketch += sketch
+    with pytest.warns(kinds.SkngWarning) as caught:
+        PoissonMLEstimator().fit(sketch)
+    assert any("all but Gaussian" in str(each.message) for each in caught)
 
 
 def test_a_slightly_wrong_noise_variance_is_reported():

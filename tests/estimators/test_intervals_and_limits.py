@@ -8,9 +8,11 @@ from skng import (
     CrossCorrelationDetector,
     EdgeworthMLEstimator,
     MomentCumulantEstimator,
+    PoissonMLEstimator,
     PopcornMLEstimator,
 )
 from skng.datasets import make_detector_data
+from skng.distributions import PoissonSources
 
 pytestmark = pytest.mark.filterwarnings("ignore::skng.exceptions.SkngWarning")
 
@@ -63,6 +65,26 @@ def test_the_limit_from_counted_bursts_is_where_so_little_power_becomes_unlikely
 def test_a_limit_has_the_units_of_c2(make, X):
     limit = make().fit(X).upper_limit()
     assert make().fit(X * 1e-21).upper_limit() / 1e-42 == pytest.approx(limit, rel=1e-3)
+
+
+def test_the_summary_shows_the_limit_at_the_level_that_it_names(X):
+    fit = CrossCorrelationDetector().fit(X)
+    (line,) = (
+        line for line in str(fit.summary(alpha=0.2)).splitlines() if "80% upper limit" in line
+    )
+    assert float(line.split()[-1]) == pytest.approx(fit.upper_limit(0.8), abs=1e-3)
+
+
+def test_well_measured_sources_have_gaussian_intervals_in_the_units_of_the_data():
+    signal = PoissonSources(rate=1.5, variance=1.5 * 5)
+    fit = PoissonMLEstimator().fit(
+        1e-21 * make_detector_data(50_000, signal=signal, random_state=0)
+    )
+    for name, truth in {"rate": 1.5, "source_c2": 5e-42}.items():
+        value, error = getattr(fit, f"{name}_"), fit.stderr_[name]
+        assert abs(value - truth) < 4 * error < 0.1 * truth
+        reach = (fit.conf_int().loc[name, ["lower", "upper"]] - value) / error
+        assert tuple(reach) == pytest.approx((-1.96, 1.96), abs=0.1)
 
 
 def test_a_doubtful_duty_cycle_leaves_the_limit_valid_for_a_steady_signal():
