@@ -42,6 +42,7 @@ if TYPE_CHECKING:
 _HOMES = dict.fromkeys(__all__, "estimators") | {"Sketch": "sketch", "Whitener": "preprocessing"}
 _HOMES["CrossSpectrum"] = "spectra"
 _MODULES = (
+    "analysis",
     "benchmark",
     "cumulants",
     "datasets",

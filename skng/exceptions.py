@@ -11,12 +11,14 @@ __all__ = [
     "FilteredStrainWarning",
     "GapWarning",
     "IdentifiabilityWarning",
+    "IncomparableScoreWarning",
     "InjectionWarning",
     "NegativeDensityWarning",
     "NoiseMismatchWarning",
     "NonGaussianNoiseWarning",
     "NotWhiteWarning",
     "ResamplingWarning",
+    "SeparatedDetectorsWarning",
     "SharedLineWarning",
     "SignalMismatchWarning",
     "SkngWarning",
@@ -108,6 +110,14 @@ class NegativeDensityWarning(SkngWarning):
 
 class GapWarning(SkngWarning):
     """Part of the strain is missing or unusable, and was left out."""
+
+
+class IncomparableScoreWarning(SkngWarning):
+    """A pipeline's `score` depends on its whitener's band, so it cannot choose between bands."""
+
+
+class SeparatedDetectorsWarning(SkngWarning):
+    """The detectors are far apart, so `c2` and its limit are not those of a background."""
 
 
 class ResamplingWarning(SkngWarning):

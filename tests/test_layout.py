@@ -14,7 +14,7 @@ ROWS = [
     ("_inference", "_conditioning", "_parallel", "io"),
     ("likelihood", "sketch", "spectra", "_bursts", "datasets"),
     ("estimators", "preprocessing"),
-    ("benchmark", "significance", "plot", "report"),
+    ("analysis", "benchmark", "significance", "plot", "report"),
     ("cli",),
     ("__main__",),
 ]

@@ -30,7 +30,11 @@ from skng._conditioning._raw_stretches import too_little_data as too_little_data
 from skng._conditioning._separated_input import StrainSource as StrainSource
 from skng._conditioning._separated_input import checked_search_band as checked_search_band
 from skng._conditioning._separated_input import open_strain as open_strain
+from skng._conditioning._shuffles import SHUFFLE_REMEDY as SHUFFLE_REMEDY
+from skng._conditioning._shuffles import require_consecutive as require_consecutive
 from skng._conditioning._spectrum import noise_spectrum as noise_spectrum
 from skng._conditioning._spectrum import segment_starts as segment_starts
 from skng._conditioning._spectrum import typical_offset as typical_offset
+from skng._conditioning._splices import Breaks as Breaks
+from skng._conditioning._splices import find_breaks as find_breaks
 from skng._conditioning._stretch_spectrum import CONTINUUM_HZ as CONTINUUM_HZ

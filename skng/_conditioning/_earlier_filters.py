@@ -38,6 +38,8 @@ _WALL_HZ = 25.0
 # A dip lies this many times below the continuation. For a single bin the factor is larger: Gaussian
 # noise falls so low in one bin of a million, even with only seven segments.
 _DIP, _DIP_OF_ONE_BIN = 10.0, 25.0
+# Simple models of noise level off below a corner, and fall with this power of frequency above it.
+_RED_NOISE = 2.0
 # How much steeper than expected the noise may be, as a power of frequency.
 _SLACK = 0.75
 # The band must reach this many widths of the skirt past its half-power point to count as affected.
@@ -98,6 +100,7 @@ class _LogSpectrum:
     nodes: Floats
     floor: Floats
     lowest_natural: Floats
+    lowest_if_red: Floats
 
     @classmethod
     def of(cls, frequencies: Floats, power: Floats) -> "_LogSpectrum":
@@ -111,7 +114,9 @@ class _LogSpectrum:
         # The median removes single lines, and the opening clusters of them up to three nodes wide.
         floor = grey_opening(medians, size=4, mode="nearest")
         nodes = centres * frequencies[1]
-        return cls(frequencies, log_power, nodes, floor, _lowest_natural(nodes, floor))
+        lowest_natural = _lowest_natural(nodes, floor, least_fall=0.0)
+        lowest_if_red = _lowest_natural(nodes, floor, least_fall=_RED_NOISE)
+        return cls(frequencies, log_power, nodes, floor, lowest_natural, lowest_if_red)
 
     @property
     def in_dip(self) -> NDArray[np.bool_]:
@@ -119,13 +124,19 @@ class _LogSpectrum:
         return self.floor < self.lowest_natural - np.log(_DIP)
 
     def dips(self) -> list[tuple[int, int]]:
-        """The first and the last bin of each dip."""
-        lowest = np.interp(self.frequencies, self.nodes, self.lowest_natural)
-        low = self.log_power < lowest - np.log(_DIP_OF_ONE_BIN)
-        low |= np.interp(self.frequencies, self.nodes, self.in_dip) == 1
+        """The first and the last bin of each dip that red noise cannot explain."""
+        beyond_red = self._far_below(self.lowest_if_red)
+        spans = true_spans(self._far_below(self.lowest_natural))
+        return [(start, stop - 1) for start, stop in spans if beyond_red[start:stop].any()]
+
+    def _far_below(self, lowest: Floats) -> NDArray[np.bool_]:
+        """Whether each bin lies far below the `lowest` log power of the nodes."""
+        lowest_in_bins = np.interp(self.frequencies, self.nodes, lowest)
+        low = self.log_power < lowest_in_bins - np.log(_DIP_OF_ONE_BIN)
+        low |= np.interp(self.frequencies, self.nodes, self.floor < lowest - np.log(_DIP)) == 1
         # Taking out the offset empties the first bins of any spectrum.
         low[:3] = low[3]
-        return [(start, stop - 1) for start, stop in true_spans(low)]
+        return low
 
     def skirt(self, dip_bin: int, direction: int) -> _Skirt:
         """Climb from `dip_bin` to higher (+1) or lower (−1) frequencies, and measure the skirt."""
@@ -164,11 +175,12 @@ def _typical_log_noise(frequencies: Floats) -> Floats:
     return np.log((45 / frequencies) ** 8 + (80 / frequencies) ** 3 + 1 + (frequencies / 300) ** 2)
 
 
-def _lowest_natural(nodes: Floats, floor: Floats) -> Floats:
+def _lowest_natural(nodes: Floats, floor: Floats, least_fall: float) -> Floats:
     """The least log power that unfiltered noise can have at each node, given the other nodes.
 
     Each half octave is continued from its lowest point to both sides. The continuation falls as
     that half octave does or as a detector's noise does, whichever is more, and by the slack too.
+    Towards higher frequencies it falls at least with the power `least_fall`.
     """
     firsts = np.arange(len(nodes) - _HALF_OCTAVE)
     if nodes[-1] > 2 * _WALL_HZ:
@@ -183,4 +195,5 @@ def _lowest_natural(nodes: Floats, floor: Floats) -> Floats:
     distance = _STEP * (node - nearest)
     typical = _typical_log_noise(nodes)
     fall = np.maximum(-slopes * distance, typical[nearest] - typical[node]).clip(min=0)
+    fall = np.maximum(fall, least_fall * distance)
     return np.max(levels - fall - _SLACK * np.abs(distance), axis=1)

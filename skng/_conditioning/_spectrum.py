@@ -8,6 +8,7 @@ from scipy.fft import rfft
 
 from skng._conditioning._gaps import NoDataError, Spans
 from skng._conditioning._grid import FrequencyGrid
+from skng._conditioning._shuffles import SHUFFLE_REMEDY
 
 _MIN_SEGMENTS = 7
 _ROWS_PER_BATCH = 1 << 19
@@ -26,11 +27,12 @@ def segment_starts(runs: Spans, grid: FrequencyGrid) -> list[int]:
     starts = [at for start, stop in runs for at in range(start, stop - length + 1, length // 2)]
     if len(starts) < _MIN_SEGMENTS:
         longest = max((stop - start for start, stop in runs), default=0)
+        hint = f" Are the rows from a shuffled fold? {SHUFFLE_REMEDY}" if len(runs) > 100 else ""
         raise NoDataError(
             f"Too little data to whiten: a filter of {grid.duration:g} s needs "
             f"{(_MIN_SEGMENTS + 1) / 2 * grid.duration:g} s without a gap to estimate the "
             f"spectrum, but the longest run is {longest / grid.sample_rate:g} s "
-            f"({longest} samples). Give more data, or shorten filter_duration."
+            f"({longest} samples). Give more data, or shorten filter_duration.{hint}"
         )
     return starts
 

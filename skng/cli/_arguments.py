@@ -42,7 +42,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         add(fit)
     options = parser.parse_args(argv)
     if options.command == "fit" and options.band is None:
-        for name in given(options, "delay", "notches", "filter_duration"):
+        for name in given(options, "delay", "notches", "filter_duration", "trust_strain"):
             fit.error(f"{name} is a part of whitening, which needs --band LOW HIGH")
     return options
 
@@ -94,6 +94,12 @@ def _add_whitening(parser: argparse.ArgumentParser) -> None:
         help="frequencies or ranges to remove, such as 60 120 495:515",
     )
     add("--filter-duration", type=_number, metavar="SECONDS", help="its length (default: 2)")
+    add(
+        "--trust-strain",
+        action="store_true",
+        default=None,
+        help="do not search for splices, shuffled rows or earlier filters",
+    )
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
@@ -109,6 +115,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         choices=["gaussian", "mixture"],
         help="mixture allows for glitches (default: mixture if skng whitened the data)",
     )
+    add("--poisson", action="store_true", help="also fit a Poisson number of overlapping sources")
     add("--slides", type=_at_least(1), metavar="N", help="measure p-values with N time slides")
     add("--n-jobs", type=_n_jobs, metavar="N", help="cores to use, -1 for all (default: 1)")
 

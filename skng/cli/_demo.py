@@ -22,7 +22,9 @@ def run(options: Namespace) -> dict[str, Any]:
     )
     log = WarningLog()
     settings = {"expansion": "edgeworth", "noise": "gaussian"}
-    results = fit_all(make_estimators(**settings), Sketch().update(X), log)
+    results = fit_all(
+        make_estimators(settings["expansion"], settings["noise"]), Sketch().update(X), log
+    )
     return {
         "version": __version__,
         "settings": settings | {"seed": options.seed},
@@ -35,5 +37,5 @@ def run(options: Namespace) -> dict[str, Any]:
             "burst_c2": _BURST_VARIANCE,
         },
         "estimators": results,
-        "warnings": log.entries(),
+        "warnings": log.entries(settings),
     }

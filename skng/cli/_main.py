@@ -5,14 +5,17 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
+from typing import Any
 
 from skng.cli._arguments import parse
-from skng.cli._terminal import as_json, in_option_terms, show
+from skng.cli._terminal import as_json, in_option_terms, show, with_option_hints
 from skng.cli._text import as_text, warning_lines
 
 _INTERRUPTED = 130
+# How batch systems and closing terminals end a job. Windows has only the first.
+_ENDING_SIGNALS = "SIGTERM", "SIGHUP", "SIGXCPU", "SIGUSR1", "SIGUSR2"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -44,7 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if options.json and report["warnings"]:
             show("\n".join(warning_lines(report["warnings"])), sys.stderr)
     except KeyboardInterrupt:
-        show("skng: interrupted", sys.stderr)
+        with suppress(OSError):  # after a hang-up there is no terminal
+            show("skng: interrupted", sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:
         # The reader has gone. Python would complain again when it flushes at exit.
@@ -60,22 +64,35 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """Let a job that its batch system ends remove its temporary files, which can be large."""
+    """Let a job that is told to end remove the files that it has half written."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    known = [getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name)]
+    # A signal that is ignored, as SIGHUP is under nohup, stays so.
+    fatal = [number for number in known if signal.getsignal(number) == signal.SIG_DFL]
+
+    def handle_all(handler: Any) -> None:
+        for number in fatal:
+            signal.signal(number, handler)
+
+    def interrupt(*_: object) -> None:
+        # A closing terminal hangs up twice, and the second must not stop the clearing up.
+        handle_all(signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    handle_all(interrupt)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        handle_all(signal.SIG_DFL)
 
 
 def _explanation(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, ValueError | OSError | ImportError):
-        return in_option_terms(str(error))
+        return with_option_hints(in_option_terms(str(error)))
     if isinstance(error, MemoryError):
         return "Out of memory. Give fewer files at a time, with --save-sketch, and merge those."
     return (

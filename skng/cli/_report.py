@@ -1,7 +1,7 @@
-"""The four estimators' results as plain values, from which both text and JSON are printed."""
+"""The estimators' results as plain values, from which both text and JSON are printed."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,19 +10,20 @@ from skng.estimators import (
     CrossCorrelationDetector,
     EdgeworthMLEstimator,
     MomentCumulantEstimator,
+    PoissonMLEstimator,
     PopcornMLEstimator,
 )
-from skng.exceptions import NonGaussianNoiseWarning, NotWhiteWarning, SkngWarning
+from skng.exceptions import NonGaussianNoiseWarning, NotWhiteWarning, Remedy, SkngWarning
 
 _CUMULANTS = "c2", "c3", "c4", "excess_kurtosis"
-_OWN = "duty_cycle", "burst_c2", "burst_c3", "burst_c4", "log_likelihood_ratio"
+_OWN = "duty_cycle", "burst_c2", "burst_c3", "burst_c4", "rate", "source_c2", "log_likelihood_ratio"
 
 
 class WarningLog:
     """Each distinct warning once, with the steps that raised it."""
 
     def __init__(self) -> None:
-        self._sources: dict[tuple[str, str], list[str]] = {}
+        self._raised: dict[tuple[type[Warning], str, str], Warning] = {}
 
     @contextmanager
     def watching(self, source: str) -> Iterator[None]:
@@ -30,31 +31,55 @@ class WarningLog:
             warnings.simplefilter("always", SkngWarning)
             yield
         for item in caught:
-            key = item.category.__name__, in_option_terms(str(item.message))
-            if source not in self._sources.setdefault(key, []):
-                self._sources[key].append(source)
+            assert isinstance(item.message, Warning)
+            self._raised[item.category, str(item.message), source] = item.message
 
     def raised(self, category: type[Warning], source: str) -> bool:
-        return any(
-            name == category.__name__ and source in sources
-            for (name, _), sources in self._sources.items()
-        )
+        return any(kind is category and step == source for kind, _, step in self._raised)
 
-    def entries(self) -> list[dict[str, Any]]:
+    def entries(self, settings: Mapping[str, Any] | None = None) -> list[dict[str, Any]]:
+        """The warnings in the command's terms, less the advice that `settings` follow already."""
+        sources: dict[tuple[str, str], list[str]] = {}
+        for (category, _, source), warning in self._raised.items():
+            alike = sources.setdefault((category.__name__, _message(warning, settings or {})), [])
+            if source not in alike:
+                alike.append(source)
         return [
-            {"category": category, "sources": sources, "message": message}
-            for (category, message), sources in self._sources.items()
+            {"category": category, "sources": steps, "message": message}
+            for (category, message), steps in sources.items()
         ]
 
 
-def make_estimators(expansion: str, noise: str) -> dict[str, Any]:
-    return {
+def _message(warning: Warning, settings: Mapping[str, Any]) -> str:
+    if not isinstance(warning, SkngWarning):
+        return str(warning)
+    sentences = [in_option_terms(warning.cause)]
+    for remedy in warning.remedies:
+        if not _is_followed(remedy, settings):
+            sentences.append(remedy.python if remedy.command is None else remedy.command)
+    return " ".join(filter(None, sentences))
+
+
+def _is_followed(remedy: Remedy, settings: Mapping[str, Any]) -> bool:
+    if remedy.setting is None:
+        return False
+    option, advised = remedy.setting
+    return bool(settings.get(option)) if advised is True else settings.get(option) == advised
+
+
+def make_estimators(
+    expansion: str, noise: str, *, symmetric: bool = False, poisson: bool = False
+) -> dict[str, Any]:
+    estimators = {
         "cross_correlation": CrossCorrelationDetector(),
         # The cross cumulants are the ones that glitches do not bias.
         "moments": MomentCumulantEstimator(method="cross" if noise == "mixture" else "plain"),
-        "edgeworth": EdgeworthMLEstimator(expansion=expansion, noise=noise),
-        "popcorn": PopcornMLEstimator(expansion=expansion, noise=noise),
+        "edgeworth": EdgeworthMLEstimator(expansion=expansion, noise=noise, symmetric=symmetric),
+        "popcorn": PopcornMLEstimator(expansion=expansion, noise=noise, symmetric=symmetric),
     }
+    if poisson:
+        estimators["poisson"] = PoissonMLEstimator(noise=noise)
+    return estimators
 
 
 def fit_all(estimators: dict[str, Any], sketch: Any, log: WarningLog) -> dict[str, dict[str, Any]]:
@@ -64,9 +89,19 @@ def fit_all(estimators: dict[str, Any], sketch: Any, log: WarningLog) -> dict[st
         with log.watching(name):
             results[name] = _result(estimator.fit(sketch))
         # Where the noise is shown not to be white and Gaussian, its p-value would only mislead.
-        if log.raised(NonGaussianNoiseWarning, name) or log.raised(NotWhiteWarning, name):
+        is_not_gaussian = any(log.raised(NonGaussianNoiseWarning, step) for step in (name, "data"))
+        if is_not_gaussian or log.raised(NotWhiteWarning, name):
             results[name]["pvalue"] = None
     return results
+
+
+def without_skewness(result: dict[str, Any]) -> dict[str, Any]:
+    """The `result` with c3 fixed at 0, for samples in which any other value is chance."""
+    return result | {
+        "c3": 0.0,
+        "stderr": result["stderr"] | {"c3": 0.0},
+        "conf_int": result["conf_int"] | {"c3": {"lower": 0.0, "upper": 0.0, "note": "fixed"}},
+    }
 
 
 def _result(estimator: Any) -> dict[str, Any]:

@@ -5,22 +5,12 @@ import math
 import re
 from typing import Any, TextIO
 
-# The library's messages name its Python parameters. These are the options that set them.
-_PHRASES = {
-    "skng.significance.time_slide_test": "--slides",
-    "Whitener(response=(1, -1))": "--response 1 -1",
-    "Whitener's `response`": "--response",
-    'PopcornMLEstimator(expansion="gaussian")': "the popcorn fit with --expansion gaussian",
-    'PopcornMLEstimator(noise="mixture")': "the popcorn fit with --noise mixture",
-    'MomentCumulantEstimator(method="cross")': "the moments",
-    'MomentCumulantEstimator(method="cross" or "combined")': "the moments' column",
-    "a fixed duty_cycle": "a fixed duty_cycle in Python",
-    "symmetric=True": "symmetric=True in Python",
-    "with channels.": "with --channels.",
-    "in channels.": "in --channels.",
-    "out of quality.": "out of --quality.",
-}
+# The library's errors name its Python parameters, whose options have the same names. A name that is
+# also an ordinary word counts only in backticks, or with a value.
 _NAME = re.compile(r"(?<=\s)(sample_rate|filter_duration)(?![\w/\\=-]|\.\w)")
+_QUOTED = re.compile(r"`(sample_rate|filter_duration|channels|quality|response)`")
+_BARE = re.compile(r"(?<=\s)(channels|quality)(?=\.(?:\s|$))")
+_SWITCH = re.compile(r"(?<=\s)(trust_strain)=True")
 _SETTING = re.compile(
     r"(?:^|(?<=\s))(sample_rate|channels|quality|noise|expansion)="
     r"""(\([^()]*\)|\[[^][]*\]|"\w+"|\d+(?:\.\d+)?)"""
@@ -38,9 +28,15 @@ def show(text: str, stream: TextIO) -> None:
 
 def in_option_terms(message: str) -> str:
     """Spell the Python parameters in a message as the options that set them."""
-    for phrase, option in _PHRASES.items():
-        message = message.replace(phrase, option)
-    return _NAME.sub(_option, _SETTING.sub(_option, message))
+    for pattern in _SETTING, _SWITCH, _QUOTED, _NAME:
+        message = pattern.sub(_option, message)
+    return message
+
+
+def with_option_hints(error: str) -> str:
+    """Add the option for a parameter that may as well be an ordinary word, and so has to stay."""
+    names = [name for name in dict.fromkeys(_BARE.findall(error)) if f"--{name}" not in error]
+    return " ".join([error, *(f"The option for that is --{name}." for name in names)])
 
 
 def _option(match: re.Match[str]) -> str:

@@ -12,6 +12,7 @@ _HEADINGS = {
     "moments": "moments",
     "edgeworth": "Edgeworth ML",
     "popcorn": "popcorn ML",
+    "poisson": "Poisson ML",
 }
 _ESTIMATES = {
     "c2": "c2",
@@ -19,17 +20,25 @@ _ESTIMATES = {
     "c4": "c4",
     "duty_cycle": "duty cycle",
     "burst_c2": "burst variance",
+    "rate": "source rate",
+    "source_c2": "source variance",
 }
 _WARNINGS_OF_A_KIND = 4
 
 
 def as_text(report: Report) -> str:
     opening = _simulation_lines(report) if "truth" in report else _data_lines(report)
-    if any(entry["category"] == "NotWhiteWarning" for entry in report["warnings"]):
+    categories = {entry["category"] for entry in report["warnings"]}
+    if "NotWhiteWarning" in categories:
         opening.append(
             "DO NOT USE these results: the samples are not white. See the warning below."
         )
-    parts = opening, _table(report), _burst_lines(report), warning_lines(report["warnings"])
+    table = _table(report)
+    if "SeparatedDetectorsWarning" in categories:
+        table.append(
+            "These detectors are separated: the c2 limit is not a limit on the background."
+        )
+    parts = opening, table, _burst_lines(report), warning_lines(report["warnings"])
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
@@ -70,7 +79,10 @@ def _data_lines(report: Report) -> list[str]:
     if data["match"] is not None:
         steps += [f"{data['output_rate']:g} samples/s", f"filter match {data['match']:.3f}"]
     lines.append(f"{'Whitened' if settings['band'] else 'Taken as white'}: {'; '.join(steps)}.")
-    return [*lines, f"Noise model: {settings['noise']}. Expansion: {settings['expansion']}."]
+    models = f"Noise model: {settings['noise']}. Expansion: {settings['expansion']}."
+    if report["estimators"]["moments"]["conf_int"]["c3"]["note"] == "fixed":
+        models += " c3 is not fitted: shifting the band removes it."
+    return [*lines, models]
 
 
 def _values(value: Any, between: str = " ") -> str:
@@ -82,11 +94,12 @@ def _values(value: Any, between: str = " ") -> str:
 def _table(report: Report) -> list[str]:
     results = list(report["estimators"].values())
     rows = [["", *(_HEADINGS[name] for name in report["estimators"])]]
-    rows += [
-        [label, *(_estimate(fit, name) for fit in results)] for name, label in _ESTIMATES.items()
-    ]
+    labels = {
+        name: label for name, label in _ESTIMATES.items() if any(name in fit for fit in results)
+    }
+    rows += [[label, *(_estimate(fit, name) for fit in results)] for name, label in labels.items()]
     if "truth" in report:
-        truths = ["truth", *(f"{report['truth'][name]:.4g}" for name in _ESTIMATES)]
+        truths = ["truth", *(f"{report['truth'][name]:.4g}" for name in labels)]
         rows = [[*row, truth] for row, truth in zip(rows, truths, strict=True)]
     rows.append(["c2 limit (95%)", *(f"{fit['upper_limit']:.3g}" for fit in results)])
     rows.append(["statistic", *(f"{fit['statistic']:.4g}" for fit in results)])

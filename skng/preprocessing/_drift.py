@@ -1,49 +1,68 @@
 """Whether slow changes in the two noise levels pass for a non-Gaussian signal."""
 
-import warnings
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skng.exceptions import NonGaussianNoiseWarning
+from skng.exceptions import NonGaussianNoiseWarning, SkngWarning
 
-# Enough rows for the scatter of a block's level to add little beside the error of c4.
-_ROWS_PER_BLOCK = 8192
+# With this many, steady noise scatters the measured shift of c4 by 0.09 of its standard error.
+_ROWS_PER_BLOCK = 2048
+_ROWS_AT_ONCE = 128 * _ROWS_PER_BLOCK
 
 
-class Drift:
-    """Running moments of the two detectors' variances, block by block.
+class NoiseDrift:
+    """Running moments of the two detectors' noise levels, block by block.
 
-    The joint cumulant κ22, which should be c4, gains the covariance of those variances. In Gaussian
-    noise its standard error is 2·v1·v2/√T, so in long data a drift of a few percent exceeds it.
+    The joint cumulant κ22, which should be c4, gains the covariance of the two variances. In
+    Gaussian noise its standard error is 2·v1·v2/√T, so in long data a drift of a few percent
+    exceeds it.
+
+    A common signal makes the two levels scatter together too. So each block is measured twice, on
+    its even and on its odd rows, and only levels from different rows are multiplied.
     """
 
     def __init__(self) -> None:
         self._n_blocks = 0
         self._sums = np.zeros(2)
         self._products = np.zeros((2, 2))
+        self._unit: NDArray[np.float64] | None = None
 
-    def update(self, rows: NDArray[np.float64]) -> None:
-        n_blocks = len(rows) // _ROWS_PER_BLOCK
-        blocks = rows[: n_blocks * _ROWS_PER_BLOCK].reshape(n_blocks, _ROWS_PER_BLOCK, 2)
-        # Medians follow the noise, and ignore bursts and glitches.
-        levels = np.median(blocks**2, axis=1)
-        self._n_blocks += n_blocks
-        self._sums += levels.sum(axis=0)
-        self._products += levels.T @ levels
+    def update(self, rows: NDArray[np.float64]) -> Self:
+        n_whole = len(rows) - len(rows) % _ROWS_PER_BLOCK
+        for start in range(0, n_whole, _ROWS_AT_ONCE):
+            some = rows[start : min(start + _ROWS_AT_ONCE, n_whole)]
+            even, odd = self._levels(some)
+            self._n_blocks += len(even)
+            self._sums += (even + odd).sum(axis=0) / 2
+            self._products += (even.T @ odd + odd.T @ even) / 2
+        return self
 
-    def report(self) -> None:
-        if self._n_blocks < 2:
-            return
-        relative = self._n_blocks * self._products / np.outer(self._sums, self._sums) - 1
-        errors = relative[0, 1] * np.sqrt(self._n_blocks * _ROWS_PER_BLOCK) / 2
-        if abs(errors) > 1:
-            first, second = np.sqrt(np.diag(relative))
-            warnings.warn(
-                f"The detectors' noise variances drift, by {first:.0%} and {second:.0%}, and not "
-                f"independently. That moves c4 by about {errors:+.2g} standard errors, and can "
-                "pass for bursts. Fit times of steady noise apart, and trust only time slides "
-                "within them.",
-                NonGaussianNoiseWarning,
-                stacklevel=3,
-            )
+    def _levels(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Each variance up to a factor, with the shape (even or odd, block, detector)."""
+        blocks = rows.reshape(-1, _ROWS_PER_BLOCK // 2, 2, 2).transpose(2, 0, 3, 1)
+        # The quartiles follow the noise, and ignore offsets, bursts and glitches.
+        ordered = np.sort(blocks, axis=-1)
+        quarter = ordered.shape[-1] // 4
+        widths = ordered[..., -quarter] - ordered[..., quarter]
+        if self._unit is None:
+            self._unit = np.where(widths.any(axis=(0, 1)), widths.max(axis=(0, 1)), 1.0)
+        return (widths / self._unit) ** 2
+
+    def warnings(self) -> list[SkngWarning]:
+        if self._n_blocks < 2 or not self._sums.all():
+            return []
+        relative_covariance = self._n_blocks * self._products / np.outer(self._sums, self._sums) - 1
+        n_rows = self._n_blocks * _ROWS_PER_BLOCK
+        shift_in_errors = relative_covariance[0, 1] * np.sqrt(n_rows) / 2
+        if abs(shift_in_errors) <= 1:
+            return []
+        first, second = np.sqrt(np.diag(relative_covariance).clip(min=0))
+        cause = (
+            f"The detectors' noise variances drift, by {first:.0%} and {second:.0%}, and not "
+            f"independently. That moves c4 by about {shift_in_errors:+.2g} standard errors, and "
+            "can pass for bursts."
+        )
+        remedy = "Fit times of steady noise apart, and trust only time slides within them."
+        return [NonGaussianNoiseWarning(cause, remedies=[remedy])]

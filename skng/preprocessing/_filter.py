@@ -10,101 +10,129 @@ where they join.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import fft, ifft, rfft
 
-from skng.preprocessing._layout import Layout, Spans
+from skng._conditioning import Spans
+from skng.preprocessing._filter_grid import FilterGrid
 
 # The length of a block in filter lengths. Its first and last are overlap.
-_BLOCK = 16
+_LENGTHS_PER_BLOCK = 16
 # Bins beyond an edge at which the window's side lobes, then below 1e-6, are cut off.
-_SKIRT = 64
+_SIDE_BINS = 64
 # The window averages bins as (1/4, 1/2, 1/4), which takes this value on an edge to √½.
 _HALF_POWER = np.sqrt(2) - 0.5
 
 
 @dataclass(frozen=True)
 class Filter:
-    """The factor `gain` takes bin `source` of an input block to bin `target` of the output."""
+    """One detector's filter.
 
-    layout: Layout
+    It subtracts `offset`, and multiplies the bins of each block by the complex `gain`. Those are
+    the bins of each piece of the band in turn, with `_SIDE_BINS` on either side.
+    """
+
+    grid: FilterGrid
     offset: float
-    source: NDArray[np.intp]
-    target: NDArray[np.intp]
     gain: NDArray[Any]
 
     def apply(self, column: NDArray[Any], usable: NDArray[np.bool_], spans: Spans) -> NDArray[Any]:
         """Return the output rows that `spans` number."""
-        rows_out = self.layout.rows_out
-        step = (_BLOCK - 2) * rows_out
+        rows_out = self.grid.rows_out
+        # The first and the last filter length of a block are spoilt by wrapping around.
+        good_rows = (_LENGTHS_PER_BLOCK - 2) * rows_out
         output = np.empty(sum(stop - start for start, stop in spans))
-        filled = 0
+        n_filled = 0
         for start, stop in spans:
-            for first in range(start - start % rows_out, stop, step):
-                block = self._block(column, usable, (first // rows_out - 1) * self.layout.length)
-                rows = block[rows_out:][max(start - first, 0) : min(stop - first, step)]
-                output[filled : filled + len(rows)] = rows
-                filled += len(rows)
+            for first in range(start - start % rows_out, stop, good_rows):
+                first_input = (first // rows_out - 1) * self.grid.length
+                block = self._filtered_block(column, usable, first_input)
+                good = block[rows_out : rows_out + good_rows]
+                wanted = good[max(start - first, 0) : stop - first]
+                output[n_filled : n_filled + len(wanted)] = wanted
+                n_filled += len(wanted)
         return output
 
-    def _block(self, column: NDArray[Any], usable: NDArray[np.bool_], start: int) -> NDArray[Any]:
-        size = _BLOCK * self.layout.length
+    @cached_property
+    def _bins(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        source, target = _block_bins(self.grid)
+        size_in = _LENGTHS_PER_BLOCK * self.grid.length
+        size_out = _LENGTHS_PER_BLOCK * self.grid.rows_out
+        return source % size_in, target % size_out
+
+    def _filtered_block(
+        self, column: NDArray[Any], usable: NDArray[np.bool_], start: int
+    ) -> NDArray[Any]:
+        size = _LENGTHS_PER_BLOCK * self.grid.length
+        # Gaps, and whatever lies beyond the ends, are zero.
         rows = slice(max(start, 0), min(start + size, len(column)))
         values = np.zeros(size)
         inside = values[rows.start - start : rows.stop - start]
         np.subtract(column[rows], self.offset, out=inside, where=usable[rows], dtype=np.float64)
-        # A skirt can reach past zero or the Nyquist frequency, where the spectrum is mirrored.
-        mirrored = self.source > size // 2
-        taken = rfft(values)[np.where(mirrored, size - self.source, self.source)]
-        np.conjugate(taken, out=taken, where=mirrored)
-        packed = np.zeros(_BLOCK * self.layout.rows_out, dtype=complex)
-        np.add.at(packed, self.target, self.gain * taken)
-        return 2 * ifft(packed, norm="forward").real / size
+
+        # Side bins can reach past zero or the Nyquist frequency, where the spectrum is mirrored.
+        source, target = self._bins
+        mirrored = source > size // 2
+        spectrum = rfft(values)[np.where(mirrored, size - source, source)]
+        np.conjugate(spectrum, out=spectrum, where=mirrored)
+
+        shifted = np.zeros(_LENGTHS_PER_BLOCK * self.grid.rows_out, dtype=complex)
+        np.add.at(shifted, target, self.gain * spectrum)
+        return 2 * ifft(shifted, norm="forward").real / size
 
 
-def make_filter(layout: Layout, gain: NDArray[np.float64], offset: float, delay: float) -> Filter:
-    """Add a delay and the band's shift to a `gain` that :func:`windowed_gain` gave."""
-    sources, targets, packed = [], [], 0
-    for low, high in layout.pieces:
-        bins = np.arange(_BLOCK * (low - _SKIRT), _BLOCK * (high + 1 + _SKIRT))
+def _block_bins(grid: FilterGrid) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The bins of an input block that the filter takes, and the bins that it moves them to."""
+    sources, targets = [], []
+    next_free_bin = 0
+    for low, high in grid.pieces:
+        first, stop = low - _SIDE_BINS, high + 1 + _SIDE_BINS
+        bins = np.arange(_LENGTHS_PER_BLOCK * first, _LENGTHS_PER_BLOCK * stop)
         sources.append(bins)
-        targets.append(bins - _BLOCK * (low - packed))
-        packed += high - low
-    source, target = np.concatenate(sources), np.concatenate(targets)
-    phase = np.exp(-2j * np.pi * delay * source * layout.resolution / _BLOCK)
-    size_in, size_out = _BLOCK * layout.length, _BLOCK * layout.rows_out
-    return Filter(layout, offset, source % size_in, target % size_out, gain * phase)
+        targets.append(bins - _LENGTHS_PER_BLOCK * (low - next_free_bin))
+        next_free_bin += high - low
+    return np.concatenate(sources), np.concatenate(targets)
 
 
-def windowed_gain(layout: Layout, amplitude: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return the kernels' spectra on a block's finer bins, given the `amplitude` wanted in each."""
-    ends = np.cumsum([high - low + 1 for low, high in layout.pieces])
-    gains = []
-    for edges, wanted in zip(layout.pieces, np.split(amplitude, ends[:-1]), strict=True):
-        shaped = wanted.copy()
-        # At zero and at the Nyquist frequency an edge meets its own mirror image: amplitudes add.
-        shaped[[0, -1]] *= [0.5 if at in (0, layout.length // 2) else _HALF_POWER for at in edges]
-        kernel = ifft(np.pad(shaped, _SKIRT))
-        lags = np.arange(len(kernel)) - len(kernel) // 2
-        padded = np.zeros(_BLOCK * len(kernel), dtype=complex)
-        padded[lags] = kernel[lags] * np.cos(np.pi * lags / len(kernel)) ** 2
-        gains.append(fft(padded).real)
-    return np.concatenate(gains)
+def delay_factor(grid: FilterGrid, delay: float) -> NDArray[Any]:
+    """The factor exp(−2πi·f·delay), for each bin of a filter's gain."""
+    frequencies = _block_bins(grid)[0] * grid.resolution / _LENGTHS_PER_BLOCK
+    return np.exp(-2j * np.pi * frequencies * delay)
 
 
 def matched_gains(
-    layout: Layout, spectra: list[NDArray[np.float64]]
+    grid: FilterGrid, spectra: NDArray[np.float64]
 ) -> tuple[list[NDArray[np.float64]], float]:
-    """Return two whitening gains of equal norm, and their overlap.
+    """Return whitening gains of equal norm for the two columns of `spectra`, and their overlap.
 
     They are scaled so that the covariance that a white common signal leaves between the outputs is
     its variance in the band.
     """
-    gains = [windowed_gain(layout, np.sqrt(power.min() / power)) for power in spectra]
+    gains = [_windowed_gain(grid, np.sqrt(power.min() / power)) for power in spectra.T]
     first, second = (gain / np.linalg.norm(gain) for gain in gains)
     match = float(first @ second)
-    scale = np.linalg.norm(windowed_gain(layout, np.ones(len(layout.bins)))) / np.sqrt(match)
+    # The covariance goes as first·second. It must equal that of two filters that only cut the band.
+    band_alone = _windowed_gain(grid, np.ones(len(grid.bins)))
+    scale = np.linalg.norm(band_alone) / np.sqrt(match)
     return [scale * first, scale * second], match
+
+
+def _windowed_gain(grid: FilterGrid, amplitude: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the kernels' spectra on a block's finer bins, given the `amplitude` wanted in each."""
+    ends = np.cumsum([high - low + 1 for low, high in grid.pieces])
+    gains = []
+    for edges, wanted in zip(grid.pieces, np.split(amplitude, ends[:-1]), strict=True):
+        shaped = wanted.copy()
+        # At zero and at the Nyquist frequency an edge meets its own mirror image: amplitudes add.
+        shaped[[0, -1]] *= [0.5 if at in (0, grid.length // 2) else _HALF_POWER for at in edges]
+        kernel = ifft(np.pad(shaped, _SIDE_BINS))
+        lags = np.arange(len(kernel)) - len(kernel) // 2
+        hann = np.cos(np.pi * lags / len(kernel)) ** 2
+        padded = np.zeros(_LENGTHS_PER_BLOCK * len(kernel), dtype=complex)
+        padded[lags] = kernel[lags] * hann
+        gains.append(fft(padded).real)
+    return np.concatenate(gains)

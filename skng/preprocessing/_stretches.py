@@ -7,14 +7,27 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import clone
 
-from skng._conditioning import NoDataError
-from skng.exceptions import GapWarning
+from skng._conditioning import NoDataError, checked_band, checked_notches
+from skng._units import in_units
+from skng.exceptions import GapWarning, SkngWarning
 from skng.io import Strain
-from skng.preprocessing._drift import Drift
-from skng.preprocessing._layout import checked_response, filter_seconds, make_layout
+from skng.preprocessing._checks import check_band, check_steps
+from skng.preprocessing._drift import NoiseDrift
+from skng.preprocessing._filter_grid import (
+    checked_delay,
+    checked_response,
+    filter_seconds,
+    make_grid,
+)
 from skng.preprocessing._whitener import Whitener
+from skng.preprocessing._whitening import (
+    RawColumns,
+    Whitening,
+    design_whitening,
+    whitened_rows,
+    whitened_times,
+)
 
 _STRETCH_SECONDS = 512
 # The fewest and the most filter lengths in a stretch.
@@ -23,7 +36,7 @@ _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
-class Piece:
+class WhiteStretch:
     """The rows from one stretch, and the `span` of time for which they stand.
 
     Times are the input's own. If it has none, there is no span, and they count from its first
@@ -33,7 +46,7 @@ class Piece:
     rows: NDArray[np.float64]
     times: NDArray[np.float64]
     span: tuple[float, float] | None
-    whitener: Whitener | None = None
+    whitening: Whitening | None = None
 
 
 def stretch_plan(whitener: Whitener) -> tuple[float, float]:
@@ -46,93 +59,125 @@ def stretch_plan(whitener: Whitener) -> tuple[float, float]:
     return step + 2 * seconds, 2 * seconds
 
 
-def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterator[Piece]:
+def whitening_settings(whitener: Whitener) -> dict[str, Any]:
+    """The parameters in one plain form, so that sketches that were made alike compare equal."""
+    notches = {
+        low if low == high else (low, high) for low, high in checked_notches(whitener.notches)
+    }
+    return {
+        "band": checked_band(whitener.band),
+        "delay": in_units(whitener.delay, "s", name="delay") or 0.0,
+        "notches": sorted(notches, key=str),
+        "filter_duration": filter_seconds(whitener.band, whitener.filter_duration),
+    }
+
+
+def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterator[WhiteStretch]:
     """Whiten each stretch of :func:`stretch_plan` by its own spectrum, and give each time once."""
-    layout = make_layout(
+    asked = make_grid(
         whitener.sample_rate, whitener.band, whitener.notches, whitener.filter_duration
     )
-    rate, reach = layout.sample_rate, layout.reach
-    n_rows, done, kept, failures, drift = 0, 0, 0.0, [], Drift()
-    for strain, first in _with_first_rows(stretches, round(stretch_plan(whitener)[1] * rate)):
-        n_rows = first + len(strain.data)
+    delay, response = checked_delay(whitener.delay, asked), checked_response(whitener.response)
+    rate, reach = asked.sample_rate, asked.reach
+    n_shared = round(stretch_plan(whitener)[1] * rate)
+
+    grid, drift = asked, NoiseDrift()
+    failures: list[NoDataError] = []
+    common_steps: set[int] = set()
+    n_rows_read = n_rows_done = 0
+    seconds_kept = 0.0
+    for strain, first_row in _with_first_rows(stretches, n_shared):
+        n_rows_read = first_row + len(strain)
         try:
-            fitted = clone(whitener).fit(strain.data)
+            columns = strain.data[:, 0], strain.data[:, 1]
+            raw = RawColumns.inspect(columns, rate, response, whitener.trust_strain)
+            whitening = design_whitening(raw, grid, delay, response)
         except NoDataError as error:
-            failures.append(str(error))
+            failures.append(error.with_traceback(None))  # which would keep the stretch in memory
             continue
-        rows, times = _transform_quietly(fitted, strain.data), fitted.output_times(strain.data)
-        start, stop = max(done - first, reach), len(strain.data) - reach
-        new = times * rate > start - _ROUNDING
-        done, kept = first + stop, kept + np.count_nonzero(new) / fitted.output_rate_
-        if new.any():
-            drift.update(rows[new])
-            yield _piece(strain, first, rows[new], times[new], (start, stop), fitted)
-    if not kept:
-        raise NoDataError(failures[0])
-    drift.report()
+        common_steps.update(first_row + row for row in raw.breaks.common_steps)
+        # What an earlier filter took stays out from here on, so that c2 keeps one meaning.
+        grid = whitening.grid
+        rows, times = whitened_rows(raw, whitening.filters), whitened_times(raw, grid)
+
+        # The rows at the start may have come with the stretch before.
+        start, stop = max(n_rows_done - first_row, reach), len(strain) - reach
+        is_new = times * rate > start - _ROUNDING
+        n_rows_done = first_row + stop
+        if is_new.any():
+            rows, times = rows[is_new], times[is_new]
+            seconds_kept += len(rows) / grid.output_rate
+            drift.update(rows)
+            yield _with_times(strain, first_row, rows, times, (start, stop), whitening)
+
+    if not seconds_kept:
+        raise failures[0]
+    due = check_band(asked, grid) + check_steps(sorted(common_steps)) + drift.warnings()
     # The shortest gap costs the filter's reach on both sides, as much as the two ends do.
-    if kept * rate < n_rows - 3 * reach:
-        _report_loss(n_rows / rate, kept, len(failures))
+    if seconds_kept * rate < n_rows_read - 3 * reach:
+        due.append(_time_lost(n_rows_read / rate, seconds_kept, len(failures)))
+    for warning in due:
+        warnings.warn(warning, stacklevel=3)
 
 
-def plain_stretches(stretches: Iterable[Strain], response: Any) -> Iterator[Piece]:
+def plain_stretches(stretches: Iterable[Strain], response: Any) -> Iterator[WhiteStretch]:
     """Take stretches that are white already and do not overlap, less their rows with NaN."""
     divisors = np.array(checked_response(response))
+    drift = NoiseDrift()
     n_rows = n_kept = 0
-    for strain, first in _with_first_rows(stretches, 0):
+    for strain, first_row in _with_first_rows(stretches, n_shared=0):
         kept = np.flatnonzero(~np.isnan(strain.data).any(axis=1))
-        n_rows, n_kept = n_rows + len(strain.data), n_kept + len(kept)
+        n_rows += len(strain)
+        n_kept += len(kept)
         if len(kept):
-            times = kept / (strain.sample_rate or 1)
-            yield _piece(strain, first, strain.data[kept] / divisors, times, (0, len(strain.data)))
+            rows, times = strain.data[kept] / divisors, kept / (strain.sample_rate or 1)
+            yield _with_times(strain, first_row, rows, times, (0, len(strain)))
+            drift.update(rows)
+
     if not n_kept:
         raise NoDataError("Every row is missing in a detector. Give data that both recorded.")
+    due = drift.warnings()
     if n_kept < n_rows:
-        warnings.warn(
-            f"{n_rows - n_kept:,} of {n_rows:,} rows are missing in a detector, and were left out.",
-            GapWarning,
-            stacklevel=2,
-        )
+        n_missing = n_rows - n_kept
+        cause = f"{n_missing:,} of {n_rows:,} rows are missing in a detector, and were left out."
+        due.append(GapWarning(cause))
+    for warning in due:
+        warnings.warn(warning, stacklevel=3)
 
 
-def _with_first_rows(stretches: Iterable[Strain], shared: int) -> Iterator[tuple[Strain, int]]:
+def _with_first_rows(stretches: Iterable[Strain], n_shared: int) -> Iterator[tuple[Strain, int]]:
     """Number each stretch's first row from the first of all."""
-    origin, first = None, 0
+    origin, first_row = None, 0
     for strain in stretches:
         if strain.start_time is not None and strain.sample_rate is not None:
-            origin = strain.start_time if origin is None else origin
-            first = round((strain.start_time - origin) * strain.sample_rate)
-        yield strain, first
-        first += len(strain.data) - shared
+            if origin is None:
+                origin = strain.start_time
+            first_row = round((strain.start_time - origin) * strain.sample_rate)
+        yield strain, first_row
+        first_row += len(strain) - n_shared
 
 
-def _piece(
+def _with_times(
     strain: Strain,
-    first: int,
+    first_row: int,
     rows: NDArray[np.float64],
     times: NDArray[np.float64],
     span_rows: tuple[int, int],
-    whitener: Whitener | None = None,
-) -> Piece:
+    whitening: Whitening | None = None,
+) -> WhiteStretch:
+    """Turn `times` and `span_rows`, which count from the stretch's start, into the input's."""
     rate = strain.sample_rate or 1
     if strain.start_time is None:
-        return Piece(rows, first / rate + times, None, whitener)
+        return WhiteStretch(rows, first_row / rate + times, None, whitening)
     start, stop = (strain.start_time + row / rate for row in span_rows)
-    return Piece(rows, strain.start_time + times, (start, stop), whitener)
+    return WhiteStretch(rows, strain.start_time + times, (start, stop), whitening)
 
 
-def _transform_quietly(whitener: Whitener, X: NDArray[np.float64]) -> NDArray[np.float64]:
-    # One warning for all the stretches takes the place of one for each.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GapWarning)
-        return whitener.transform(X)
-
-
-def _report_loss(total: float, kept: float, n_skipped: int) -> None:
-    skipped = f" {n_skipped} stretch(es) had too little data for a spectrum." if n_skipped else ""
-    warnings.warn(
-        f"Gaps, and the filter's reach around them and at both ends, left {total - kept:.6g} s of "
-        f"{total:.6g} s out of the analysis.{skipped}",
-        GapWarning,
-        stacklevel=3,
+def _time_lost(total: float, kept: float, n_skipped: int) -> SkngWarning:
+    cause = (
+        f"Gaps, splices, and the filter's reach around them and at both ends, left "
+        f"{total - kept:.6g} s of {total:.6g} s out of the analysis."
     )
+    if n_skipped:
+        cause += f" {n_skipped} stretch(es) had too little data for a spectrum."
+    return GapWarning(cause)

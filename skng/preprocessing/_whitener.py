@@ -1,32 +1,42 @@
 """The public `Whitener`."""
 
-import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skng._columns import Channels, Columns, as_table, column_positions, take_columns
-from skng._conditioning import (
-    NoDataError,
-    filtered_ranges,
-    noise_spectrum,
-    segment_starts,
-    true_spans,
-    typical_offset,
-    usable_rows,
+from skng._columns import Channels, take_columns
+from skng._pickles import PlainPickle
+from skng._validation import check_flag
+from skng.exceptions import SkngWarning
+from skng.preprocessing import _pickled
+from skng.preprocessing._checks import (
+    check_band,
+    check_caller,
+    check_gaps,
+    check_separation,
+    check_signs,
+    check_steps,
+    detector_names,
 )
-from skng.exceptions import GapWarning
-from skng.preprocessing._filter import make_filter, matched_gains
-from skng.preprocessing._layout import Layout, Spans, checked_delay, checked_response, make_layout
+from skng.preprocessing._drift import NoiseDrift
+from skng.preprocessing._filter_grid import FilterGrid, checked_delay, checked_response, make_grid
+from skng.preprocessing._input import as_strain_table
+from skng.preprocessing._whitening import (
+    RawColumns,
+    design_whitening,
+    whitened_rows,
+    whitened_times,
+)
 
 
-class Whitener(TransformerMixin, BaseEstimator):
+class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
     """Turn two detectors' raw strain into independent samples that share their signal.
 
     Each detector is divided by its response, whitened by its own spectrum and cut to `band`. The
@@ -34,14 +44,17 @@ class Whitener(TransformerMixin, BaseEstimator):
     rows than the input. It keeps the input's units: the `c2` of a white common signal is that
     signal's variance within the band.
 
-    NaN and runs of one value, such as zeros, are gaps. Rows within the filter's reach of a gap or
-    of either end are left out, so that no transient remains. The rows must be consecutive, so
-    cross-validate the output, and not a pipeline that holds a whitener.
+    NaN, masked samples and runs of one value, such as zeros, are gaps. So is a splice, where rows
+    from different times meet, as they do in the training rows of cross-validation. Rows within the
+    filter's reach of a gap or of either end are left out, so that no transient remains. Shuffled
+    rows are refused.
+
+    Rates, frequencies and times may be astropy quantities.
 
     Parameters
     ----------
-    sample_rate : float
-        The input's rate in Hz. It must be given.
+    sample_rate : float, optional
+        The input's rate in Hz. It must be given unless the input states its own.
     band : pair of float, optional
         The frequencies to keep, in Hz, rounded inwards to multiples of ``1 / filter_duration``.
         By default all. The shift removes a signal's skewness; a band from 0 is not shifted.
@@ -60,6 +73,9 @@ class Whitener(TransformerMixin, BaseEstimator):
         doubled until the band is 64 frequency bins wide. `fit` needs four times as much data.
     channels : pair of int or str, optional
         The two columns to take from a wider table.
+    trust_strain : bool, default=False
+        Skip the searches for splices, shuffled rows and earlier filters. They expect noise like a
+        ground detector's, and can misread other noise, such as that of a resonance.
 
     Attributes
     ----------
@@ -69,6 +85,15 @@ class Whitener(TransformerMixin, BaseEstimator):
         The overlap of the two filters, at most 1: how common a white signal stays.
     memory_ : int
         Output rows this far apart or more depend on no common input.
+    passbands_ : ndarray of shape (n_pieces, 2)
+        The (low, high) ranges in Hz that are kept: the band, less the notches and whatever an
+        earlier filter has weakened.
+    frequencies_ : ndarray of shape (n_frequencies,)
+        The frequencies in those ranges, in Hz.
+    spectra_ : ndarray of shape (n_frequencies, 2)
+        Each detector's one-sided power spectral density, in the input's units squared per Hz.
+    detectors_ : tuple of two str, or None
+        The detectors, such as ``("H1", "L1")``, if the input named them.
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of str
@@ -89,6 +114,8 @@ class Whitener(TransformerMixin, BaseEstimator):
     ((17850, 2), 600.0)
     >>> float(whitener.output_times(strain)[0])
     1.125
+    >>> whitener.frequencies_[[0, -1]], whitener.spectra_.shape
+    (array([ 30., 330.]), (601, 2))
     """
 
     def __init__(
@@ -101,6 +128,7 @@ class Whitener(TransformerMixin, BaseEstimator):
         notches: Sequence[float | tuple[float, float]] | None = None,
         filter_duration: float | None = None,
         channels: Channels = None,
+        trust_strain: bool = False,
     ) -> None:
         self.sample_rate = sample_rate
         self.band = band
@@ -109,14 +137,15 @@ class Whitener(TransformerMixin, BaseEstimator):
         self.notches = notches
         self.filter_duration = filter_duration
         self.channels = channels
+        self.trust_strain = trust_strain
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Estimate the two spectra, and design the filters.
 
         Parameters
         ----------
-        X : array or DataFrame of shape (n_samples, 2)
-            Raw strain, evenly sampled, with NaN in its gaps.
+        X : array or DataFrame of shape (n_samples, 2), Strain, or gwpy TimeSeriesDict
+            Raw strain, evenly sampled, with NaN or a mask in its gaps.
         y : None
             Ignored.
 
@@ -128,67 +157,80 @@ class Whitener(TransformerMixin, BaseEstimator):
         Warns
         -----
         GapWarning
-            If an earlier filter emptied a part of the band, which is then left out.
+            If an earlier filter weakened a part of the band, which is then left out.
+        SignalMismatchWarning
+            If the detectors are H1 and L1, and `response` gives them the same sign.
+        SeparatedDetectorsWarning
+            If the input names detectors at two sites, whose `c2` is not that of a background.
         """
-        layout = make_layout(self.sample_rate, self.band, self.notches, self.filter_duration)
-        delays = 0.0, checked_delay(self.delay, layout)
+        check_flag(self.trust_strain, "trust_strain")
+        strain = as_strain_table(X, self.channels)
+        sample_rate = strain.checked_rate(self.sample_rate)
+        grid = make_grid(sample_rate, self.band, self.notches, self.filter_duration)
+        delay = checked_delay(self.delay, grid)
         response = checked_response(self.response)
-        table = as_table(X)
-        positions = column_positions(table, self.channels)
-        columns = take_columns(table, positions)
-        runs = true_spans(usable_rows(columns))
-        starts = segment_starts(runs, layout)
-        if not layout.output_spans(runs):
-            raise NoDataError("Too little data between the gaps. Shorten filter_duration.")
-        _require_distinct(columns, starts, layout.length)
+        positions = strain.positions(self.channels)
+        detectors = detector_names(strain.labels(positions) or ())
 
-        offsets = [typical_offset(column, starts, layout.length) for column in columns]
-        spectra = [noise_spectrum(column, starts, layout) for column in columns]
-        holes = [hole for column in columns for hole in filtered_ranges(column, starts, layout)]
-        layout, spectra = _without_holes(layout, spectra, holes)
-        gains, match = matched_gains(layout, spectra)
+        columns = take_columns(strain.table, positions)
+        raw = RawColumns.inspect(columns, grid.sample_rate, response, self.trust_strain)
+        whitening = design_whitening(raw, grid, delay, response)
+        _warn(check_band(grid, whitening.grid))
+        _warn(check_signs(detectors, response) + check_separation(detectors))
 
-        validate_data(self, table, skip_check_array=True)
-        self._layout, self._positions = layout, positions
-        self._filters = [
-            make_filter(layout, gains[at] / response[at], offsets[at], delays[at]) for at in (0, 1)
-        ]
-        self.output_rate_ = layout.rows_out * layout.resolution
-        self.match_ = match
-        self.memory_ = math.ceil(2 * layout.reach * layout.rows_out / layout.length)
+        validate_data(self, strain.table, skip_check_array=True)
+        self._filters, self._positions, self._response = whitening.filters, positions, response
+        self.output_rate_ = whitening.grid.output_rate
+        self.match_ = whitening.match
+        self.memory_ = whitening.grid.memory
+        self.passbands_ = whitening.grid.passbands
+        self.frequencies_ = whitening.grid.frequencies
+        self.spectra_ = whitening.spectra
+        self.detectors_ = detectors
         return self
 
-    def transform(self, X: Any) -> NDArray[np.float64]:
+    def transform(self, X: Any) -> Any:
         """Whiten strain.
 
         Parameters
         ----------
-        X : array or DataFrame of shape (n_samples, 2)
-            Raw strain, evenly sampled, with NaN in its gaps.
+        X : array or DataFrame of shape (n_samples, 2), Strain, or gwpy TimeSeriesDict
+            Raw strain, evenly sampled, with NaN or a mask in its gaps.
 
         Returns
         -------
         ndarray of shape (n_output, 2)
-            Independent samples, at the times that :meth:`output_times` gives.
+            Independent samples, at the times that :meth:`output_times` gives. After
+            ``set_output(transform="pandas")`` it is a DataFrame, with those times as its index.
 
         Warns
         -----
         GapWarning
-            If `X` has gaps, with the time that they cost.
+            If `X` has gaps or splices, with the time that they cost.
+        NonGaussianNoiseWarning
+            If the two noise levels drift together, or both detectors make the same step. Either
+            passes for bursts.
+        IncomparableScoreWarning
+            Within a pipeline's ``score``, which cannot choose between whiteners.
         """
-        columns, usable, spans = self._read(X)
-        if not usable.all():
-            warnings.warn(_gap_message(usable, spans, self._layout), GapWarning, stacklevel=2)
-        return np.column_stack(
-            [self._filters[at].apply(columns[at], usable, spans) for at in (0, 1)]
-        )
+        raw = self._inspect(X)
+        rows = whitened_rows(raw, self._filters)
+        _warn(check_gaps(raw, self._grid) + check_steps(raw.breaks.common_steps))
+        _warn(NoiseDrift().update(rows).warnings() + check_caller())
+        if self._output_container() != "pandas":
+            return rows
+        import pandas as pd
+
+        # scikit-learn would give the rows the index of X, which has more of them.
+        times = pd.Index(whitened_times(raw, self._grid), name="time")
+        return pd.DataFrame(rows, index=times, columns=self.get_feature_names_out(), copy=False)
 
     def output_times(self, X: Any) -> NDArray[np.float64]:
         """Give the time of each row of ``transform(X)``.
 
         Parameters
         ----------
-        X : array or DataFrame of shape (n_samples, 2)
+        X : array or DataFrame of shape (n_samples, 2), Strain, or gwpy TimeSeriesDict
             Raw strain, as passed to :meth:`transform`.
 
         Returns
@@ -196,72 +238,72 @@ class Whitener(TransformerMixin, BaseEstimator):
         ndarray of shape (n_output,)
             Seconds from the first row of `X`, at the first detector.
         """
-        _, _, spans = self._read(X)
-        return np.concatenate([np.arange(*span) for span in spans]) / self.output_rate_
+        return whitened_times(self._inspect(X), self._grid)
 
-    def _read(self, X: Any) -> tuple[Columns, NDArray[np.bool_], Spans]:
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Name the two output columns after those of the input.
+
+        Parameters
+        ----------
+        input_features : array of str, optional
+            The names of all the input's columns. They must be those seen in `fit`, if any were.
+
+        Returns
+        -------
+        ndarray of two str
+            The columns' names, or else the detectors', or else ``x0`` and ``x1``.
+        """
         check_is_fitted(self)
-        table = as_table(X)
-        validate_data(self, table, reset=False, skip_check_array=True)
-        columns = take_columns(table, self._positions)
-        usable = usable_rows(columns)
-        layout = self._layout
-        spans = layout.output_spans(true_spans(usable))
-        if not spans:
-            raise NoDataError(
-                f"Too little data to whiten: X has {len(usable)} rows, and the filter needs more "
-                f"than {2 * layout.reach} ({2 * layout.reach / layout.sample_rate:g} s) without a "
-                "gap. Give more data, or shorten filter_duration."
+        seen = getattr(self, "feature_names_in_", None)
+        names = seen if input_features is None else input_features
+        if names is None:
+            return np.array(self.detectors_ or [f"x{at}" for at in self._positions], dtype=object)
+        if seen is not None and list(names) != list(seen):
+            raise ValueError("input_features is not equal to feature_names_in_. Leave it out.")
+        if len(names) != self.n_features_in_:
+            raise ValueError(
+                "input_features should have length equal to the number of features, "
+                f"{self.n_features_in_}, but has {len(names)}."
             )
-        return columns, usable, spans
+        return np.array([names[at] for at in self._positions], dtype=object)
+
+    @property
+    def _grid(self) -> FilterGrid:
+        return self._filters[0].grid
+
+    def _inspect(self, X: Any) -> RawColumns:
+        check_is_fitted(self)
+        strain = as_strain_table(X, self.channels)
+        strain.checked_rate(self._grid.sample_rate)
+        validate_data(self, strain.table, reset=False, skip_check_array=True)
+        detectors = detector_names(strain.labels(self._positions) or ())
+        if detectors and self.detectors_ and detectors != self.detectors_:
+            raise ValueError(
+                f"The strain is of {detectors}, but the whitener was fitted to {self.detectors_}. "
+                "Give those detectors in that order, or fit it again."
+            )
+        columns = take_columns(strain.table, self._positions)
+        return RawColumns.inspect(
+            columns, self._grid.sample_rate, self._response, self.trust_strain
+        )
+
+    def _output_container(self) -> str:
+        """What `set_output` or scikit-learn's configuration asks for."""
+        own_choice = getattr(self, "_sklearn_output_config", {})
+        return own_choice.get("transform", get_config()["transform_output"])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
+    def __getstate__(self) -> dict[str, Any]:
+        return _pickled.to_plain(super().__getstate__())
 
-def _require_distinct(columns: Columns, starts: list[int], length: int) -> None:
-    first, second = columns
-    if all(np.array_equal(first[at : at + length], second[at : at + length]) for at in starts):
-        raise ValueError(
-            "The two columns are identical, so one detector's noise would read as a common "
-            "signal. Give two different detectors."
-        )
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        super().__setstate__(_pickled.from_plain(stored))
 
 
-def _without_holes(
-    layout: Layout, spectra: list[NDArray[np.float64]], holes: list[tuple[float, float]]
-) -> tuple[Layout, list[NDArray[np.float64]]]:
-    if not holes:
-        return layout, spectra
-    narrowed = layout.without(holes)
-    if not narrowed.pieces:
-        raise ValueError(
-            "The detectors have no power in a common part of the band. "
-            "Give strain that has not been filtered, or choose another band."
-        )
-    edges = np.array(narrowed.pieces) * layout.resolution
-    left = ", ".join(f"{low:g}-{high:g}" for low, high in edges[:5])
-    lost = 1 - narrowed.rows_out / layout.rows_out
-    warnings.warn(
-        f"An earlier filter left little or no power in {lost:.1%} of the band, which was left out. "
-        f"What remains is {left}{', ...' if len(edges) > 5 else ''} Hz. "
-        "Keep to these frequencies with band or notches.",
-        GapWarning,
-        stacklevel=3,
-    )
-    kept = np.isin(layout.bins, narrowed.bins)
-    return narrowed, [power[kept] for power in spectra]
-
-
-def _gap_message(usable: NDArray[np.bool_], spans: Spans, layout: Layout) -> str:
-    total = len(usable) / layout.sample_rate
-    missing = np.count_nonzero(~usable) / layout.sample_rate
-    kept = sum(stop - start for start, stop in spans) / (layout.rows_out * layout.resolution)
-    return (
-        f"The strain has {len(true_spans(~usable))} gap(s) of NaN or constant values, "
-        f"{missing:.6g} s in all. With the filter's reach around them and at both ends, "
-        f"{total - kept:.6g} s of {total:.6g} s were left out. "
-        "output_times gives the time of each row that remains."
-    )
+def _warn(due: Iterable[SkngWarning]) -> None:
+    for warning in due:
+        warnings.warn(warning, stacklevel=3)

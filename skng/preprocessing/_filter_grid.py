@@ -13,6 +13,7 @@ from skng._conditioning import (
     is_number,
     is_pair,
 )
+from skng._units import in_units
 
 _DEFAULT_SECONDS = 2.0
 _DEFAULT_MIN_BINS = 64
@@ -21,7 +22,7 @@ _DELAY_SHARE = 16
 _ROUNDING = 1e-6
 
 
-class Layout(FrequencyGrid):
+class FilterGrid(FrequencyGrid):
     """A filter of `length` input rows, which keeps the bins between the edges of each piece.
 
     Edges lie on whole bins, so `length` rows in give a whole number of rows out. Data that start a
@@ -38,6 +39,15 @@ class Layout(FrequencyGrid):
         """The input rows either side of an output row that it may depend on, at any delay."""
         return self.length // 2 + math.ceil(self.length / _DELAY_SHARE)
 
+    @property
+    def output_rate(self) -> float:
+        return self.rows_out * self.resolution
+
+    @property
+    def memory(self) -> int:
+        """Output rows this far apart or more depend on no common input."""
+        return math.ceil(2 * self.reach * self.rows_out / self.length)
+
     def output_spans(self, runs: Spans) -> Spans:
         """Number the output rows that depend on nothing outside the `runs` of input rows."""
         spans = (
@@ -47,10 +57,11 @@ class Layout(FrequencyGrid):
         return tuple((start, stop) for start, stop in spans if start < stop)
 
     def _next_output(self, row: int) -> int:
+        """The first output row at or after an input row: a division that rounds up."""
         return -(-row * self.rows_out // self.length)
 
 
-def make_layout(sample_rate: Any, band: Any, notches: Any, filter_duration: Any) -> Layout:
+def make_grid(sample_rate: Any, band: Any, notches: Any, filter_duration: Any) -> FilterGrid:
     """Check a whitener's parameters, and place its band and notches on whole bins."""
     rate = checked_positive("sample_rate", sample_rate, "Hz")
     low, high = (0.0, rate / 2) if band is None else checked_band(band)
@@ -72,13 +83,13 @@ def make_layout(sample_rate: Any, band: Any, notches: Any, filter_duration: Any)
             f"The band from {low:g} to {high:g} Hz is too narrow for a filter of "
             f"{length / rate:g} s. Widen it, or lengthen filter_duration."
         )
-    layout = Layout(rate, length, (edges,)).without(checked_notches(notches))
-    if not layout.pieces:
+    grid = FilterGrid(rate, length, (edges,)).without(checked_notches(notches))
+    if not grid.pieces:
         raise ValueError(
             f"The notches {notches!r} leave nothing of the band from {low:g} to {high:g} Hz. "
             "Widen the band, or give fewer notches."
         )
-    return layout
+    return grid
 
 
 def filter_seconds(band: Any, filter_duration: Any) -> float:
@@ -90,14 +101,15 @@ def filter_seconds(band: Any, filter_duration: Any) -> float:
     return _DEFAULT_SECONDS * 2 ** max(doublings, 0)
 
 
-def checked_delay(delay: Any, layout: Layout) -> float:
+def checked_delay(delay: Any, grid: FilterGrid) -> float:
+    delay = in_units(delay, "s", name="delay")
     if not is_number(delay):
         raise ValueError(f"delay must be a finite number of seconds, got {delay!r}.")
-    longest = layout.duration / _DELAY_SHARE
+    longest = grid.duration / _DELAY_SHARE
     if abs(delay) > longest:
         raise ValueError(
             f"A delay of {delay:g} s is beyond the {longest:g} s that a filter of "
-            f"{layout.duration:g} s allows. Light crosses the Earth in 0.043 s: give the delay in "
+            f"{grid.duration:g} s allows. Light crosses the Earth in 0.043 s: give the delay in "
             f"seconds, or make filter_duration at least {_DELAY_SHARE} times the delay."
         )
     return float(delay)

@@ -1,0 +1,150 @@
+"""Files, strain in memory and streams of strain, all as stretches of the length that is needed."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skng._columns import Channels, take_columns
+from skng._conditioning import checked_positive
+from skng.io import Strain, iter_strain
+from skng.preprocessing import as_strain_table
+
+# At rates outside this range, iter_strain's default duration holds too few or too many rows.
+_USUAL_RATES = 100, 2**15
+_ROWS_PER_STRETCH = 2**21
+
+# The duration and the overlap of the stretches in seconds, or None for samples that are white.
+Plan = tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Source:
+    """The `stretches` of two detectors, and their number if it is known beforehand."""
+
+    stretches: Iterable[Strain]
+    sample_rate: float | None
+    detectors: tuple[str, str]
+    n_stretches: int | None = None
+
+
+def open_source(
+    inputs: Sequence[Any], plan: Plan, *, channels: Channels, sample_rate: Any, quality: Any
+) -> Source:
+    """Open whatever the user gave, and read no more than its first piece."""
+    if sample_rate is not None:
+        sample_rate = checked_positive("sample_rate", sample_rate, "Hz")
+    items = _flattened(inputs)
+    first = next(items, None)
+    if first is None:
+        raise ValueError("No strain was given. If it is a generator that was used, make it again.")
+    items = itertools.chain([first], items)
+    # Only a table has two dimensions. A gwpy series is read like a file, by its times.
+    if len(getattr(first, "shape", ())) != 2:
+        how = {"channels": channels, "sample_rate": sample_rate, "quality": quality}
+        return _open_files(list(items), plan, how)
+    if quality is not None:
+        raise ValueError("`quality` applies to files, and this strain was read. Leave it out.")
+    pieces = (piece for item in items for piece in _pieces(item, channels, sample_rate))
+    return _open_stream(pieces, plan)
+
+
+def _flattened(inputs: Sequence[Any]) -> Iterator[Any]:
+    for item in inputs:
+        is_single = hasattr(item, "shape") or isinstance(item, str | bytes | Mapping)
+        if isinstance(item, Iterable) and not is_single:
+            yield from item
+        else:
+            yield item
+
+
+def _open_files(paths: list[Any], plan: Plan, how: dict[str, Any]) -> Source:
+    if plan is not None:
+        stretches = iter_strain(*paths, **how, duration=plan[0], overlap=plan[1])
+        _require_rate(stretches.sample_rate)
+    else:
+        stretches = iter_strain(*paths, **how)
+        rate = stretches.sample_rate
+        if rate is not None and not _USUAL_RATES[0] <= rate <= _USUAL_RATES[1]:
+            stretches = iter_strain(*paths, **how, duration=_ROWS_PER_STRETCH / rate)
+    return Source(stretches, stretches.sample_rate, stretches.detectors, len(stretches))
+
+
+def _require_rate(sample_rate: float | None) -> float:
+    if sample_rate is None:
+        raise ValueError("Whitening needs a rate, and the input states none. Give sample_rate.")
+    return sample_rate
+
+
+def _pieces(item: Any, channels: Channels, sample_rate: float | None) -> Iterator[Strain]:
+    """A Strain or a table in pieces, so that a memory map is never copied whole."""
+    strain = as_strain_table(item, channels)
+    positions = strain.positions(channels)
+    columns = take_columns(strain.table, positions)
+    rate = strain.checked_rate(sample_rate)
+    first_name, second_name = strain.labels(positions) or ("column 0", "column 1")
+    start_time = strain.start_time if rate else None
+    for row in range(0, len(columns[0]), _ROWS_PER_STRETCH):
+        data = np.column_stack([column[row : row + _ROWS_PER_STRETCH] for column in columns])
+        time = None if start_time is None else start_time + row / rate
+        yield Strain(data.astype(np.float64, copy=False), rate, time, (first_name, second_name))
+
+
+def _open_stream(pieces: Iterator[Strain], plan: Plan) -> Source:
+    first = next(pieces, None)
+    if first is None:
+        raise ValueError("The strain has no rows. Give data that both detectors recorded.")
+    length, n_shared = _ROWS_PER_STRETCH, 0
+    if plan is not None:
+        rate = _require_rate(first.sample_rate)
+        length, n_shared = (round(seconds * rate) for seconds in plan)
+    return Source(_cut_again(first, pieces, length, n_shared), first.sample_rate, first.detectors)
+
+
+def _cut_again(
+    held: Strain, pieces: Iterator[Strain], length: int, n_shared: int
+) -> Iterator[Strain]:
+    """Join the pieces that follow `held`, and cut them as iter_strain cuts files."""
+    step = length - n_shared
+    while True:
+        # A tail of less than half a step stays with the stretch before it.
+        while len(held) >= length + math.ceil(step / 2):
+            yield held[:length]
+            held = held[step:]
+        piece = next(pieces, None)
+        if piece is None:
+            yield held
+            return
+        n_repeated = _rows_repeated(held, piece)
+        if n_repeated < 0:  # a gap
+            yield held
+            held = piece
+        else:
+            held = replace(held, data=np.concatenate([held.data, piece.data[n_repeated:]]))
+
+
+def _rows_repeated(held: Strain, piece: Strain) -> int:
+    """How many rows of `piece` are in `held` already. Pieces without times follow each other."""
+    before, now = (
+        (each.detectors, each.sample_rate, each.start_time is not None) for each in (held, piece)
+    )
+    if before != now:
+        raise ValueError(
+            "The pieces of strain differ in their detectors, their rate or in having times: "
+            f"{before} and {now}. Sketch each kind alone."
+        )
+    if held.start_time is None or piece.start_time is None or held.sample_rate is None:
+        return 0
+    first_row = round((piece.start_time - held.start_time) * held.sample_rate)
+    if first_row >= len(held):
+        return len(held) - first_row
+    again = held.data[max(first_row, 0) :][: len(piece)]
+    if first_row < 0 or not np.array_equal(again, piece.data[: len(again)], equal_nan=True):
+        raise ValueError(
+            f"The strain at {piece.start_time:.3f} s is out of order, or contradicts the strain "
+            "before it. Give each time once, and in order."
+        )
+    return len(held) - first_row
