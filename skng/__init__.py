@@ -51,6 +51,8 @@ _MODULES = (
     "exceptions",
     "io",
     "plot",
+    "report",
+    "search",
     "significance",
 )
 

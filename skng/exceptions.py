@@ -6,12 +6,14 @@ from typing import NamedTuple
 __all__ = [
     "BoundaryWarning",
     "ConvergenceWarning",
+    "DamagedFileWarning",
     "ExcessScatterWarning",
     "FailedFitWarning",
     "FilteredStrainWarning",
     "GapWarning",
     "IdentifiabilityWarning",
     "IncomparableScoreWarning",
+    "IncompleteRunWarning",
     "InjectionWarning",
     "NegativeDensityWarning",
     "NoiseMismatchWarning",
@@ -126,6 +128,14 @@ class ResamplingWarning(SkngWarning):
 
 class InjectionWarning(SkngWarning):
     """The strain holds flagged hardware injections, which look like signal."""
+
+
+class DamagedFileWarning(SkngWarning):
+    """A search has left out files that it could not read."""
+
+
+class IncompleteRunWarning(SkngWarning):
+    """A saved run lacks some of its parts or jobs."""
 
 
 class VersionWarning(SkngWarning):

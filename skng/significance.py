@@ -130,7 +130,7 @@ def time_slide_test(
                 "Separated detectors are slid by at least a tenth of each stretch. "
                 "Leave min_shift out."
             )
-        return _slide_within_stretches(final, X, _draw_fractions(n_slides, rng), n_jobs, progress)
+        return _slide_within_stretches(final, X, draw_fractions(n_slides, rng), n_jobs, progress)
     table = as_table(X)
     columns = take_columns(table, column_positions(table, getattr(final, "channels", None)))
     n_rows = len(columns[0])
@@ -232,7 +232,7 @@ def _draw_shifts(n_rows: int, least: int, n_slides: int, rng: np.random.Generato
     return least + rng.choice(available, size=n_slides, replace=False)
 
 
-def _draw_fractions(n_slides: int, rng: np.random.Generator) -> NDArray[np.float64]:
+def draw_fractions(n_slides: int, rng: np.random.Generator) -> NDArray[np.float64]:
     """Shares of a stretch from 0.1 to 0.9. Even steps keep the slides as unlike as they can be."""
     return 0.1 + 0.8 * (np.arange(n_slides) + rng.uniform()) / n_slides
 

@@ -14,14 +14,16 @@ ROWS = [
     ("_inference", "_conditioning", "_parallel", "io"),
     ("likelihood", "sketch", "spectra", "_bursts", "datasets"),
     ("estimators", "preprocessing"),
-    ("analysis", "benchmark", "significance", "plot", "report"),
+    ("analysis", "benchmark", "significance", "plot"),
+    ("search",),
+    ("report",),
     ("cli",),
     ("__main__",),
 ]
 ROW = {name: row for row, names in enumerate(ROWS, start=1) for name in names}
 WITHIN_A_ROW = {("distributions", "cumulants"), ("_columns", "_tables")}
 HEAVY = {
-    *("dask", "gwframe", "h5py", "joblib", "matplotlib", "numba", "numpy"),
+    *("dask", "gwframe", "h5py", "jinja2", "joblib", "matplotlib", "numba", "numpy"),
     *("pandas", "scipy", "sklearn", "statsmodels", "tqdm"),
 }
 
@@ -109,6 +111,7 @@ def test_only_the_public_api_of_scikit_learn_is_used():
         "import skng",
         "from skng.cli import main; main(['--help'])",
         "from skng.cli import main; main(['fit', '--help'])",
+        "from skng.cli import main; main(['search', '--help'])",
     ],
 )
 def test_starting_up_loads_nothing_heavy(code):

@@ -20,6 +20,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    from skng.cli._search_arguments import add_search, check_search
+
     parser = _Parser(
         prog="skng",
         description="Detect and measure a non-Gaussian background common to two detectors.",
@@ -40,7 +42,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     for add in (_add_reading, _add_whitening, _add_fitting, _add_common, _add_output):
         add(fit)
+    search = add_search(commands)
     options = parser.parse_args(argv)
+    if options.command == "search":
+        check_search(search, options)
     if options.command == "fit" and options.band is None:
         for name in given(options, "delay", "notches", "filter_duration", "trust_strain"):
             fit.error(f"{name} is a part of whitening, which needs --band LOW HIGH")

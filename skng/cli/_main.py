@@ -42,13 +42,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # NumPy and scikit-learn load only now, so that --help is quick.
         with _termination_as_interrupt():
-            report = import_module(f"skng.cli._{options.command}").run(options)
-        show(as_json(report) if options.json else as_text(report), sys.stdout)
+            command = import_module(f"skng.cli._{options.command}")
+            report = command.run(options)
+        write = as_json if options.json else getattr(command, "as_text", as_text)
+        show(write(report), sys.stdout)
         if options.json and report["warnings"]:
             show("\n".join(warning_lines(report["warnings"])), sys.stderr)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as error:
         with suppress(OSError):  # after a hang-up there is no terminal
-            show("skng: interrupted", sys.stderr)
+            show("\n".join(["skng: interrupted", *getattr(error, "__notes__", ())]), sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:
         # The reader has gone. Python would complain again when it flushes at exit.
@@ -57,7 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("SKNG_TRACEBACK"):
             raise
-        show(f"skng: error: {_explanation(error)}", sys.stderr)
+        notes = getattr(error, "__notes__", ())
+        show("\n".join([f"skng: error: {_explanation(error)}", *notes]), sys.stderr)
         return 1
     return 0
 

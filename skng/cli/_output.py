@@ -20,7 +20,7 @@ def check_outputs(options: Namespace) -> None:
         if target in taken:
             raise ValueError(f"{path} is given twice, and would be overwritten. Pick another name.")
         taken.add(target)
-        _require_writable(path, target)
+        require_writable(path, target)
     if options.plot is not None:
         if _format(options.plot) not in _PLOT_FORMATS:
             raise ValueError(f"--plot must end in .png, .pdf or .svg, got {options.plot}.")
@@ -39,7 +39,7 @@ def _format(path: str) -> str:
     return Path(path).suffix[1:].lower()
 
 
-def _require_writable(path: str, target: Path) -> None:
+def require_writable(path: str, target: Path) -> None:
     if target.exists() and not target.is_file():
         raise OSError(f"Cannot write {path}: it is not a regular file. Give a file's name.")
     try:

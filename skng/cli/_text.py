@@ -4,6 +4,8 @@ import math
 import textwrap
 from typing import Any
 
+from skng._numbers import with_error
+
 Report = dict[str, Any]
 
 _WIDTH = 100
@@ -123,19 +125,6 @@ def _estimate(fit: dict[str, Any], name: str) -> str:
     if error == math.inf or (name == "duty_cycle" and error >= 1):
         return "not measured"
     return with_error(fit[name], error)
-
-
-def with_error(value: float, error: float) -> str:
-    """Write a value to the two digits of its error, as ``(1.23 +- 0.45)e-46``."""
-    if not math.isfinite(value):
-        return "-"
-    if not 0 < error < math.inf:
-        return f"{value:.3g} +- {error:g}"
-    exponent = math.floor(math.log10(max(abs(value), error)))
-    shown = 0 if -3 <= exponent <= 1 else exponent
-    decimals = max(1 + shown - math.floor(math.log10(error)), 0)
-    pair = f"{value / 10.0**shown:z.{decimals}f} +- {error / 10.0**shown:.{decimals}f}"
-    return f"({pair})e{shown}" if shown else pair
 
 
 def _burst_lines(report: Report) -> list[str]:

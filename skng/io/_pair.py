@@ -21,6 +21,10 @@ _BLOCK = 2**20
 _MAX_RATIO = 2**14
 
 
+class NoOverlapError(ValueError):
+    """Two detectors are never usable at the same time."""
+
+
 class Pair:
     """Rows `first` to `last` of two tracks, numbered as the slower track's samples."""
 
@@ -38,7 +42,7 @@ class Pair:
         if self.last - self.first <= total(self.gaps):
             apart = "do not overlap" if self.last <= self.first else "have no usable overlap"
             flagged = self.last > self.first and any(track.failed for track in tracks)
-            raise ValueError(
+            raise NoOverlapError(
                 f"The detectors {apart} in time: {_coverage(tracks[0])}, and "
                 f"{_coverage(tracks[1])}. Give files that cover the same time."
                 + (" To keep flagged seconds, pass quality=[]." if flagged else "")
@@ -106,16 +110,17 @@ class Pair:
                 warnings.warn(self._resampling(view.track), ResamplingWarning, stacklevel=3)
         if causes := self._gap_causes():
             warnings.warn(
-                f"Of the {self._seconds([(self.first, self.last)])} that the detectors span "
-                f"together, {self._seconds(self.gaps)} cannot be used: {'; '.join(causes)}. "
-                "Those samples are marked NaN, which the analyses leave out.",
-                GapWarning,
+                GapWarning(
+                    f"Of the {self._seconds([(self.first, self.last)])} that the detectors span "
+                    f"together, {self._seconds(self.gaps)} cannot be used: {'; '.join(causes)}.",
+                    remedies=["Those samples are marked NaN, which the analyses leave out."],
+                ),
                 stacklevel=3,
             )
         # Continuous waves are injected nearly all the time, as faint narrow lines.
         found = [item for item in self._injections(self.first, self.last) if item.kind != "CW"]
         if found:
-            warnings.warn(_injection_message(found), InjectionWarning, stacklevel=3)
+            warnings.warn(_injection_warning(found), stacklevel=3)
 
     def _rows(self, spans: Spans) -> Spans:
         return clip(spans, self.first, self.last)
@@ -178,16 +183,16 @@ def _coverage(track: Track) -> str:
     return track.describe() + (f" ({format_time(lost)} s missing or bad)" if lost else "")
 
 
-def _injection_message(found: list[Injection]) -> str:
+def _injection_warning(found: list[Injection]) -> InjectionWarning:
     listed = "; ".join(
         f"{item.kind} in {item.detector} from GPS {format_time(item.start)} to "
         f"{format_time(item.end)}"
         for item in found[:5]
     )
     more = f"; and {len(found) - 5} more" if len(found) > 5 else ""
-    return (
-        f"The strain holds hardware injections, which look like signal: {listed}{more}. "
-        "Strain.injections lists them all: set those rows to NaN to leave them out."
+    return InjectionWarning(
+        f"The strain holds hardware injections, which look like signal: {listed}{more}.",
+        remedies=["Strain.injections lists them all: set those rows to NaN to leave them out."],
     )
 
 

@@ -5,9 +5,11 @@ Display keeps the numbers, so that ``plot`` can draw them again, and the artists
 """
 
 from skng.plot._bursts import BurstProbabilityDisplay
+from skng.plot._canvas import literal as literal
 from skng.plot._comparison import ComparisonDisplay
 from skng.plot._cross_spectrum import CrossSpectrumDisplay
 from skng.plot._density import DensityDisplay
+from skng.plot._isotropic import frequency_axis as frequency_axis
 from skng.plot._overview import plot_overview
 from skng.plot._posterior import PosteriorDisplay
 from skng.plot._roc import RocDisplay

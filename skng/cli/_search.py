@@ -1,0 +1,147 @@
+"""``skng search``."""
+
+import re
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from skng._intercept import intercept_warnings
+from skng.cli._output import require_writable
+from skng.cli._search_text import as_text
+from skng.cli._terminal import as_json, in_option_terms, show
+from skng.datasets import Bursts, make_strain
+from skng.exceptions import SkngWarning
+from skng.io import read_notch_list
+from skng.search import SearchResult, run_search
+
+__all__ = ["as_text", "run"]
+
+# The library's messages put its parameters in backticks. These two have other names here.
+_OPTIONS = {"n_slides": "--slides", "intermittent=False": "--steady-only"}
+_PARAMETER = re.compile(r"`([a-z_]+(?:=False)?)`")
+
+_DEMO_SECONDS = 600
+_DEMO_SLIDES = 19
+
+
+def run(options: Namespace) -> dict[str, Any]:
+    if options.report is not None:
+        _check_report(options)
+    sources, truth = _demo(options) if options.demo else (options.files, None)
+    try:
+        with intercept_warnings(SkngWarning):
+            result = _search(sources, options)
+    except (ValueError, OSError) as error:
+        if len(error.args) == 1:
+            error.args = (_with_options(str(error)),)
+        raise
+    except MemoryError as error:
+        remedy = "Use --steady-only, a lower --n-jobs, or a machine with more memory."
+        raise OSError(
+            " ".join(["Out of memory.", remedy, *getattr(error, "__notes__", ())])
+        ) from error
+
+    plain = result.to_dict()
+    for entry, (_, warning) in zip(plain["warnings"], result.warnings, strict=True):
+        entry["message"] = _message(warning)
+    if truth is not None:
+        plain["truth"] = truth
+    if options.report is not None:
+        try:
+            from skng.report import write_report
+
+            title = "Simulated strain" if options.demo else None
+            write_report(result, options.report, title=title)
+        except BaseException:
+            # The result may have taken hours, and must not be lost with its report.
+            show(as_json(plain) if options.json else as_text(plain), sys.stdout)
+            raise
+    return plain
+
+
+def _search(sources: list[Any], options: Namespace) -> SearchResult:
+    n_slides = options.slides
+    if n_slides is None:
+        n_slides = _DEMO_SLIDES if options.demo and not options.steady_only else 0
+    return run_search(
+        sources,
+        channels=options.channels,
+        detectors=options.detectors,
+        sample_rate=options.sample_rate,
+        quality=options.quality,
+        keep_injections=options.keep_injections,
+        band=options.band,
+        notches=_notches(options.notches),
+        spectral_index=options.spectral_index,
+        gate_threshold=options.gate_threshold,
+        intermittent=not options.steady_only,
+        burst_band=options.burst_band,
+        segment_duration=options.segment_duration,
+        n_slides=n_slides,
+        random_state=options.seed,
+        save=options.save,
+        job=options.job,
+        n_jobs=options.n_jobs,
+        scheduler=options.scheduler,
+        progress=options.progress,
+    )
+
+
+def _notches(items: list[Any] | None) -> list[Any] | None:
+    if items is None:
+        return None
+    notches: list[Any] = []
+    for item in items:
+        notches += read_notch_list(item) if isinstance(item, str) else [item]
+    return notches
+
+
+def _demo(options: Namespace) -> tuple[list[Any], dict[str, Any]]:
+    """Merging black holes over a steady background, in noise with glitches and a gap."""
+    steady_omega = 1e-6
+    bursts = Bursts(omega=5e-7, count=50)
+    strain = make_strain(
+        _DEMO_SECONDS,
+        omega=steady_omega,
+        spectral_index=options.spectral_index,
+        bursts=bursts,
+        glitch_rate=0.01,
+        gaps=[(200, 230)],
+        random_state=options.seed,
+    )
+    truth = {
+        "omega": steady_omega + bursts.omega,
+        "steady_omega": steady_omega,
+        "intermittent_omega": bursts.omega,
+        "n_bursts": bursts.count,
+        "duration": _DEMO_SECONDS,
+    }
+    return [strain], truth
+
+
+def _check_report(options: Namespace) -> None:
+    """Fail now, not after the long work, if the report cannot be written."""
+    from skng.report import require_extras
+
+    path = options.report
+    # `skng search --report *.hdf5` takes the first strain file for the output.
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"--report must end in .html, got {path}.")
+    target = Path(path).resolve()
+    is_in_new_folder = options.save is not None and target.parent == Path(options.save).resolve()
+    if target.parent.exists() or not is_in_new_folder:
+        require_writable(path, target)
+    require_extras()
+
+
+def _message(warning: SkngWarning) -> str:
+    remedies = (each.python if each.command is None else each.command for each in warning.remedies)
+    return in_option_terms(" ".join(filter(None, [warning.cause, *remedies])))
+
+
+def _with_options(message: str) -> str:
+    def option(match: re.Match[str]) -> str:
+        return _OPTIONS.get(match[1], f"--{match[1].replace('_', '-')}")
+
+    return _PARAMETER.sub(option, message)

@@ -1,0 +1,135 @@
+"""The options of ``skng search``."""
+
+import argparse
+import math
+from fractions import Fraction
+from typing import Any
+
+from skng.cli._arguments import _add_common, _at_least, _channel, _n_jobs, _notch, _number
+
+_ABOUT = "search separated detectors for a steady and an intermittent background"
+_EXAMPLES = """examples:
+  skng search --demo --report demo.html
+  skng search H1.hdf5 L1.hdf5 --slides 99 --report report.html
+  skng search O3/*.hdf5 --notches notchlist.txt --n-jobs 8 --save O3-run
+  skng search O3/*.hdf5 --job 3/10 --save job3
+  skng search job* --slides 99 --json
+  skng search C_O1_O2_O3.dat
+"""
+
+
+def add_search(commands: Any) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
+        "search",
+        usage="%(prog)s FILE [FILE ...] [options]",
+        help=_ABOUT,
+        description=_ABOUT,
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    for add in (_add_reading, _add_searching, _add_running, _add_common, _add_output):
+        add(parser)
+    return parser
+
+
+def check_search(parser: argparse.ArgumentParser, options: argparse.Namespace) -> None:
+    if options.demo and options.files:
+        parser.error("--demo simulates its own strain, and takes no files")
+    if not options.demo and not options.files:
+        parser.error("give strain files, or --demo to see a search of simulated strain")
+    if options.demo and options.save is not None:
+        parser.error("--demo has no files, so --save has nothing to go on from")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading", "GWOSC's files need none of these.").add_argument
+    add("files", nargs="*", metavar="FILE", help="strain, folders of --save, or published spectra")
+    add("--demo", action="store_true", help="search simulated strain, and show the truth too")
+    add("--channels", nargs="+", type=_channel, metavar="NAME", help="use only these")
+    add("--detectors", nargs="+", metavar="NAME", help="each channel's detector, such as H1 L1")
+    add("--sample-rate", type=_number, metavar="HZ", help="the rate of files that state none")
+    add(
+        "--quality",
+        nargs="*",
+        metavar="FLAG",
+        help="the GWOSC flags that a second must pass (default: DATA and every CAT1)",
+    )
+    add("--keep-injections", action="store_true", help="analyse flagged hardware injections too")
+
+
+def _add_searching(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("searching").add_argument
+    band: dict[str, Any] = {"nargs": 2, "type": _number, "metavar": ("LOW", "HIGH")}
+    add("--band", **band, help="in Hz (default: from 20 to 1726, or to 0.4 of the rate)")
+    add(
+        "--spectral-index",
+        type=_fraction,
+        default=2 / 3,
+        metavar="ALPHA",
+        help="of the background's power law (default: 2/3, for inspirals)",
+    )
+    add(
+        "--notches",
+        "--notch",
+        "--notch-list",
+        nargs="+",
+        action="extend",
+        type=_notch_or_file,
+        metavar="FILE|HZ",
+        help="a notch-list file, or frequencies and ranges such as 60 120 495:515",
+    )
+    add("--slides", type=_at_least(0), metavar="N", help="time slides of the intermittent search")
+    add("--steady-only", action="store_true", help="leave the intermittent search out")
+    add("--burst-band", **band, help="its band (default: what --band has of 24 to 400 Hz)")
+    add("--segment-duration", type=_number, metavar="SECONDS", help="its segments (default: 0.125)")
+    add(
+        "--gate-threshold",
+        type=_threshold,
+        metavar="SNR",
+        help="the standard search cuts out what is louder (default: 20; none cuts nothing)",
+    )
+
+
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("whole runs", "None of these changes the merged result.")
+    add = group.add_argument
+    add("--save", metavar="FOLDER", help="keep finished work; the same command goes on from there")
+    add("--job", type=_job, metavar="K/N", help="take the K-th of N shares of the strain")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--n-jobs", type=_n_jobs, metavar="N", help="cores to use, -1 for all (default: 1)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask cluster that sees the files and the folder")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--report", metavar="FILE.html", help="write the result and its checks as one web page")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show progress bars (default: on a terminal)",
+    )
+
+
+def _fraction(text: str) -> float:
+    try:
+        return float(Fraction(text))
+    except (ValueError, ArithmeticError):
+        raise argparse.ArgumentTypeError(f"expected a number such as 2/3, got {text!r}") from None
+
+
+def _notch_or_file(text: str) -> Any:
+    try:
+        return _notch(text)
+    except argparse.ArgumentTypeError:
+        return text
+
+
+def _threshold(text: str) -> float:
+    return math.inf if text.lower() in ("none", "inf") else _number(text)
+
+
+def _job(text: str) -> tuple[int, int]:
+    number, _, count = text.partition("/")
+    if not (number.isdecimal() and count.isdecimal() and 1 <= int(number) <= int(count)):
+        raise argparse.ArgumentTypeError(f"expected K/N with K from 1 to N, got {text!r}")
+    return int(number), int(count)

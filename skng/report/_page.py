@@ -1,0 +1,135 @@
+"""Filling the template."""
+
+import os
+from importlib.resources import files
+from typing import Any
+
+from skng._extras import import_extra
+from skng._files import atomic_write
+from skng.report._checks import checks_of, normality
+from skng.report._figures import figures_of
+from skng.search import SearchResult, Table, index_text, tables_of
+
+_MOST_BURSTS = 20
+_MOST_LINES = 50
+# The tables are spelled for any terminal. A page can do better.
+_SYMBOLS = {"Omega": "Ω", "Lambda": "Λ", "+-": "±"}
+
+
+def write_report(
+    result: SearchResult, path: str | os.PathLike[str], *, title: str | None = None
+) -> None:
+    """Write a search's result as one HTML file, which has no script and loads nothing.
+
+    It leads with the result, the warnings and a list of checks. Then come the figures from which a
+    reviewer can judge the result, and the settings. The file is either whole or untouched.
+
+    Parameters
+    ----------
+    result : SearchResult
+        What :func:`skng.search.run_search` returns.
+    path : path
+        The file to write.
+    title : str, optional
+        The page's heading. By default it names the baselines.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from skng.datasets import make_strain
+    >>> from skng.report import write_report
+    >>> from skng.search import run_search
+    >>> result = run_search(make_strain(64, sample_rate=256, random_state=0), intermittent=False)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report(result, pathlib.Path(folder, "report.html"))
+    """
+    if not isinstance(result, SearchResult):
+        raise TypeError(
+            f"Expected a SearchResult, not {type(result).__name__}. Pass what "
+            "skng.search.run_search returns."
+        )
+    require_extras()
+    with atomic_write(path) as file:
+        # A file's name need not be valid text.
+        file.write(_page(result, title).encode("utf-8", "backslashreplace"))
+
+
+def require_extras() -> None:
+    for module in ("jinja2", "matplotlib"):
+        import_extra(module, extra="plot", purpose="The report")
+
+
+def _page(result: SearchResult, title: str | None) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["symbols"] = _with_symbols
+    template = environment.from_string((files(__package__) / "report.html").read_text("utf-8"))
+    plain = result.to_dict()
+    subject = ", ".join(plain["baselines"]) or "a published spectrum"
+    return template.render(
+        title=title or f"Search of {subject}",
+        result=plain,
+        tables=tables_of(plain, most_bursts=_MOST_BURSTS),
+        checks=checks_of(result),
+        normality=normality(result.steady.stretches_),
+        figures=figures_of(result),
+        lines=_line_table(plain["steady"]["coherent_lines"]),
+        settings=_settings(plain),
+    )
+
+
+def _with_symbols(text: str) -> str:
+    for word, symbol in _SYMBOLS.items():
+        text = text.replace(word, symbol)
+    return text
+
+
+def _line_table(lines: list[dict[str, Any]]) -> Table:
+    rows = [
+        [
+            line["baseline"],
+            f"{line['frequency']:.3f}",
+            f"{line['low']:.3f} to {line['high']:.3f}",
+            f"{line['coherence']:.2g}",
+            f"{line['pvalue']:.1g}",
+        ]
+        for line in lines[:_MOST_LINES]
+    ]
+    title = "Lines that both detectors share, strongest first"
+    if len(lines) > len(rows):
+        title += f" ({len(rows)} of {len(lines)})"
+    return Table(title, ["baseline", "frequency (Hz)", "notch (Hz)", "coherence", "p"], rows)
+
+
+def _settings(plain: dict[str, Any]) -> dict[str, str]:
+    settings = plain["settings"]
+
+    def band(edges: list[float] | None, otherwise: str) -> str:
+        return otherwise if edges is None else f"{edges[0]:g} to {edges[1]:g} Hz"
+
+    shown = {
+        "skng version": plain["version"],
+        "band": band(settings["band"], "all of the spectrum"),
+        "notches": f"{len(settings['notches'])} ranges" if settings["notches"] else "none added",
+        "spectral index": index_text(settings["spectral_index"]),
+        "reference frequency": f"{settings['reference_frequency']:g} Hz",
+        "Hubble constant": f"{settings['hubble_constant']:g} km/s/Mpc",
+    }
+    if settings["keep_injections"] is not None:  # spectra do not say how they were made
+        flags = settings["quality"]
+        shown["quality flags"] = (
+            "DATA and every CAT1" if flags is None else ", ".join(flags) or "none"
+        )
+        shown["hardware injections"] = "kept" if settings["keep_injections"] else "left out"
+        shown["gate threshold"] = f"{settings['gate_threshold'] or 'none'}"
+    if settings["burst_band"] is not None:
+        shown["band for bursts"] = band(settings["burst_band"], "")
+        shown["segment duration"] = f"{settings['segment_duration']:g} s"
+        shown["slides"] = f"{settings['n_slides']}, with the seed {settings['seed']}"
+    for name in ("channels", "detectors", "sample_rate"):
+        if settings[name] is not None:
+            shown[name.replace("_", " ")] = settings[name]
+    return shown

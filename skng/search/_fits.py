@@ -1,0 +1,187 @@
+"""Fitting both searches to the finished parts, and sliding the intermittent one."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skng import __version__
+from skng._bursts import Segments
+from skng._conditioning import NoDataError, too_little_data
+from skng._intercept import intercept_warnings
+from skng.estimators import IntermittentEstimator, IsotropicEstimator
+from skng.exceptions import GapWarning, SkngWarning
+from skng.search._folder import Folder
+from skng.search._gather import Run, Sourced
+from skng.search._workers import Workers
+from skng.significance import SignificanceResult
+from skng.spectra import CrossSpectrum
+
+# Papers quote these: a cosmological background, inspirals, and white strain.
+_USUAL_INDICES = (0.0, 2 / 3, 3.0)
+
+
+def outputs(runs: Sequence[Run], kind: str) -> list[tuple[str, Path]]:
+    """The baseline and the file of each part. Their order is fixed, and so is a sum's rounding."""
+    parts = [(record, run.folder) for run in runs for record in run.records]
+    parts.sort(key=lambda part: (part[0].name, part[0].spans))
+    return [
+        (record.baseline, folder.output(record, kind))
+        for record, folder in parts
+        if kind in record.outputs
+    ]
+
+
+def merged_spectrum(runs: Sequence[Run], workers: Workers) -> CrossSpectrum:
+    paths = [path for _, path in outputs(runs, "spectrum")]
+    if not paths:
+        raise _nothing_usable(runs, 0.0)
+    with workers.bar("merging", total=len(paths)) as bar:
+
+        def spectra() -> Iterator[CrossSpectrum]:
+            for path in paths:
+                yield CrossSpectrum.load(path)
+                bar.update()
+
+        spectrum = CrossSpectrum.merge(spectra())
+    if np.isinf(spectrum.errors).all():
+        stretches = spectrum.stretches
+        raise _nothing_usable(runs, stretches[["used", "edges", "too short"]].to_numpy().sum())
+    return spectrum
+
+
+def _nothing_usable(runs: Sequence[Run], seconds: float) -> ValueError:
+    for run in runs:
+        for path, problem in run.damaged.items():
+            return NoDataError(f"No usable strain is left. Cannot read {path}: {problem}")
+        if len(run.records) < len(run.manifest.parts):
+            return NoDataError(
+                f"{run.folder.name} holds no finished part with strain. Run the search that made "
+                "it again, to finish it."
+            )
+    return too_little_data(seconds)
+
+
+def spectrum_of_files(paths: Sequence[str]) -> CrossSpectrum:
+    total = CrossSpectrum.load(paths[0])
+    for path in paths[1:]:
+        spectrum = CrossSpectrum.load(path)
+        try:
+            total += spectrum
+        except ValueError as error:
+            raise ValueError(f"{path} cannot be added to the spectra before it. {error}") from error
+    return total
+
+
+def fit_quietly(estimator: Any, X: Any) -> Any:
+    """The search raises the warnings itself, once, when it has all of them."""
+    with intercept_warnings(SkngWarning):
+        return estimator.fit(X)
+
+
+def power_laws(steady: IsotropicEstimator) -> tuple[pd.DataFrame, list[Sourced]]:
+    """The fits of the usual indices and the chosen one, and the warnings that only others raise."""
+    chosen = float(steady.spectral_index)
+    indices = sorted({chosen, *(index for index in _USUAL_INDICES if abs(index - chosen) > 0.01)})
+    known = set(map(type, steady.warnings_))
+    rows, found = [], []
+    for index in indices:
+        fit = steady
+        if index != chosen:
+            fit = fit_quietly(IsotropicEstimator(spectral_index=index), steady.spectrum_)
+        new = [warning for warning in fit.warnings_ if type(warning) not in known]
+        found += [(f"steady, index {index:.3g}", warning) for warning in new]
+        rows.append(
+            {
+                "omega": fit.omega_,
+                "stderr": fit.stderr_["omega"],
+                "snr": fit.statistic_,
+                "upper_limit": fit.upper_limit(),
+                "log_uniform_limit": _log_uniform_limit(fit),
+            }
+        )
+    return pd.DataFrame(rows, pd.Index(indices, name="spectral_index")), found
+
+
+def _log_uniform_limit(fit: IsotropicEstimator) -> float:
+    """The collaborations' limit, unless their prior, which ends at 1e-5, would be what sets it."""
+    if fit.upper_limit(0.999) > 1e-5:
+        return np.nan
+    return fit.upper_limit(prior="log-uniform")
+
+
+def baseline_table(steady: IsotropicEstimator) -> pd.DataFrame:
+    """Each baseline's own estimate, and its seconds used and lost."""
+    whole = steady.spectrum_
+    stretches = whole.stretches
+    rows = {}
+    for name, own in stretches.groupby("baseline"):
+        row = {"start": own["start"].min(), "stop": own["stop"].max(), "used": own["used"].sum()}
+        try:
+            spectrum = whole.select(baseline=name)
+        except ValueError:  # none of its time was usable
+            lost = {cause: own[cause].sum() for cause in whole.time_lost}
+            rows[name] = {"omega": np.nan, "stderr": np.inf} | row | lost
+            continue
+        fit = fit_quietly(IsotropicEstimator(spectral_index=steady.spectral_index), spectrum)
+        rows[name] = {"omega": fit.omega_, "stderr": fit.stderr_["omega"]} | row
+        rows[name] |= spectrum.time_lost
+    columns = ["omega", "stderr", "start", "stop", "used", *whole.time_lost]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    return table.rename_axis("baseline")
+
+
+def fit_intermittent(
+    runs: Sequence[Run], spectral_index: float, workers: Workers
+) -> tuple[dict[str, IntermittentEstimator], list[Sourced]]:
+    """A fit for each baseline that has enough segments, and the warnings."""
+    files = outputs(runs, "segments")
+    fits = {}
+    found: list[Sourced] = []
+    for baseline in sorted({record.baseline for run in runs for record in run.records}):
+        paths = [path for name, path in files if name == baseline]
+        if not paths:
+            cause = "It has no stretch that is long enough for the intermittent search."
+            found.append((baseline, GapWarning(cause)))
+            continue
+        with workers.bar(f"fitting {baseline}"):
+            segments = Segments.merge(map(Segments.load, paths))
+            estimator = IntermittentEstimator(spectral_index=spectral_index)
+            fits[baseline] = fit_quietly(estimator, segments)
+        found += [(f"intermittent, {baseline}", each) for each in fits[baseline].warnings_]
+    return fits, found
+
+
+def slide(
+    fit: IntermittentEstimator, fractions: Sequence[float], folder: Folder | None, workers: Workers
+) -> SignificanceResult:
+    """As :func:`skng.significance.time_slide_test`, but `folder` keeps each finished slide."""
+    segments = fit.segments_
+    baseline = "-".join(segments.detectors)
+    key = f"{baseline}_{_identity(fit)}"
+    known = {} if folder is None else folder.slides(key)
+
+    def keep(fraction: float, statistic: float) -> None:
+        known[fraction] = float(statistic)
+        if folder is not None:
+            folder.write_slides(key, known)
+
+    all_tasks, _ = fit._fitted.slides(fractions)
+    pairs = zip(fractions, all_tasks, strict=True)
+    tasks = {fraction: task for fraction, task in pairs if fraction not in known}
+    workers.run(tasks, keep, name=f"slides of {baseline}", n_done=len(fractions) - len(tasks))
+    null = np.array([known[fraction] for fraction in fractions])
+    return SignificanceResult(fit.statistic_, null, np.array(fractions))
+
+
+def _identity(fit: IntermittentEstimator) -> str:
+    """Slides are used again only for the same segments, the same model and the same code."""
+    segments = fit.segments_
+    facts = [__version__, float(fit.spectral_index), segments.band, segments.notches]
+    facts += [f"{number:.6g}" for number in (fit.statistic_, fit.omega_, fit.stderr_["omega"])]
+    digest = hashlib.sha256(repr(facts).encode())
+    digest.update(segments.times.tobytes())
+    return digest.hexdigest()[:16]

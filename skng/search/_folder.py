@@ -1,0 +1,183 @@
+"""A run's folder, which keeps finished work through a kill or a full disk.
+
+::
+
+    run.json              the format's version, the recipe, the files and the names of all parts
+    parts/NAME.json       a finished part's `Record`, which is written last
+    parts/NAME.ID.npz     its CrossSpectrum
+    parts/NAME.ID.h5      its Segments
+    slides/KEY.json       ln Λ of the finished slides of one fit, by their shifts
+
+Each file is either whole or absent. Workers write the data, and only the command writes JSON.
+"""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from skng._files import atomic_write, writing
+from skng.search._part import Record
+from skng.search._recipe import Recipe
+
+_FORMAT = "skng.search"
+_VERSION = 1
+_LOCK = ".lock"
+_SCRATCH = re.compile(r"\.[0-9a-f]{32}\.part")
+_DATA = re.compile(r".+_-?\d+\.[0-9a-f]{12}\.(npz|h5)")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    """What a run was asked to do.
+
+    Attributes
+    ----------
+    reading : dict
+        The channels, the detectors and the sample rate that the user gave.
+    job : [number, count] or None
+        The share of the parts that it took.
+    damaged : dict
+        What is wrong with each file whose header could not be read, by its path.
+    warnings : list of [source, class, message]
+        What the headers have shown.
+    """
+
+    recipe: Recipe
+    reading: dict[str, Any]
+    job: list[int] | None
+    files: list[str]
+    parts: list[str]
+    damaged: dict[str, str]
+    warnings: list[list[str]]
+
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.name = os.fspath(path)
+        self.path = Path(path).resolve()
+        self.parts = self.path / "parts"
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Make the folder if need be, and keep other commands from writing to it meanwhile."""
+        if self.path.exists() and not self.path.is_dir():
+            raise ValueError(f"{self.name} is a file. Give `save` the name of a folder.")
+        if self.path.is_dir() and not self.has_manifest and self._foreign_names():
+            raise ValueError(
+                f"{self.name} holds other files, such as {self._foreign_names()[0]}, and no saved "
+                "run. Give `save` a new or an empty folder."
+            )
+        with writing(self.name):
+            self.parts.mkdir(parents=True, exist_ok=True)
+            lock = (self.path / _LOCK).open("a")
+        with lock:
+            if not _try_to_lock(lock.fileno()):
+                raise ValueError(
+                    f"Another search is writing to {self.name}. Wait for it, or give each job a "
+                    "folder of its own."
+                )
+            yield
+
+    def _foreign_names(self) -> list[str]:
+        own = {self.parts.name, "slides"}
+        names = os.listdir(self.path)
+        return sorted(name for name in names if name not in own and not name.startswith("."))
+
+    @property
+    def has_manifest(self) -> bool:
+        return (self.path / "run.json").exists()
+
+    def manifest(self) -> Manifest:
+        path = Path(self.name, "run.json")
+        if not self.has_manifest:
+            raise ValueError(
+                f"{self.name} is a folder, but holds no saved run. For the strain in it, give its "
+                f"files, as in {Path(self.name, '*.hdf5')}."
+            )
+        try:
+            plain = json.loads(path.read_bytes())
+            if plain.pop("format") != _FORMAT:
+                raise ValueError("it is of another program")
+            version = plain.pop("version")
+            if version <= _VERSION:
+                return Manifest(**(plain | {"recipe": Recipe.from_plain(plain["recipe"])}))
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
+            raise ValueError(
+                f"{path} is damaged, or is not of a saved run ({error}). Restore it from a copy, "
+                "or run the search again into a new folder."
+            ) from error
+        raise ValueError(
+            f"{self.name} has version {version} of the format, and this skng reads up to version "
+            f"{_VERSION}. Upgrade skng."
+        )
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        plain = {"format": _FORMAT, "version": _VERSION} | asdict(manifest)
+        _write_json(self.path / "run.json", plain)
+
+    def record(self, name: str) -> Record | None:
+        """A part's record, if the part is finished and its files are there in full."""
+        try:
+            record = Record(**json.loads((self.parts / f"{name}.json").read_bytes()))
+            sizes = [(self.parts / file).stat().st_size for file, _ in record.outputs.values()]
+        except (FileNotFoundError, ValueError, TypeError, AttributeError):
+            return None
+        return record if sizes == [size for _, size in record.outputs.values()] else None
+
+    def commit(self, record: Record) -> None:
+        _write_json(self.parts / f"{record.name}.json", asdict(record))
+
+    def forget(self, name: str) -> None:
+        """Mark a part as unfinished, so that a result of files that have changed is never used."""
+        (self.parts / f"{name}.json").unlink(missing_ok=True)
+
+    def output(self, record: Record, kind: str) -> Path:
+        return self.parts / record.outputs[kind][0]
+
+    def tidy(self) -> None:
+        """Remove the data that no record names: what a kill has left, or a new part replaced."""
+        records = [self.record(path.stem) for path in self.parts.glob("*.json")]
+        named = {file for record in records if record for file, _ in record.outputs.values()}
+        for path in [*self.parts.iterdir(), *self.path.iterdir(), *self.path.glob("slides/*")]:
+            is_orphan = path.parent == self.parts and _DATA.fullmatch(path.name)
+            if _SCRATCH.fullmatch(path.name) or (is_orphan and path.name not in named):
+                with suppress(OSError):
+                    path.unlink()
+
+    def slides(self, key: str) -> dict[float, float]:
+        try:
+            pairs = json.loads((self.path / "slides" / f"{key}.json").read_bytes())
+            return {float(shift): float(statistic) for shift, statistic in pairs}
+        except (FileNotFoundError, ValueError, TypeError):
+            return {}
+
+    def write_slides(self, key: str, slides: dict[float, float]) -> None:
+        with writing(self.name):
+            (self.path / "slides").mkdir(exist_ok=True)
+        _write_json(self.path / "slides" / f"{key}.json", sorted(slides.items()))
+
+
+def _write_json(path: Path, plain: Any) -> None:
+    with atomic_write(path) as file:
+        file.write(json.dumps(plain, indent=1).encode() + b"\n")
+
+
+def _try_to_lock(descriptor: int) -> bool:
+    """The system frees such a lock when its process ends, however it ends."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:
+        pass  # many clusters' file systems have no locks
+    return True

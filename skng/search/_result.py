@@ -1,0 +1,96 @@
+"""What a search found."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from skng._numbers import with_error
+from skng._pickles import PlainPickle, check_pickle_version
+from skng.estimators import IntermittentEstimator, IsotropicEstimator
+from skng.exceptions import SkngWarning
+from skng.search._plain import as_plain
+from skng.significance import SignificanceResult
+
+_PICKLE_VERSION = 1
+_TABLES = ("power_laws", "baselines")
+_BURST_COLUMNS = ["time", "probability", "delay", "delay_error", "log_odds", "start", "stop"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SearchResult(PlainPickle):
+    """The fits of :func:`run_search`, with all that is needed to judge them.
+
+    Attributes
+    ----------
+    steady : IsotropicEstimator
+        The standard search, fitted to all baselines together.
+    power_laws : DataFrame
+        That search for the spectral indices 0, 2/3 and 3, and the chosen one: ``omega``,
+        ``stderr``, ``snr``, the 95% ``upper_limit`` with a uniform prior, and the
+        ``log_uniform_limit``. The last is NaN where the end of its prior, 1e-5, would set it.
+    baselines : DataFrame
+        Each baseline's own ``omega`` and ``stderr``, its ``start`` and ``stop``, the seconds
+        ``used``, and the seconds lost to each cause. Published spectra have no rows.
+    intermittent : dict of IntermittentEstimator
+        The fit of each baseline, by its name, such as "H1-L1".
+    slides : dict of SignificanceResult
+        The time slides of each of those fits, if any were asked for.
+    bursts : DataFrame
+        The ``bursts_`` of all those fits with their ``baseline``, likeliest first.
+    warnings : tuple of (str, SkngWarning)
+        Each warning, after the step or the baseline that it concerns.
+    files : tuple of str
+        The files of strain or of spectra behind the result.
+    damaged : dict
+        What is wrong with each file that could not be read, by its path.
+    settings : dict
+        The settings that were used, defaults included.
+    version : str
+        The version of skng that made the fits.
+    """
+
+    steady: IsotropicEstimator
+    power_laws: pd.DataFrame
+    baselines: pd.DataFrame
+    intermittent: dict[str, IntermittentEstimator]
+    slides: dict[str, SignificanceResult]
+    warnings: tuple[tuple[str, SkngWarning], ...]
+    files: tuple[str, ...]
+    damaged: dict[str, str]
+    settings: dict[str, Any]
+    version: str
+
+    @property
+    def bursts(self) -> pd.DataFrame:
+        tables = [fit.bursts_.assign(baseline=name) for name, fit in self.intermittent.items()]
+        tables = [table for table in tables if len(table)]
+        if not tables:
+            return pd.DataFrame(columns=[*_BURST_COLUMNS, "baseline"])
+        table = pd.concat(tables).sort_values("log_odds", ascending=False, kind="stable")
+        return table.reset_index(drop=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain values, in the versioned form that ``skng search --json`` prints.
+
+        Returns
+        -------
+        dict
+            It can be written as strict JSON: a number that is missing or infinite is None.
+        """
+        return as_plain(self)
+
+    def __repr__(self) -> str:
+        facts = [f"Ω = {with_error(self.steady.omega_, self.steady.stderr_['omega'])}"]
+        facts += [f"ln Λ = {fit.statistic_:.1f} in {at}" for at, fit in self.intermittent.items()]
+        return f"SearchResult({', '.join(facts)}, {len(self.warnings)} warnings)"
+
+    def __getstate__(self) -> dict[str, Any]:
+        tables = {name: getattr(self, name).to_dict("tight") for name in _TABLES}
+        return {"version": _PICKLE_VERSION, "fields": vars(self) | tables}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_pickle_version(state["version"], _PICKLE_VERSION, type(self).__name__)
+        fields = state["fields"]
+        tables = {name: pd.DataFrame.from_dict(fields[name], "tight") for name in _TABLES}
+        vars(self).update(fields | tables)
