@@ -114,7 +114,7 @@ def _only_two(segments: list[Segment]) -> list[Choice]:
     if len(groups) > 2:
         raise ValueError(
             f"The input has {len(groups)} detectors or columns: {_present(segments)}. "
-            "Choose two with channels."
+            "Choose two with `channels`."
         )
     if len(groups) == 1:
         sources = list(dict.fromkeys(segment.source for segment in segments))
@@ -141,7 +141,7 @@ def _strain_channel(label: str, group: list[Segment]) -> Choice:
     if not strain or (max(names_in.values()) > 1 and not _is_one_channel(strain)):
         raise ValueError(
             f"{label} has several channels: {_present(strain or group)}. "
-            "Name one of them in full in channels."
+            "Name one of them in full in `channels`."
         )
     return Choice(label, strain)
 

@@ -211,6 +211,6 @@ def _failed(segment: Segment, quality: Sequence[str] | None) -> Spans:
         if name not in segment.failed:
             raise ValueError(
                 f"{segment.source} has no data-quality flag {name!r}; it has "
-                f"{', '.join(segment.failed) or 'none'}. Leave that flag out of quality."
+                f"{', '.join(segment.failed) or 'none'}. Leave that flag out of `quality`."
             )
     return union(span for name in quality for span in segment.failed[name])
