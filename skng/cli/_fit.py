@@ -7,7 +7,7 @@ from skng import __version__
 from skng.analysis import PreparedStrain, likeliest_bursts
 from skng.cli._input import read
 from skng.cli._output import check_outputs, save_plot
-from skng.cli._report import WarningLog, fit_all, make_estimators, without_skewness
+from skng.cli._report import WarningLog, fit_all, make_estimators
 from skng.significance import SignificanceResult, time_slide_test
 from skng.sketch import Sketch
 
@@ -29,8 +29,6 @@ def run(options: Namespace) -> dict[str, Any]:
         settings["expansion"], settings["noise"], symmetric=symmetric, poisson=options.poisson
     )
     results = fit_all(estimators, sketch, log)
-    if symmetric:
-        results["moments"] = without_skewness(results["moments"])
 
     bursts = None
     if prepared is not None:

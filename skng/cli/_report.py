@@ -73,7 +73,9 @@ def make_estimators(
     estimators = {
         "cross_correlation": CrossCorrelationDetector(),
         # The cross cumulants are the ones that glitches do not bias.
-        "moments": MomentCumulantEstimator(method="cross" if noise == "mixture" else "plain"),
+        "moments": MomentCumulantEstimator(
+            method="cross" if noise == "mixture" else "plain", symmetric=symmetric
+        ),
         "edgeworth": EdgeworthMLEstimator(expansion=expansion, noise=noise, symmetric=symmetric),
         "popcorn": PopcornMLEstimator(expansion=expansion, noise=noise, symmetric=symmetric),
     }
@@ -93,15 +95,6 @@ def fit_all(estimators: dict[str, Any], sketch: Any, log: WarningLog) -> dict[st
         if is_not_gaussian or log.raised(NotWhiteWarning, name):
             results[name]["pvalue"] = None
     return results
-
-
-def without_skewness(result: dict[str, Any]) -> dict[str, Any]:
-    """The `result` with c3 fixed at 0, for samples in which any other value is chance."""
-    return result | {
-        "c3": 0.0,
-        "stderr": result["stderr"] | {"c3": 0.0},
-        "conf_int": result["conf_int"] | {"c3": {"lower": 0.0, "upper": 0.0, "note": "fixed"}},
-    }
 
 
 def _result(estimator: Any) -> dict[str, Any]:

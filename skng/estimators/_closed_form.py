@@ -81,7 +81,10 @@ def solve_cross_correlation(samples: StandardisedSamples) -> SampleResult:
 
 
 def solve_moments(
-    samples: StandardisedSamples, method: str, noise_variance: _joint.NoiseVariances | None
+    samples: StandardisedSamples,
+    method: str,
+    noise_variance: _joint.NoiseVariances | None,
+    symmetric: bool = False,
 ) -> SampleResult:
     model = Model(SteadySignal(EXPANSIONS["edgeworth"]), GaussianNoise(samples.centered))
     gaussian = gaussian_from_moments(samples)
@@ -101,9 +104,14 @@ def solve_moments(
     values = _joint.from_moments(samples.moments, weights, known_in_c4)
     scatter = _joint.scatter(samples, weights, known_in_c4)
     estimates = _moment_estimates(samples, values, scatter)
+    measured = list(CUMULANTS)
+    if symmetric:
+        measured.remove("c3")
+        values["c3"], estimates["c3"] = 0.0, Fixed(0.0)
+        n_parameters -= 1
 
     warnings = check_samples(samples)
-    warnings += _check_errors_rest_on_many(scatter, list(CUMULANTS), samples.n_samples)
+    warnings += _check_errors_rest_on_many(scatter, measured, samples.n_samples)
     if known is not None:
         estimates |= dict(zip(NOISE_VARIANCES, map(Fixed, known), strict=True))
         warnings += _check_known_noise(samples, known)
@@ -117,8 +125,8 @@ def solve_moments(
         doubts = _doubt_the_null_law(samples)
 
     # In noise, c2 adds its square to the statistic half of the time.
-    statistic = _moment_statistic(samples, weights)
-    pvalue = float(chdtrc(2, statistic) + chdtrc(3, statistic)) / 2
+    statistic = _moment_statistic(samples, weights, symmetric)
+    pvalue = float(chdtrc(len(measured) - 1, statistic) + chdtrc(len(measured), statistic)) / 2
     return SampleResult.of(
         estimates,
         scaling=samples.scaling,
@@ -149,12 +157,16 @@ def _moment_estimates(
     return estimates
 
 
-def _moment_statistic(samples: StandardisedSamples, weights: _joint.Weights) -> float:
+def _moment_statistic(
+    samples: StandardisedSamples, weights: _joint.Weights, symmetric: bool
+) -> float:
     """``max(z2, 0)² + z3² + z4²``, with each cumulant over its scatter in Gaussian noise."""
     moments = samples.moments
     values = _joint.from_moments(moments, weights)
     scatter = _joint.scatter_in_noise(moments[2, 0], moments[0, 2], weights, samples.n_samples)
     z2, z3, z4 = (values[name] / scatter[name] for name in CUMULANTS)
+    if symmetric:
+        z3 = 0.0
     return float(max(z2, 0) ** 2 + z3**2 + z4**2)
 
 

@@ -37,7 +37,7 @@ def allow_for_fitted_bursts(
     is_seen = fit.model.signal_probability(fit.parameters, points.first, points.second) > 0.5
     power, _ = _combined_power(samples, points.first, points.second)
     weight = points.weight[is_seen]
-    burst_part = weight @ power[is_seen] / samples.n_samples
+    burst_part = float(weight @ power[is_seen]) / samples.n_samples
     if weight.sum() >= FEW_BURSTS:
         # The power of a sample includes its noise, which adds up over many faint bursts.
         burst_part = min(burst_part, c2.value)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skng._columns import Channels
-from skng._validation import check_choice
+from skng._validation import check_choice, check_flag
 from skng.estimators._base import SketchEstimator
 from skng.estimators._closed_form import solve_moments
 from skng.estimators._joint import METHODS, NoiseVariances
@@ -26,6 +26,8 @@ class MomentCumulantEstimator(SketchEstimator):
         "plain" is the paper's, with c4 from ``h1²·h2²``. "cross" weighs all the joint cumulants
         that involve both detectors: it scatters less, and also holds in any noise. "combined" adds
         each detector's own, and scatters least, but needs Gaussian noise.
+    symmetric : bool, default=False
+        Fix c3 = 0, and leave it out of the statistic.
     noise_variance : pair of float, optional
         The detectors' noise variances, where they are known. "plain" uses them in the paper's
         formula for c4, and the other methods in their weights.
@@ -46,16 +48,20 @@ class MomentCumulantEstimator(SketchEstimator):
     (2, 12)
     """
 
+    symmetric = False  # for pickles that lack it
+
     def __init__(
         self,
         *,
         method: str = "plain",
+        symmetric: bool = False,
         noise_variance: Sequence[float] | None = None,
         channels: Channels = None,
         assume_centered: bool = False,
         n_jobs: int | None = None,
     ) -> None:
         self.method = method
+        self.symmetric = symmetric
         self.noise_variance = noise_variance
         self.channels = channels
         self.assume_centered = assume_centered
@@ -63,10 +69,11 @@ class MomentCumulantEstimator(SketchEstimator):
 
     def _check_parameters(self) -> None:
         check_choice(self.method, "method", METHODS)
+        check_flag(self.symmetric, "symmetric")
         self._known_noise()
 
     def _solve(self, samples: StandardisedSamples) -> SampleResult:
-        return solve_moments(samples, self.method, self._known_noise())
+        return solve_moments(samples, self.method, self._known_noise(), self.symmetric)
 
     def _known_noise(self) -> NoiseVariances | None:
         if self.noise_variance is None:

@@ -26,7 +26,8 @@ _SIMPLER_BURSTS = Remedy(
 _USE_SERIES = Remedy('Use expansion="edgeworth".', "Use --expansion edgeworth.")
 _OTHER_MODEL = Remedy(
     "If the bursts can overlap, use PoissonMLEstimator.",
-    "If the bursts can overlap, use PoissonMLEstimator in Python.",
+    "If the bursts can overlap, add --poisson.",
+    ("poisson", True),
 )
 
 

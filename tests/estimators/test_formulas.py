@@ -184,3 +184,13 @@ def test_information_criteria_count_the_free_parameters(X):
         deviance = -2 * len(X) * estimator.fit(X).score(X)
         assert estimator.aic(X) - deviance == pytest.approx(2 * count)
         assert estimator.bic(X) - deviance == pytest.approx(np.log(len(X)) * count)
+
+
+def test_symmetric_moments_leave_c3_out_of_the_estimate_and_the_test():
+    X = make_detector_data(20_000, signal_variance=0, random_state=0)
+    free = MomentCumulantEstimator().fit(X)
+    fit = MomentCumulantEstimator(symmetric=True).fit(X)
+    assert (fit.c2_, fit.c3_, fit.stderr_["c3"], fit.c4_) == (free.c2_, 0, 0, free.c4_)
+    z3 = free.c3_ / free.stderr_["c3"]
+    assert free.statistic_ - fit.statistic_ == pytest.approx(z3**2, rel=0.1)
+    assert fit.pvalue_ == pytest.approx(stats.chi2.sf(fit.statistic_, [1, 2]).mean())
