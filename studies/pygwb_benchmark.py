@@ -18,6 +18,7 @@ import resource
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import h5py
@@ -60,12 +61,14 @@ def prepare_floor():
     from scipy.fft import rfft
 
     def floor(paths):
-        # Pieces of 64 s stay in the cache, which makes this the faster way.
+        # One small buffer stays in the cache, which makes this the fastest way that we found.
+        buffer = np.empty(32 * RATE)
         for path in paths:
             with h5py.File(path) as file:
                 dataset = file["strain/Strain"]
-                for row in range(0, len(dataset), 64 * RATE):
-                    rfft(dataset[row : row + 64 * RATE].reshape(-1, 4 * RATE))
+                for row in range(0, len(dataset), len(buffer)):
+                    dataset.read_direct(buffer, np.s_[row : row + len(buffer)])
+                    rfft(buffer.reshape(-1, 4 * RATE))
         return {}
 
     return floor
@@ -153,10 +156,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="for the files: 270 MB for 4096 s")
     parser.add_argument("--pygwb", help="the Python of pygwb's environment")
-    parser.add_argument("--duration", type=int, default=4096, help="a multiple of 4 s")
+    parser.add_argument("--duration", type=int, default=4096, help="a multiple of 32 s")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    paths = simulate(arguments.folder, arguments.duration)
+    # A child inherits its parent's peak memory, so the simulation has a process of its own.
+    with ProcessPoolExecutor(1) as pool:
+        paths = pool.submit(simulate, arguments.folder, arguments.duration).result()
     pythons = {"floor": sys.executable, "skng": sys.executable}
     if arguments.pygwb:
         pythons["pygwb"] = arguments.pygwb

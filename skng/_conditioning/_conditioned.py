@@ -16,7 +16,7 @@ from scipy.fft import irfft, rfft
 from skng._conditioning._earlier_filters import filtered_ranges_of
 from skng._conditioning._gaps import NoDataError
 from skng._conditioning._level import TICKS_PER_SECOND, running_level
-from skng._conditioning._not_raw import FilteredRange, looks_whitened
+from skng._conditioning._not_raw import FilteredRange, looks_whitened, missing_wall
 from skng._conditioning._raw_stretches import (
     FILTER_SECONDS,
     MARGIN_SECONDS,
@@ -28,14 +28,17 @@ from skng.detectors import Detector
 
 Ranges = Sequence[tuple[float, float]]
 
-# The filter is applied by overlap-save, to blocks of this length.
-BLOCK_SECONDS = 32
+# The filter is applied by overlap-save, to blocks of this length. A full stretch then has eight,
+# which the Fourier transform takes side by side.
+BLOCK_SECONDS = 36
+_BINS_PER_HZ = 32
 _STEP_SECONDS = BLOCK_SECONDS - FILTER_SECONDS
 # A sharp edge of the wanted gain is spread over this many Hz on either side.
 EDGE_HZ = 2 / FILTER_SECONDS
 # Single precision serves if the rms of the strain is at most this many times that of its quietest
 # frequencies. Rounding then adds less than 1e-3 to their power.
 _SINGLE_PRECISION_RANGE = 1e5
+_ROWS_IN_CACHE = 1 << 15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -118,7 +121,7 @@ class TransformedStretch:
     lines : ndarray of shape (2, n_frequencies)
         The bins that stand above their surroundings.
     blocks : pair of ndarray
-        The transforms of each detector's overlapping blocks of 32 s, in units of its `scales`.
+        The transforms of each detector's overlapping blocks of 36 s, in units of its `scales`.
     """
 
     raw: RawStretch
@@ -131,11 +134,14 @@ class TransformedStretch:
 
     def filtered_ranges(self, band: tuple[float, float]) -> tuple[FilteredRange, ...]:
         """What to leave out of `band`, because an earlier filter weakened it, signal and all."""
-        return tuple(
-            (detector.name, float(low), float(high))
-            for detector, power in zip(self.raw.detectors, self.measured_noise, strict=True)
-            for low, high in filtered_ranges_of(self.frequencies, power, band)
-        )
+        n_segments = len(spread_evenly(self.raw.segment_starts))
+        found = []
+        for detector, power in zip(self.raw.detectors, self.measured_noise, strict=True):
+            ranges = filtered_ranges_of(self.frequencies, power, band)
+            if not any(low <= band[0] <= high for low, high in ranges):
+                ranges += missing_wall(self.frequencies, power, band, n_segments)
+            found += [(detector.name, float(low), float(high)) for low, high in ranges]
+        return tuple(found)
 
     def whiten(
         self,
@@ -157,23 +163,27 @@ class TransformedStretch:
                 f"Nothing is left of the band from {band[0]:g} to {band[1]:g} Hz: all of it is "
                 "notched, or was removed by an earlier filter. Widen the band, or notch less."
             )
-        top = self.frequencies[passed][-1] + EDGE_HZ
+        # The rate follows the band alone, so that it is the same in every stretch.
+        top = self.frequencies[self._passed_bins(band, ())][-1] + EDGE_HZ
         rate = max(2 ** int(np.ceil(np.log2(2 * top))), 4 * TICKS_PER_SECOND)
         if self.raw.sample_rate & (self.raw.sample_rate - 1) == 0:
             rate = min(rate, self.raw.sample_rate)
-        n_bins = min(rate, self.raw.sample_rate) * BLOCK_SECONDS // 2 + 1
-        frequencies = np.arange(n_bins) / BLOCK_SECONDS
-        gain = _realised_gain(np.sqrt(2 / (rate * self.noise)) * passed, n_bins)
+        # Frequencies above the band have no gain, so the filter can be designed at the lower rate.
+        n_wanted = min(rate, self.raw.sample_rate) * FILTER_SECONDS // 2 + 1
+        taps = _filter_taps((np.sqrt(2 / (rate * self.noise)) * passed)[:, :n_wanted])
+        gain = _response(taps, _BINS_PER_HZ)
+        block_gain = _response(taps, BLOCK_SECONDS)
+        frequencies = np.arange(gain.shape[1]) / _BINS_PER_HZ
         noise = np.array([np.interp(frequencies, self.frequencies, each) for each in self.noise])
 
         valid = self._valid_ticks()
         series = np.empty((2, self.raw.duration * rate), dtype=np.float32)
         for detector in range(2):
-            self._filter(detector, gain[detector], rate, out=series[detector])
+            self._filter(detector, block_gain[detector], rate, out=series[detector])
         by_tick = series.reshape(2, len(valid), -1)
         by_tick[:, ~valid] = 0.0
 
-        variances = np.sum(gain**2 * noise, axis=1) / BLOCK_SECONDS
+        variances = np.sum(gain**2 * noise, axis=1) / _BINS_PER_HZ
         squares = np.einsum("dtr,dtr->dt", by_tick, by_tick)
         power = squares / (by_tick.shape[2] * variances[:, None])
         bandwidth = float(passed.sum() / FILTER_SECONDS)
@@ -279,20 +289,23 @@ def _standardised(
     centred = np.concatenate([piece - piece.mean() for piece in pieces])
     scale = float(centred.std() or np.abs(samples).max())
     for (start, stop), offset in zip(raw.runs, offsets, strict=True):
-        np.multiply(
-            samples[start:stop] - offset, 1 / scale, out=values[start:stop], casting="same_kind"
-        )
+        for first in range(start, stop, _ROWS_IN_CACHE):
+            rows = slice(first, min(first + _ROWS_IN_CACHE, stop))
+            np.multiply(samples[rows] - offset, 1 / scale, out=values[rows], casting="same_kind")
     return values, scale
 
 
-def _realised_gain(wanted: Array, n_bins: int) -> Array:
-    """The response at steps of 1/32 Hz of the filters of 4 s that are nearest to `wanted`."""
-    # Frequencies above the band have no gain, so the filter can be designed at the lower rate.
-    per_bin = BLOCK_SECONDS // FILTER_SECONDS
-    taps = irfft(wanted[:, : (n_bins - 1) // per_bin + 1])
+def _filter_taps(wanted: Array) -> Array:
+    """The filters of 4 s that are nearest to the `wanted` gains. Negative lags come last."""
+    taps = irfft(wanted)
+    length = taps.shape[1]
+    return taps * np.cos(np.pi * np.arange(length) / length) ** 2
+
+
+def _response(taps: Array, seconds: int) -> Array:
+    """The filters' gains, at frequencies that are 1/`seconds` apart."""
     half = taps.shape[1] // 2
-    taps *= np.cos(np.pi * np.arange(2 * half) / (2 * half)) ** 2
-    padded = np.zeros((2, 2 * half * per_bin))
+    padded = np.zeros((2, taps.shape[1] * seconds // FILTER_SECONDS))
     padded[:, :half] = taps[:, :half]
     padded[:, -half:] = taps[:, half:]
     return rfft(padded).real

@@ -110,7 +110,9 @@ class _LogSpectrum:
         medians = []
         for centre in centres:
             reach = max(centre * _STEP / 2, 2)
-            medians.append(np.median(log_power[round(centre - reach) : round(centre + reach) + 1]))
+            near = np.sort(log_power[round(centre - reach) : round(centre + reach) + 1])
+            # This is the median, at a tenth of the cost of `np.median` for so few values.
+            medians.append((near[(len(near) - 1) // 2] + near[len(near) // 2]) / 2)
         # The median removes single lines, and the opening clusters of them up to three nodes wide.
         floor = grey_opening(medians, size=4, mode="nearest")
         nodes = centres * frequencies[1]

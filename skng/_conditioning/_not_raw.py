@@ -14,6 +14,14 @@ FilteredRange = tuple[str, float, float]
 _LOUDEST_STRAIN = 1e-30
 # A detector's noise changes over its band by far more than this factor in power.
 _FLAT = 1.5
+# The noise of every ground detector rises towards low frequencies, from at least 45 Hz downwards.
+_WALL_HZ = 45.0
+# A band that starts above this is too near the foot of that wall to show it.
+_HIGHEST_START_HZ = 25.0
+# The floor of the noise is measured over this width.
+_FLOOR_HZ = 6.0
+# With n segments, the log ratio of two such floors scatters by about 0.6/√n. This is five of that.
+_SURELY_LOWER = 3.0
 
 
 def looks_whitened(frequencies: Array, noise: Array, band: tuple[float, float]) -> bool:
@@ -28,6 +36,25 @@ def looks_whitened(frequencies: Array, noise: Array, band: tuple[float, float]) 
     first, *others = np.searchsorted(frequencies, edges)
     levels = [np.median(piece) for piece in np.split(noise, [first, *others])[1:-1]]
     return bool(max(levels) < _FLAT * min(levels))
+
+
+def missing_wall(
+    frequencies: Array, power: Array, band: tuple[float, float], n_segments: int
+) -> list[tuple[float, float]]:
+    """The range to leave out if the noise falls towards the band's start, where it should rise.
+
+    A gentle high-pass does that without making a dip, as it only cancels the seismic wall.
+    """
+    if band[0] > _HIGHEST_START_HZ or frequencies[-1] < 1.5 * _WALL_HZ:
+        return []
+    starts = np.arange(band[0], _WALL_HZ, 2.0)
+    windows = np.searchsorted(frequencies, starts)[:, None] + np.arange(_FLOOR_HZ / frequencies[1])
+    # A low quantile lies under the clusters of calibration lines.
+    levels = np.quantile(power[windows.astype(np.intp)], 0.2, axis=1)
+    if np.log(levels.max() / levels[0]) < _SURELY_LOWER / np.sqrt(n_segments):
+        return []
+    # The filter still takes much of the power where the spectrum peaks.
+    return [(0.0, 1.5 * float(starts[np.argmax(levels)] + _FLOOR_HZ / 2))]
 
 
 def not_raw_warnings(

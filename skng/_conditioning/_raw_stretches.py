@@ -101,6 +101,9 @@ def raw_stretches(
             stretch = _cut(cell, chunks, source)
             if stretch is not None:
                 yield stretch
+            del stretch
+        # Strain that is used up must not stay in memory while the next is read.
+        del chunks
 
 
 def map_stretches(
@@ -179,7 +182,7 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
     last = min(-(-chunks[-1].stop_row // rate) + MARGIN_SECONDS - origin, window)
     samples = _assemble(chunks, (origin + first) * rate, (origin + last) * rate)
     try:
-        usable = usable_rows((samples[0], samples[1]))
+        usable = _usable_rows(samples)
     except NoDataError:
         return None
     by_second = usable.reshape(-1, rate)
@@ -196,16 +199,27 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
         (own[0] - MARGIN_SECONDS - first) * rate, (own[-1] + 1 + MARGIN_SECONDS - first) * rate
     )
     samples = samples[:, rows]
-    for start, stop in true_spans(~usable[rows]):
-        samples[:, start:stop] = 0.0
+    runs = true_spans(usable[rows])
+    edges = [0, *(row for run in runs for row in run), samples.shape[1]]
+    for gap_start, gap_stop in zip(edges[::2], edges[1::2], strict=True):
+        samples[:, gap_start:gap_stop] = 0.0
     return RawStretch(
         samples=samples,
-        runs=true_spans(usable[rows]),
+        runs=runs,
         sample_rate=rate,
         start_time=origin + own[0] + source.time_offset,
         has_times=source.has_times,
         detectors=source.detectors,
     )
+
+
+def _usable_rows(samples: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """:func:`usable_rows`, with a short cut for strain that has no gap, as most has none."""
+    # A dropout is at least 16 equal samples, so two of every eighth sample show it.
+    some = samples[:, ::8]
+    if np.isfinite(samples).all() and (some[:, 1:] != some[:, :-1]).all():
+        return np.ones(samples.shape[1], dtype=bool)
+    return usable_rows((samples[0], samples[1]))
 
 
 def _assemble(chunks: list[Chunk], start: int, stop: int) -> NDArray[Any]:

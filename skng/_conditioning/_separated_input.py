@@ -55,7 +55,8 @@ def open_strain(X: Any, *, detectors: Any = None, sample_rate: Any = None) -> St
         sample_rate=rate,
         time_offset=time_offset,
         has_times=first.start_time is not None,
-        chunks=_chunks(itertools.chain([first], items), rate, time_offset),
+        # An iterator lets go of the first stretch once it is used, where a list would keep it.
+        chunks=_chunks(itertools.chain(iter([first]), items), rate, time_offset),
     )
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import rfft
+from scipy.fft import fft, rfft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import gammainccinv
 
@@ -81,11 +81,16 @@ class _TimeWeights(NamedTuple):
 
     `amplitudes` are √a at the ticks' edges, and `total` is ∫a dt. `effective` is the length of
     steady data that would measure the cross spectrum as well, relative to the weighted spectra.
+
+    Gaps and short data make neighbouring bins share some of their scatter. σ(f) counts that in, so
+    that sums over frequency have the right error. One bin alone then scatters by less than σ(f),
+    and `bin_chi2` is its mean squared deviation.
     """
 
     amplitudes: Array
     total: float
     effective: float
+    bin_chi2: float
 
 
 def correlate(stretch: WhitenedStretch) -> BaselineSums:
@@ -96,6 +101,7 @@ def correlate(stretch: WhitenedStretch) -> BaselineSums:
     weights = _time_weights(stretch.monitor, whole.valid & ~gates.gated)
     if weights is None:
         return sums
+    sums.stretches["bin_chi2"] = weights.bin_chi2
     n = weights.effective / BINS_PER_HZ
     cross, power = _whitened_spectra(whole, weights, settings.bins)
     kept = settings.kept_without(whole.filtered)
@@ -110,7 +116,7 @@ def correlate(stretch: WhitenedStretch) -> BaselineSums:
     # that lowers the mean of cross/variance by this share, and leaves its scatter as it is.
     in_monitor = settings.frequencies <= stretch.monitor_top
     level_share = in_monitor / (stretch.monitor.bandwidth * min(LEVEL_SECONDS, weights.effective))
-    retained = np.prod(1 - self_share / n_at_least_one - level_share, axis=0)
+    retained = np.prod(1 - self_share / n - level_share, axis=0)
 
     gain = whole.gain[:, settings.bins]
     response = kept * retained * gain[0] * gain[1] * _unit_signal(settings, whole.detectors)
@@ -189,14 +195,28 @@ def _time_weights(monitor: ConditionedStretch, is_open: NDArray[np.bool_]) -> _T
     # that noise which swells in both detectors at once, however fast, enters the error.
     local_weight = uniform_filter1d(weight, TICKS_PER_SECOND + 1)
     local_power = uniform_filter1d(weight * monitor.power, TICKS_PER_SECOND + 1)
-    power = local_power / np.maximum(local_weight, 1e-12)
+    power = local_power.clip(min=0) / np.maximum(local_weight, 1e-12)
     power /= np.average(power, weights=weight, axis=1, keepdims=True)
     effective = weight.sum() ** 2 / np.sum(weight_squared * power[0] * power[1])
     return _TimeWeights(
         amplitudes=amplitudes / amplitudes.max(),
         total=weight.sum() / TICKS_PER_SECOND,
         effective=effective / TICKS_PER_SECOND,
+        bin_chi2=_share_within_a_bin(weight * np.sqrt(power[0] * power[1])),
     )
+
+
+def _share_within_a_bin(weight: Array) -> float:
+    """The share of the covariance between frequencies that joins those of one bin.
+
+    Two frequencies that are d steps apart have the covariance |A(d)|², where A is the transform of
+    each tick's `weight`. A bin of m frequencies holds m − |d| such pairs.
+    """
+    ticks_per_bin = BINS_PER_HZ * TICKS_PER_SECOND
+    per_bin = -(-len(weight) // ticks_per_bin)
+    covariance = np.abs(fft(weight, per_bin * ticks_per_bin)) ** 2
+    steps = np.arange(1 - per_bin, per_bin)
+    return float(covariance[steps] @ (1 - np.abs(steps) / per_bin) / covariance.sum())
 
 
 def _window(amplitudes: Array, rows_per_tick: int) -> NDArray[np.float32]:

@@ -42,7 +42,8 @@ class CrossSpectrum(PlainPickle):
     frequencies : ndarray of shape (n_bins,)
         In Hz. Spectra from strain have steps of 1/32 Hz.
     values, errors : ndarray of shape (n_bins,)
-        C(f) and σ(f). They are 0 and infinity in notches.
+        C(f) and σ(f). They are 0 and infinity in notches. σ(f) gives sums over frequency their
+        right error. In short or gappy data, where neighbours are correlated, one bin scatters less.
     baselines : tuple of str
         Such as ``("H1-L1", "H1-V1")``. That of a text file is "unknown".
     duration : float

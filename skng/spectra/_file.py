@@ -149,7 +149,7 @@ def _read_text(path: PathLike, hubble_constant: float) -> Contents:
     if (
         measured.sum() > 50
         and (values[measured] > 0).all()
-        and _is_smoother(values, errors, measured)
+        and _ignores_errors(values, errors, measured)
     ):
         raise ValueError(
             f"The second column of {name} is positive throughout, and does not scatter by the "
@@ -165,7 +165,7 @@ def _read_text(path: PathLike, hubble_constant: float) -> Contents:
     return frequencies, (replace(empty, weight=weight, weighted=weighted),)
 
 
-def _is_smoother(values: Array, errors: Array, measured: Any) -> bool:
+def _ignores_errors(values: Array, errors: Array, measured: Any) -> bool:
     """Whether the steps between values are far from what the errors predict, about 1 of them."""
     steps = np.median(np.abs(np.diff(values[measured])) / errors[measured][1:])
     return bool(not 0.5 < steps < 2)

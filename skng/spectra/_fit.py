@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from skng._inference import Result, Symmetric
-from skng.exceptions import ExcessScatterWarning, SkngWarning, StandardErrorWarning
+from skng.exceptions import BoundaryWarning, ExcessScatterWarning, SkngWarning, StandardErrorWarning
 from skng.spectra._checks import line_warnings, strain_warnings
 from skng.spectra._cross_spectrum import CrossSpectrum
 from skng.spectra._model import BackgroundModel
@@ -31,6 +31,8 @@ _FALSE_ALARM = 3e-4
 # An error that is too small by less than 2.5% deserves no warning, however surely that is known.
 _TOLERATED_CHI2 = 1.05
 _N_BANDS = 32
+# Noise gives so negative an estimate once in 30,000 searches.
+_LOWEST_SNR = -4.0
 # With one sample in a bin, a squared deviation has this variance. For a Gaussian it is 2.
 _VARIANCE_OF_SQUARE = 5.0
 # Baselines that share a detector are correlated by about the coherence that a background causes.
@@ -52,6 +54,10 @@ class Scatter(NamedTuple):
         # Heavier tails act as fewer degrees of freedom.
         effective = 2 * dof / variance_of_square
         return cls(reduced, float(chdtrc(effective, reduced * effective)))
+
+
+def _seconds(time: float) -> str:
+    return f"{time:.0f} s" if time >= 10 else f"{time:.2g} s"
 
 
 class BackgroundFit:
@@ -117,7 +123,16 @@ class BackgroundFit:
     def bin_scatter(self) -> Scatter:
         residuals, variances = self._residuals()
         used = variances > 0
-        return Scatter.of(residuals[used] / np.sqrt(variances[used]), _VARIANCE_OF_SQUARE)
+        deviations = residuals[used] / np.sqrt(variances[used] * self._expected_bin_chi2)
+        return Scatter.of(deviations, _VARIANCE_OF_SQUARE)
+
+    @property
+    def _expected_bin_chi2(self) -> float:
+        """Below 1 where gaps or short data make neighbouring bins share their scatter."""
+        if not all(part.detectors for part in self.spectrum._parts):
+            return 1.0
+        each = np.concatenate([part.stretches["bin_chi2"] for part in self.spectrum._parts])
+        return float(np.average(each, weights=self._stretch_sums[1]))
 
     @cached_property
     def band_scatter(self) -> Scatter:
@@ -184,7 +199,9 @@ class BackgroundFit:
             ("band", f"{frequencies[0]:.5g} to {frequencies[-1]:.5g} Hz"),
         ]
         if spectrum.duration:
-            lost = [f"{cause} {time:.0f} s" for cause, time in spectrum.time_lost.items() if time]
+            lost = [
+                f"{cause} {_seconds(time)}" for cause, time in spectrum.time_lost.items() if time
+            ]
             facts.append(("time used", f"{spectrum.duration:.0f} s"))
             facts.append(("time lost", ", ".join(lost) or "none"))
         facts.append(("χ² per bin", f"{self.bin_scatter.reduced_chi2:.3f}"))
@@ -197,6 +214,7 @@ class BackgroundFit:
             *strain_warnings(parts),
             *line_warnings(self.spectrum._frequencies, parts),
             *self._scatter_warnings(),
+            *self._sign_warnings(),
             *self._shared_detector_warnings(),
         )
 
@@ -218,10 +236,21 @@ class BackgroundFit:
             "the p-value are too small."
         )
         remedy = (
-            "Notch correlated noise, leave out bad times, or try another spectral index. Loud "
-            "bursts call for the intermittent search."
+            "Notch correlated noise, leave out bad times, check that the strain was not filtered, "
+            "or try another spectral index. Loud bursts call for the intermittent search."
         )
         return [ExcessScatterWarning(cause, remedies=[remedy])]
+
+    def _sign_warnings(self) -> list[SkngWarning]:
+        ratio = self.omega / self.null_stderr
+        if ratio > _LOWEST_SNR:
+            return []
+        cause = (
+            f"Ω lies {-ratio:.1f} errors below 0, which no background can cause. The detectors "
+            "share something else, and an upper limit would be far too low."
+        )
+        remedy = "Check each detector's name, sign and clock, and look for correlated noise."
+        return [BoundaryWarning(cause, remedies=[remedy])]
 
     def _shared_detector_warnings(self) -> list[SkngWarning]:
         loud = self.squared_coherence > _TOLERATED_COHERENCE**2 and self.omega > 5 * self.stderr

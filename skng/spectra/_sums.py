@@ -15,10 +15,11 @@ Array = NDArray[np.float64]
 # The causes of lost time.
 CAUSES = ("gaps", "edges", "too short", "glitches")
 # One record for each stretch. Times are in seconds, and the counts are those of `Gates`.
+# `bin_chi2` is the mean squared deviation of one bin, in units of σ(f): see `_TimeWeights`.
 STRETCH = np.dtype(
     [("has_times", bool)]
     + [(name, float) for name in ("start", "stop", "used", *CAUSES)]
-    + [(name, float) for name in ("n_gates", "n_coincident", "n_by_chance")]
+    + [(name, float) for name in ("n_gates", "n_coincident", "n_by_chance", "bin_chi2")]
 )
 # Each stretch keeps its own sums in bands of an eighth of an octave, for any spectral index.
 _BANDS_PER_OCTAVE = 8
