@@ -50,6 +50,15 @@ def test_slightly_skewed_noise_is_reported():
         EdgeworthMLEstimator(expansion="gaussian").fit(X)
 
 
+def test_skewness_in_the_null_stream_alone_is_reported():
+    common, null = NOISE.T
+    null = null + 0.025 * (null**2 - 1)  # a skewness of 0.15 ± 0.017
+    with pytest.warns(kinds.NonGaussianNoiseWarning):
+        EdgeworthMLEstimator(expansion="gaussian").fit(
+            np.column_stack([common + null, common - null])
+        )
+
+
 def test_a_faint_signal_of_the_wrong_sign_is_reported():
     X = make_detector_data(N_ROWS, signal_variance=7.5 / np.sqrt(N_ROWS), random_state=0)
     with pytest.warns(kinds.BoundaryWarning, match="anticorrelated"):

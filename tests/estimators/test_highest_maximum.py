@@ -93,12 +93,12 @@ def test_popcorn_is_never_below_the_steady_series_on_data_that_suit_neither(seed
     assert PopcornMLEstimator().fit(sketch).statistic_ > steady.statistic_ - 0.01
 
 
-def test_the_surface_gains_nothing_from_a_negative_density_that_the_fit_may_not():
-    X = with_bursts(make_detector_data(5000, signal_variance=0, random_state=0), 300, 6)
-    fit = PopcornMLEstimator().fit(X)
-    steps = np.array([0.7, 0.85, 1, 1.2, 1.4])
-    surface = fit.log_likelihood_ratio_surface(fit.duty_cycle_ * steps, fit.burst_c2_ * steps)
-    assert surface.max() == pytest.approx(fit.log_likelihood_ratio_, abs=0.01)
+@pytest.mark.parametrize("seed", range(5))
+def test_the_surface_gains_nothing_from_a_negative_density_that_the_fit_may_not(seed):
+    fit = PopcornMLEstimator().fit(make_detector_data(3000, signal_variance=0, random_state=seed))
+    duty_cycles = np.minimum(fit.duty_cycle_ * np.geomspace(0.3, 10, 5), 1)
+    surface = fit.log_likelihood_ratio_surface(duty_cycles, fit.burst_c2_ * np.array([0.5, 1, 2]))
+    assert surface.max() < fit.log_likelihood_ratio_ + 0.01
 
 
 def test_a_second_peak_that_fits_as_well_leaves_the_duty_cycle_unmeasured():

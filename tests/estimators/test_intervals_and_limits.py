@@ -62,6 +62,30 @@ def test_the_limit_from_counted_bursts_is_where_so_little_power_becomes_unlikely
     assert abs(counted.upper_limit(confidence) - exact) < 0.35 * counted.stderr_["c2"]
 
 
+def fit_with_rows(rows):
+    X = make_detector_data(10_000, signal_variance=0, random_state=0)
+    X[: len(rows)] = rows
+    return CrossCorrelationDetector().fit(X)
+
+
+FIVE_BURSTS = [(height, height) for height in (9, -12, 7, 15, -10)]
+
+
+def test_the_interval_for_a_few_bursts_ends_at_their_one_sided_limit():
+    fit = fit_with_rows(FIVE_BURSTS)
+    assert fit.conf_int(alpha=0.1).upper["c2"] == pytest.approx(fit.upper_limit(0.95))
+
+
+def test_faint_bursts_beside_a_huge_one_do_not_tighten_its_limit():
+    huge = [(100, 100)]
+    assert fit_with_rows(huge + FIVE_BURSTS).upper_limit() > fit_with_rows(huge).upper_limit()
+
+
+def test_a_glitch_does_not_hide_the_bursts_from_the_limit():
+    with_glitch = fit_with_rows([*FIVE_BURSTS, (40, 0)]).upper_limit()
+    assert with_glitch == pytest.approx(fit_with_rows(FIVE_BURSTS).upper_limit(), rel=0.1)
+
+
 def test_a_limit_has_the_units_of_c2(make, X):
     limit = make().fit(X).upper_limit()
     assert make().fit(X * 1e-21).upper_limit() / 1e-42 == pytest.approx(limit, rel=1e-3)
