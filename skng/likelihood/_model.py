@@ -42,6 +42,7 @@ class Model:
         noises = []
         for noise, other in (parameters.noises, parameters.noises[::-1]):
             # Under a steady signal, one detector's noise can vanish without the density doing so.
+            # A hundredth of the signal then keeps the scale above 0.
             variance = noise["variance"] + 0.01 * occupancy * min(c2, other["variance"])
             noises.append({"mean": np.sqrt(variance), "variance": variance})
         return Parameters(noises, self.signal.scales(parameters))

@@ -46,8 +46,9 @@ class Rate(Estimate):
 class PoissonSignal(BurstSignal):
     """The parameters are c2 and ``log_duty_cycle = ln(λ/(1 + λ))``.
 
-    That is the ξ of the popcorn signal with the same c2 and c4. It goes as ln λ for rare sources
-    and as −1/λ for many, so the likelihood is near a parabola in it at both ends.
+    That duty cycle is the ξ of the popcorn signal with the same c2 and c4, and not the share of
+    samples that hold a source, which is the `occupancy`. Its logarithm goes as ln λ for rare
+    sources and as −1/λ for many, so the likelihood is near a parabola in it at both ends.
 
     `has_free_growth` serves to test the model. It gives k sources a variance in proportion to
     ``k^(1 + growth)``, which is popcorn at a growth of −1, and has heavier tails above 0.

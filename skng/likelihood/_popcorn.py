@@ -120,6 +120,7 @@ class PopcornSignal(BurstSignal):
         starts += self._scan_for_bursts(search, null.parameters)
 
         # Loud bursts widen the fit of noise alone, and then hide in it. The bulk is not widened.
+        # A bulk within 30% of that fit would only repeat the first scan.
         bulk = search.model(SteadySignal()).absorb_signal(gaussian_from_bulk(search.samples))
         if bulk.combined_noise < 0.7 * null.parameters.combined_noise:
             starts += self._scan_for_bursts(search, null.parameters.with_cores_of(bulk))

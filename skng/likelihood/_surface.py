@@ -37,6 +37,7 @@ def _with_best_noise(
     Weak bursts trade variance with the noise one for one, and loud ones not at all. The best
     share of a full trade is found from a parabola through three.
     """
+    # The noise keeps at least a tenth of its variance, so that its density stays finite.
     room = 0.9 * min(noise["variance"] for noise in best.noises)
     full_trade = np.maximum(best.signal["c2"] - bursts.signal["c2"], -room)
 
