@@ -104,7 +104,6 @@ def prepare_pygwb():
                 samples, t0=START, sample_rate=RATE, name=name, channel=f"{name}:STRAIN"
             )
             interferometer = Interferometer.get_empty_interferometer(name)
-            interferometer.duration = settings.segment_duration
             interferometer.set_timeseries_from_gwpy_timeseries(
                 gwpy_timeseries=series,
                 new_sample_rate=RATE,
@@ -114,6 +113,8 @@ def prepare_pygwb():
                 window_downsampling=settings.window_downsampling,
                 ftype=settings.ftype,
                 time_shift=0,
+                random_time_shift=False,
+                channel=series.channel,
             )
             interferometers.append(interferometer)
             del samples, series
@@ -157,7 +158,7 @@ def main():
     parser.add_argument("folder", type=Path, help="for the files: 270 MB for 4096 s")
     parser.add_argument("--pygwb", help="the Python of pygwb's environment")
     parser.add_argument("--duration", type=int, default=4096, help="a multiple of 32 s")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=3, help="pygwb runs only once")
     arguments = parser.parse_args()
     # A child inherits its parent's peak memory, so the simulation has a process of its own.
     with ProcessPoolExecutor(1) as pool:
@@ -166,9 +167,10 @@ def main():
     if arguments.pygwb:
         pythons["pygwb"] = arguments.pygwb
     runs = {name: [] for name in pythons}
-    for _ in range(arguments.repeats):
+    for repeat in range(arguments.repeats):
         for name, python in pythons.items():
-            runs[name].append(measure(python, name, paths))
+            if name != "pygwb" or repeat == 0:
+                runs[name].append(measure(python, name, paths))
     floor = np.median([run["seconds"] for run in runs["floor"]])
     for name, results in runs.items():
         seconds = [run["seconds"] for run in results]
