@@ -29,8 +29,9 @@ from skng.detectors import Detector
 Ranges = Sequence[tuple[float, float]]
 
 # The filter is applied by overlap-save, to blocks of this length. A full stretch then has eight,
-# which the Fourier transform takes side by side.
+# and the Fourier transform takes four side by side.
 BLOCK_SECONDS = 36
+_BLOCKS_PER_BATCH = 4
 _BINS_PER_HZ = 32
 _STEP_SECONDS = BLOCK_SECONDS - FILTER_SECONDS
 # A sharp edge of the wanted gain is spread over this many Hz on either side.
@@ -209,7 +210,7 @@ class TransformedStretch:
             whitened_before=tuple(
                 detector.name
                 for detector, spectrum in zip(self.raw.detectors, self.noise, strict=True)
-                if looks_whitened(self.frequencies, spectrum, band)
+                if looks_whitened(self.frequencies[::4], spectrum[::4], band)
             ),
         )
 
@@ -237,12 +238,14 @@ class TransformedStretch:
         """Apply a gain by overlap-save. A shorter inverse transform lowers the rate for free."""
         blocks = self.blocks[detector][:, : len(gain)]
         factor = gain * self.scales[detector] * rate / self.raw.sample_rate
-        product = (blocks * factor.astype(blocks.real.dtype)).astype(np.complex64, copy=False)
-        filtered = irfft(product, BLOCK_SECONDS * rate, overwrite_x=True)
+        factor = factor.astype(blocks.dtype)
         step = _STEP_SECONDS * rate
-        for index, block in enumerate(filtered):
-            target = out[index * step : (index + 1) * step]
-            target[:] = block[MARGIN_SECONDS * rate :][: len(target)]
+        for first in range(0, len(blocks), _BLOCKS_PER_BATCH):
+            product = blocks[first : first + _BLOCKS_PER_BATCH] * factor
+            filtered = irfft(product.astype(np.complex64, copy=False), BLOCK_SECONDS * rate)
+            for index, block in enumerate(filtered, start=first):
+                target = out[index * step : (index + 1) * step]
+                target[:] = block[MARGIN_SECONDS * rate :][: len(target)]
 
 
 def transform(raw: RawStretch) -> TransformedStretch:
@@ -282,7 +285,10 @@ def _standardised(
     samples: Array, raw: RawStretch, n_rows: int, dtype: type
 ) -> tuple[NDArray[np.floating], float]:
     """The runs with mean 0 and an rms near 1, padded with 0, and the rms that was divided out."""
-    values: NDArray[np.floating] = np.zeros(n_rows, dtype=dtype)
+    values: NDArray[np.floating] = np.empty(n_rows, dtype=dtype)
+    edges = [0, *(row for run in raw.runs for row in run), n_rows]
+    for gap_start, gap_stop in zip(edges[::2], edges[1::2], strict=True):
+        values[gap_start:gap_stop] = 0.0
     # Every 61st sample tells the size well enough, and a prime step keeps clear of lines.
     pieces = [samples[start:stop:61] for start, stop in raw.runs]
     offsets = [piece.mean() for piece in pieces]

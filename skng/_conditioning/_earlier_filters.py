@@ -108,8 +108,8 @@ class _LogSpectrum:
         top_bin = len(frequencies) - 1
         centres = top_bin * np.exp(-_STEP * np.arange(np.log(top_bin / 3) / _STEP))[::-1]
         medians = []
-        for centre in centres:
-            reach = max(centre * _STEP / 2, 2)
+        for centre in centres.tolist():
+            reach = max(centre * float(_STEP) / 2, 2)
             near = np.sort(log_power[round(centre - reach) : round(centre + reach) + 1])
             # This is the median, at a tenth of the cost of `np.median` for so few values.
             medians.append((near[(len(near) - 1) // 2] + near[len(near) // 2]) / 2)

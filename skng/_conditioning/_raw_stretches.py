@@ -28,6 +28,7 @@ MARGIN_SECONDS = FILTER_SECONDS // 2
 _REACH_SECONDS = 32
 CONTEXT_SECONDS = _REACH_SECONDS + MARGIN_SECONDS
 _MIN_SEGMENTS = 7
+_ROWS_IN_CACHE = 1 << 15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -216,10 +217,11 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
 def _usable_rows(samples: NDArray[np.float64]) -> NDArray[np.bool_]:
     """:func:`usable_rows`, with a short cut for strain that has no gap, as most has none."""
     # A dropout is at least 16 equal samples, so two of every eighth sample show it.
-    some = samples[:, ::8]
-    if np.isfinite(samples).all() and (some[:, 1:] != some[:, :-1]).all():
-        return np.ones(samples.shape[1], dtype=bool)
-    return usable_rows((samples[0], samples[1]))
+    for start in range(0, samples.shape[1], _ROWS_IN_CACHE):
+        piece = samples[:, start : start + _ROWS_IN_CACHE + 1]
+        if not np.isfinite(piece).all() or (piece[:, 8::8] == piece[:, :-8:8]).any():
+            return usable_rows((samples[0], samples[1]))
+    return np.ones(samples.shape[1], dtype=bool)
 
 
 def _assemble(chunks: list[Chunk], start: int, stop: int) -> NDArray[Any]:

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import fft, rfft
+from scipy.fft import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import gammainccinv
 
@@ -30,8 +30,9 @@ from skng._conditioning import (
 )
 from skng.detectors import Detector, overlap_reduction, strain_spectrum
 from skng.spectra._gates import Gates, find_gates
+from skng.spectra._long_transform import long_rfft
 from skng.spectra._settings import BINS_PER_HZ, Settings
-from skng.spectra._sums import Array, BaselineSums, band_numbers, sum_by_band
+from skng.spectra._sums import Array, BaselineSums, sum_by_band
 
 # The whitened spectra are averaged over this many bins, which is 2 Hz.
 _SMOOTHING_BINS = 65
@@ -123,7 +124,7 @@ def correlate(stretch: WhitenedStretch) -> BaselineSums:
     inverse_variance = 2 * n / (variance[0] * variance[1])
     weight = inverse_variance * response**2
     weighted = inverse_variance * response * cross.real
-    bands = band_numbers(settings.frequencies)
+    bands = settings.band_numbers
     sums = replace(
         sums,
         weight=weight,
@@ -235,13 +236,14 @@ def _whitened_spectra(
     # Padding to a multiple of 32 s puts a whole number of frequencies into each bin.
     per_bin = -(-n_rows // (BINS_PER_HZ * rate))
     first = bins.start * per_bin - per_bin // 2
-    wanted = slice(first, first + (bins.stop - bins.start) * per_bin)
+    stop = first + (bins.stop - bins.start) * per_bin
     window = _window(weights.amplitudes, rate // TICKS_PER_SECOND).ravel()
-    padded = np.zeros(per_bin * BINS_PER_HZ * rate, dtype=np.float32)
+    padded = np.empty(per_bin * BINS_PER_HZ * rate, dtype=np.float32)
+    padded[n_rows:] = 0.0
     transforms = []
     for series in stretch.series:
         np.multiply(series, window, out=padded[:n_rows])
-        transforms.append(rfft(padded)[wanted].reshape(-1, per_bin))
+        transforms.append(long_rfft(padded, first, stop).reshape(-1, per_bin))
     cross = (transforms[0].conj() * transforms[1]) @ np.ones(per_bin, dtype=np.complex64)
     parts = [transform.view(np.float32) for transform in transforms]
     power = np.array([np.einsum("ij,ij->i", each, each) for each in parts], dtype=np.float64)

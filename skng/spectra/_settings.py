@@ -14,7 +14,7 @@ from skng._conditioning import FilteredRange, checked_notches, checked_search_ba
 from skng._units import in_units
 from skng._validation import check_number
 from skng.io import read_notch_list
-from skng.spectra._sums import Array, outside
+from skng.spectra._sums import Array, band_numbers, outside
 
 Ranges = tuple[tuple[float, float], ...]
 
@@ -82,6 +82,10 @@ class Settings:
     def kept(self) -> NDArray[np.bool_]:
         """The bins that are not notched."""
         return outside(self.frequencies, self.notches)
+
+    @cached_property
+    def band_numbers(self) -> NDArray[np.intp]:
+        return band_numbers(self.frequencies)
 
     def kept_without(self, filtered: Sequence[FilteredRange]) -> NDArray[np.bool_]:
         """Those of them that lie well outside the ranges that an earlier filter weakened."""

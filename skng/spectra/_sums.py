@@ -75,7 +75,7 @@ class BaselineSums:
     @classmethod
     def empty(cls, frequencies: Array, detectors: tuple[Detector, ...], n_stretches: int) -> Self:
         n_bins = len(frequencies)
-        n_bands = band_numbers(frequencies)[-1] + 1
+        n_bands = band_numbers(frequencies[[0, -1]])[-1] + 1
         return cls(
             detectors=detectors,
             weight=np.zeros(n_bins),
