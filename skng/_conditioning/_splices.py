@@ -27,7 +27,7 @@ from skng._conditioning._prediction import ORDER, Predictor, sample_blocks
 _LEAST_JUMP = 8.0
 _PLAIN_NOISE = 6.0
 _UNEQUAL = 5.0
-# One splice in ten thousand jumps by less than this share of the typical one in both detectors.
+# A splice hardly ever jumps by less than this share of the typical one in both detectors.
 _SHARE_OF_TYPICAL = 0.01
 # A faint burst beside a splice, up to this share of its jump, does not hide it.
 _SHARE_BESIDE = 0.05
@@ -108,10 +108,13 @@ def _is_clean_break(
 ) -> bool:
     """Whether the rows before `join`, and those from it on, are noise that ends in a jump."""
     pairs = list(zip(predictors, nearby, strict=True))
-    # Each side is predicted from its far end, up to the first row beyond the join.
-    forwards = np.hypot(*(each.errors(rows[: join + 1]) for each, rows in pairs))
-    backwards = np.hypot(*(each.errors(rows[join - 1 :][::-1]) for each, rows in pairs))
-    jump = min(forwards[-1], backwards[-1])
-    largest_beside = max(forwards[:-1].max(), backwards[:-1].max())
+    # Each side is predicted from its far end, up to the second row beyond the join: the first may
+    # fit by chance.
+    forwards = np.hypot(*(each.errors(rows[: join + 2]) for each, rows in pairs))
+    backwards = np.hypot(*(each.errors(rows[join - 2 :][::-1]) for each, rows in pairs))
+    # One odd row makes an error in the next as well, which must not count for more than its own.
+    echo = max(1.0, *(abs(each.taps[1] / each.taps[0]) for each in predictors))
+    jump = min(max(errors[-2], errors[-1] / echo) for errors in (forwards, backwards))
+    largest_beside = max(forwards[:-2].max(), backwards[:-2].max())
     is_plain_beside = largest_beside < max(_PLAIN_NOISE, _SHARE_BESIDE * jump)
     return bool(is_plain_beside and jump > max(least_jump, 2 * largest_beside))

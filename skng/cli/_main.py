@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import Any
 
 from skng.cli._arguments import parse
-from skng.cli._terminal import as_json, in_option_terms, show, with_option_hints
+from skng.cli._terminal import as_json, in_option_terms, show
 from skng.cli._text import as_text, warning_lines
 
 _INTERRUPTED = 130
@@ -95,7 +95,7 @@ def _explanation(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, ValueError | OSError | ImportError):
-        return with_option_hints(in_option_terms(str(error)))
+        return in_option_terms(str(error))
     if isinstance(error, MemoryError):
         return "Out of memory. Give fewer files at a time, with --save-sketch, and merge those."
     return (

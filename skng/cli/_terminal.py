@@ -9,7 +9,6 @@ from typing import Any, TextIO
 # also an ordinary word counts only in backticks, or with a value.
 _NAME = re.compile(r"(?<=\s)(sample_rate|filter_duration)(?![\w/\\=-]|\.\w)")
 _QUOTED = re.compile(r"`(sample_rate|filter_duration|channels|quality|response)`")
-_BARE = re.compile(r"(?<=\s)(channels|quality)(?=\.(?:\s|$))")
 _SWITCH = re.compile(r"(?<=\s)(trust_strain)=True")
 _SETTING = re.compile(
     r"(?:^|(?<=\s))(sample_rate|channels|quality|noise|expansion)="
@@ -31,12 +30,6 @@ def in_option_terms(message: str) -> str:
     for pattern in _SETTING, _SWITCH, _QUOTED, _NAME:
         message = pattern.sub(_option, message)
     return message
-
-
-def with_option_hints(error: str) -> str:
-    """Add the option for a parameter that may as well be an ordinary word, and so has to stay."""
-    names = [name for name in dict.fromkeys(_BARE.findall(error)) if f"--{name}" not in error]
-    return " ".join([error, *(f"The option for that is --{name}." for name in names)])
 
 
 def _option(match: re.Match[str]) -> str:

@@ -111,3 +111,24 @@ def test_names_stay_text_on_an_ascii_terminal(white, folder, monkeypatch):
 )
 def test_parameters_become_options_but_file_names_stay(message, expected):
     assert in_option_terms(message) == expected
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="Windows has no SIGHUP")
+@pytest.mark.parametrize(("handler", "status"), [(signal.SIG_DFL, 130), (signal.SIG_IGN, 0)])
+def test_hang_up_while_writing_leaves_no_file_unless_it_is_ignored(
+    skng, folder, monkeypatch, handler, status
+):
+    def hang_up(_):
+        assert signal.getsignal(signal.SIGHUP) != signal.SIG_DFL  # which would end the tests
+        signal.raise_signal(signal.SIGHUP)
+
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    monkeypatch.setattr("os.fsync", hang_up)
+    before, usual = set(folder.iterdir()), signal.signal(signal.SIGHUP, handler)
+    try:
+        command = "fit white.npy --expansion gaussian --save-sketch saved.npz"
+        assert skng(*command.split())[0] == status
+        assert signal.getsignal(signal.SIGHUP) == handler
+    finally:
+        signal.signal(signal.SIGHUP, usual)
+    assert set(folder.iterdir()) - before == (set() if status else {folder / "saved.npz"})

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tracemalloc
+import warnings
 
 import h5py
 import joblib
@@ -11,8 +12,11 @@ import numpy as np
 import pytest
 
 import skng as library
+from skng.cli._report import WarningLog
 from skng.cli._text import with_error
 from skng.datasets import make_detector_data
+from skng.exceptions import Remedy, SkngWarning
+from skng.significance import time_slide_test
 
 GPS = 1_234_567_890
 RATE = 128
@@ -250,3 +254,66 @@ def test_plot_is_written_in_the_format_of_its_name(fit, white, tmp_path):
     fit(white, "--expansion", "gaussian", "--slides", 2, "--plot", tmp_path / name)
     assert (tmp_path / name).read_bytes().startswith(start)
     assert {path.name for path in tmp_path.iterdir()} == {name, white.name}
+
+
+def test_slides_shift_by_more_than_the_whitener_remembers(fit, tmp_path, monkeypatch):
+    shifts = []
+
+    def only_the_shifts(_, samples, **options):
+        result = time_slide_test(library.CrossCorrelationDetector(), samples, **options)
+        shifts.extend(np.minimum(result.shifts, len(samples) - result.shifts))
+        return result
+
+    monkeypatch.setattr("skng.cli._fit.time_slide_test", only_the_shifts)
+    # In 8 s the filter's memory is 39% of the samples, far above the usual tenth.
+    fit(*write_strain(tmp_path, red_noise(8), 8), *WHITEN, "--slides", 19)
+    assert min(shifts) > 2.25 * 96
+
+
+@pytest.mark.parametrize(("low", "is_fixed"), [(8, True), (0, False)])
+def test_c3_is_fitted_only_if_the_band_is_not_shifted(fit, tmp_path, low, is_fixed):
+    X = make_detector_data(32 * RATE, signal_variance=16, duty_cycle=0.05, random_state=0)
+    report = fit(*write_strain(tmp_path, X, 32), "--band", low, 56, "--noise", "gaussian")
+    for name in "moments", "edgeworth", "popcorn":
+        assert (report["estimators"][name]["conf_int"]["c3"]["note"] == "fixed") == is_fixed
+
+
+def test_limit_of_separated_detectors_is_said_to_be_none_on_the_background(skng, sketch_of, white):
+    words = "not a limit on the background"
+    assert words in skng("fit", sketch_of("a.npz", 0), "--expansion", "gaussian")[1]
+    assert words not in skng("fit", white, "--expansion", "gaussian")[1]
+
+
+def test_no_warning_advises_what_is_on_already(fit, white):
+    X = np.load(white)
+    X[10, 0], X[20] = 300, 200
+    np.save(white, X)
+
+    def advice(noise):
+        report = fit(white, "--noise", noise, "--expansion", "gaussian")
+        return " ".join(entry["message"] for entry in report["warnings"])
+
+    assert "--noise mixture" in advice("gaussian")
+    assert "--noise mixture" not in advice("mixture")
+    assert "--expansion gaussian" not in advice("mixture")
+
+
+def test_warning_is_worded_from_its_cause_and_remedies():
+    remedies = [
+        Remedy("In Python.", "In the command."),
+        Remedy("Only in Python.", ""),
+        Remedy("Slide.", "Add --slides.", ("slides", True)),
+        "In both.",
+    ]
+    log = WarningLog()
+    with log.watching("data"):
+        warnings.warn(SkngWarning("Found.", remedies=remedies), stacklevel=1)
+    assert log.entries()[0]["message"] == "Found. In the command. Add --slides. In both."
+    assert log.entries({"slides": 9})[0]["message"] == "Found. In the command. In both."
+
+
+def test_poisson_column_comes_only_when_asked_for(skng, fit, white):
+    assert "poisson" not in fit(white, "--expansion", "gaussian")["estimators"]
+    found = fit(white, "--expansion", "gaussian", "--poisson")["estimators"]["poisson"]
+    assert abs(found["rate"] - 0.02) < 4 * found["stderr"]["rate"]
+    assert "source rate" in skng("fit", white, "--expansion", "gaussian", "--poisson")[1]

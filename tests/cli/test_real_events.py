@@ -2,6 +2,8 @@
 
 import pytest
 
+from skng.plot import PopcornLikelihoodDisplay
+
 LIGO = "--band", 35, 350, "--response", 1, -1
 
 
@@ -37,3 +39,13 @@ def test_gw151226_files_are_not_significant(fit, files):
         *files(1135136334), *LIGO, "--delay", 0.001, "--expansion", "gaussian", "--slides", 19
     )
     assert all(found["slides"]["pvalue"] > 0.05 for found in report["estimators"].values())
+
+
+def test_figure_peaks_at_the_ratio_in_the_table(fit, files, tmp_path, monkeypatch):
+    surfaces, draw = [], PopcornLikelihoodDisplay.from_estimator
+    monkeypatch.setattr(
+        PopcornLikelihoodDisplay, "from_estimator", lambda *a, **k: surfaces.append(draw(*a, **k))
+    )
+    report = fit(*files(1135136334), *LIGO, "--notch", 60, 120, 180, "--plot", tmp_path / "a.png")
+    in_table = report["estimators"]["popcorn"]["statistic"]
+    assert surfaces[0].log_likelihood_ratio.max() == pytest.approx(in_table, abs=0.05)
