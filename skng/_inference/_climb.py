@@ -8,8 +8,8 @@ that is still to be had: a gain of ε is √(2ε) standard errors.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
+from skng._inference._box import least_squares_in_box
 from skng._inference._likelihood import Floats, Likelihood
 
 MAX_ITERATIONS = 300
@@ -77,7 +77,7 @@ class _Parabola:
     """The log likelihood near `vector`, with its curvature made downward in every direction.
 
     With the gradient g and the curvature AᵀA, a step s gains ``g·s − |A·s|²/2``. That is largest
-    where ``|A·s − b|²`` is least, for ``Aᵀb = g``: a least-squares problem, which SciPy solves
+    where ``|A·s − b|²`` is least, for ``Aᵀb = g``: a least-squares problem, which is solved
     within limits. A is `_design`, and b is `_target`.
     """
 
@@ -124,7 +124,7 @@ class _Parabola:
         if np.any((step < step_down) | (step > step_up)):
             if not np.all(step_down < step_up):  # the radius is below rounding
                 return self._vector, 0.0
-            step = lsq_linear(self._design, self._target, (step_down, step_up), method="bvls").x
+            step = least_squares_in_box(self._design, self._target, step_down, step_up)
 
         # A step to a limit must land on it exactly, for the limit to hold it afterwards.
         there = here + step * self._step_unit
