@@ -14,14 +14,21 @@ from skng._validation import Seed, check_count
 from skng.benchmark import _bound
 from skng.benchmark._checkpoint import Key
 from skng.benchmark._run import Results, Work, run
-from skng.benchmark._scenario import Scenario, describe, name_scenarios, noise_alone
+from skng.benchmark._scenario import (
+    AnyScenario,
+    Scenario,
+    Scenarios,
+    describe,
+    name_scenarios,
+    noise_alone,
+)
 from skng.benchmark._trial import Record, Trial, name_estimators
 from skng.sketch import StandardisedSamples
 
 
 def compare_detectors(
     estimators: Mapping[str, Any],
-    scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scenario],
+    scenarios: Scenarios,
     *,
     n_trials: int = 200,
     n_null_trials: int | None = None,
@@ -40,7 +47,7 @@ def compare_detectors(
     estimators : dict
         Estimators or pipelines by name. Your own needs ``fit(X)`` and ``statistic_``, which is
         larger for data that are more like a signal.
-    scenarios : Scenario, or a list or dict of them
+    scenarios : Scenario or StrainScenario, or a list or dict of them
         What to simulate. A dict gives them names.
     n_trials : int, default=200
         Data sets with a signal, for each scenario.
@@ -48,7 +55,7 @@ def compare_detectors(
         Data sets of noise alone; by default `n_trials`.
     bound : bool, default=True
         Whether to add ``"Neyman-Pearson bound"``: the likelihood ratio at the true signal and
-        noise, whose power no statistic can exceed.
+        noise, whose power no statistic can exceed. Strain has no such bound.
     random_state, n_jobs, checkpoint, progress
         As for `compare_estimators`.
 
@@ -75,6 +82,7 @@ def compare_detectors(
         raise ValueError(f"The name {_bound.NAME!r} is taken. Give the estimator another.")
     n_trials = check_count(n_trials, "n_trials")
     n_null = n_trials if n_null_trials is None else check_count(n_null_trials, "n_null_trials")
+    bound = bound and all(isinstance(scenario, Scenario) for scenario in named.values())
     counts = {True: n_trials, False: n_null}
     owners = _null_owners(named)
     results = run(
@@ -96,9 +104,9 @@ def compare_detectors(
     return pd.DataFrame(rows)
 
 
-def _null_owners(named: dict[str, Scenario]) -> dict[str, str]:
+def _null_owners(named: dict[str, AnyScenario]) -> dict[str, str]:
     """For each scenario, the one under whose name its null trials are kept."""
-    first: dict[Scenario, str] = {}
+    first: dict[AnyScenario, str] = {}
     return {name: first.setdefault(noise_alone(named[name]), name) for name in sorted(named)}
 
 
@@ -108,7 +116,7 @@ def _bound_key(name: str) -> str:
 
 def _tasks(
     estimators: dict[str, Any],
-    named: dict[str, Scenario],
+    named: dict[str, Any],
     owners: dict[str, str],
     counts: dict[bool, int],
     bound: bool,
@@ -132,7 +140,7 @@ def _tasks(
 def _fit_all(
     estimators: dict[str, Any],
     hypotheses: dict[str, Scenario],
-    scenario: Scenario,
+    scenario: AnyScenario,
     seed: np.random.SeedSequence,
 ) -> dict[str, Record]:
     trial = Trial(scenario, seed)

@@ -12,7 +12,7 @@ from scipy import special
 
 from skng._validation import Seed, check_count, check_number
 from skng.benchmark._run import run
-from skng.benchmark._scenario import Scenario, describe, name_scenarios
+from skng.benchmark._scenario import AnyScenario, Scenario, Scenarios, describe, name_scenarios
 from skng.benchmark._trial import Record, Trial, name_estimators
 
 _VALUES = ("estimate", "stderr", "lower", "upper")
@@ -20,10 +20,10 @@ _VALUES = ("estimate", "stderr", "lower", "upper")
 
 def compare_estimators(
     estimators: Mapping[str, Any],
-    scenarios: Scenario | Iterable[Scenario] | Mapping[str, Scenario],
+    scenarios: Scenarios,
     *,
     n_trials: int = 100,
-    parameters: Sequence[str] = ("c2", "c3", "c4"),
+    parameters: Sequence[str] | None = None,
     confidence: float = 0.95,
     random_state: Seed = None,
     n_jobs: int | None = None,
@@ -38,12 +38,13 @@ def compare_estimators(
         Estimators or pipelines by name. Your own needs ``fit(X)``, and an attribute such as
         ``c4_`` for at least one of `parameters`. Its intervals come from ``conf_int(alpha)`` or
         else from the dict ``stderr_``, if it has them.
-    scenarios : Scenario, or a list or dict of them
+    scenarios : Scenario or StrainScenario, or a list or dict of them
         What to simulate. A dict gives them names.
     n_trials : int, default=100
         Data sets for each scenario.
-    parameters : sequence of str, default=("c2", "c3", "c4")
-        What to record: any keys of `Scenario.truth`.
+    parameters : sequence of str, optional
+        What to record: any keys of the scenarios' ``truth``. By default c2, c3 and c4, or for
+        strain, omega.
     confidence : float, default=0.95
         The level of the intervals.
     random_state : int or NumPy generator, optional
@@ -77,7 +78,7 @@ def compare_estimators(
     (30, ['c2', 'c3', 'c4'])
     """
     estimators, named = name_estimators(estimators), name_scenarios(scenarios)
-    parameters = _check_parameters(parameters)
+    parameters = _check_parameters(parameters, next(iter(named.values())))
     confidence = check_number(confidence, "confidence", low=0, high=1, strict=True)
     trials = range(check_count(n_trials, "n_trials"))
     read = partial(_read_estimates, parameters, 1 - confidence)
@@ -103,8 +104,10 @@ def compare_estimators(
     return pd.DataFrame(rows)
 
 
-def _check_parameters(parameters: Sequence[str]) -> list[str]:
-    known = list(Scenario().truth)
+def _check_parameters(parameters: Sequence[str] | None, scenario: AnyScenario) -> list[str]:
+    if parameters is None:
+        return ["c2", "c3", "c4"] if isinstance(scenario, Scenario) else ["omega"]
+    known = list(scenario.truth)
     listed = [parameters] if isinstance(parameters, str) else list(dict.fromkeys(parameters))
     if not listed or not set(listed) <= set(known):
         raise ValueError(f"parameters must be some of {known}, not {parameters!r}.")
@@ -112,7 +115,7 @@ def _check_parameters(parameters: Sequence[str]) -> list[str]:
 
 
 def _fit_all(
-    estimators: dict[str, Any], read: Any, scenario: Scenario, seed: np.random.SeedSequence
+    estimators: dict[str, Any], read: Any, scenario: AnyScenario, seed: np.random.SeedSequence
 ) -> dict[str, Record]:
     trial = Trial(scenario, seed)
     return {name: trial.fit(estimator, read) for name, estimator in estimators.items()}

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from skng._validation import check_number
-from skng.benchmark._table import groups, has_text
+from skng.benchmark._table import groups, has_text, is_of_strain
 from skng.datasets import Array
 
 _N_RESAMPLES = 400
@@ -165,6 +165,8 @@ def weakest_detectable_signal(
 ) -> pd.DataFrame:
     """The lowest ``ratio`` that is detected at given error rates.
 
+    For a `StrainScenario`, ``omega`` takes the place of ``ratio``, here and in the columns' names.
+
     It is interpolated between scenarios that differ in ``ratio`` alone, and never extrapolated.
     Space the ratios by a factor of 1.5 or less: a jump to a power of 1 biases the answer upwards.
 
@@ -202,34 +204,40 @@ def weakest_detectable_signal(
     names = list(results["estimator"].unique())
     if reference is not None and reference not in names:
         raise ValueError(f"reference must be one of {names}, not {reference!r}.")
+    strength = "omega" if is_of_strain(results) else "ratio"
     rows = []
-    for labels, ladders in _families(cells):
+    for labels, ladders in _families(cells, strength):
         found = {
-            name: _crossings(ladders[name], false_alarm, target, n_numbers) for name in ladders
+            name: _crossings(ladders[name], strength, false_alarm, target, n_numbers)
+            for name in ladders
         }
         for name, ratios in found.items():
             row = labels | {"estimator": name, "n_failed": _n_failed(ladders[name])}
-            row["ratio"], row["ratio_error"] = _value_and_error(ratios)
+            row[strength], row[f"{strength}_error"] = _value_and_error(ratios)
             if reference is not None:
                 row["gain"], row["gain_error"] = _gain(found.get(reference), ratios)
-            row["note"] = {0: "below every ratio", inf: "above every ratio"}.get(ratios[0], "")
+            row["note"] = {0: f"below every {strength}", inf: f"above every {strength}"}.get(
+                ratios[0], ""
+            )
             rows.append(row)
     if not rows:
-        raise ValueError("Every scenario has ratio=0. Simulate some with a signal.")
+        raise ValueError(f"Every scenario has {strength}=0. Simulate some with a signal.")
     return pd.DataFrame(rows)
 
 
-def _families(cells: list[_Cell]) -> Iterator[tuple[dict[str, Any], dict[str, list[_Cell]]]]:
+def _families(
+    cells: list[_Cell], strength: str
+) -> Iterator[tuple[dict[str, Any], dict[str, list[_Cell]]]]:
     """For each set of scenarios that differ in ratio alone, each estimator's cells by ratio."""
     families: dict[tuple[Any, ...], dict[str, list[_Cell]]] = {}
     for cell in cells:
         shared = dict(cell.labels)
-        _, name, ratio = (shared.pop(key) for key in ("scenario", "estimator", "ratio"))
+        _, name, ratio = (shared.pop(key) for key in ("scenario", "estimator", strength))
         if ratio > 0:
             families.setdefault(tuple(shared.items()), {}).setdefault(name, []).append(cell)
     for labels, ladders in families.items():
         for ladder in ladders.values():
-            ladder.sort(key=lambda cell: cell.labels["ratio"])
+            ladder.sort(key=lambda cell: cell.labels[strength])
         yield dict(labels), ladders
 
 
@@ -238,7 +246,9 @@ def _n_failed(ladder: list[_Cell]) -> int:
     return max(cell.n_null_failed for cell in ladder) + sum(cell.n_signal_failed for cell in ladder)
 
 
-def _crossings(ladder: list[_Cell], false_alarm: float, target: float, n_numbers: int) -> Array:
+def _crossings(
+    ladder: list[_Cell], strength: str, false_alarm: float, target: float, n_numbers: int
+) -> Array:
     """The ratio from which the power stays at `target`, and its replicates; 0 or ∞ off the ends."""
     fewest = min(len(cell.signal) for cell in ladder)
     if min(target, 1 - target) * fewest < 1 - 1e-9:
@@ -249,7 +259,7 @@ def _crossings(ladder: list[_Cell], false_alarm: float, target: float, n_numbers
     power = np.array([cell.power(false_alarm, n_numbers)[1] for cell in ladder])
     # On this scale, power is nearly a straight line in the ratio.
     excess = special.ndtri(np.clip(power, 0.5 / fewest, 1 - 0.5 / fewest)) - special.ndtri(target)
-    ratios = [cell.labels["ratio"] for cell in ladder]
+    ratios = [cell.labels[strength] for cell in ladder]
     return np.array([_last_zero(ratios, replicate) for replicate in excess.T])
 
 

@@ -6,6 +6,7 @@ from math import nan, sqrt
 from typing import Any
 
 from skng._validation import Seed, check_count, check_number
+from skng.benchmark._strain_scenario import StrainScenario
 from skng.datasets import Array, Noise, check_noise_variance, get_noise, make_detector_data
 from skng.distributions import PoissonSources, Signal, get_signal
 
@@ -144,12 +145,20 @@ class Scenario:
         )
 
 
-def noise_alone(scenario: Scenario) -> Scenario:
+AnyScenario = Scenario | StrainScenario
+Scenarios = AnyScenario | Iterable[AnyScenario] | Mapping[str, AnyScenario]
+
+
+def noise_alone(scenario: AnyScenario) -> AnyScenario:
+    if isinstance(scenario, StrainScenario):
+        return scenario._noise_alone()
     return replace(scenario, signal="gaussian", ratio=0.0, duty_cycle=1.0)
 
 
-def describe(name: str, scenario: Scenario) -> dict[str, Any]:
+def describe(name: str, scenario: AnyScenario) -> dict[str, Any]:
     """The scenario's columns in a table of results."""
+    if isinstance(scenario, StrainScenario):
+        return scenario._columns(name)
     options = [f"{getattr(scenario, key):g}" for key in _NOISE_OPTIONS.get(scenario.noise, ())]
     noise = f"{scenario.noise}({', '.join(options)})" if options else scenario.noise
     signal = _text(scenario.signal)
@@ -157,24 +166,31 @@ def describe(name: str, scenario: Scenario) -> dict[str, Any]:
     return dict(zip(COLUMNS, (*values, *scenario._variances()), strict=True))
 
 
-def name_scenarios(scenarios: Any) -> dict[str, Scenario]:
+def name_scenarios(scenarios: Any) -> dict[str, AnyScenario]:
     """Scenarios by name. Unnamed ones are called after the settings in which they differ."""
     if isinstance(scenarios, Mapping):
         listed = list(scenarios.values())
     else:
         listed = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
-    if not listed or not all(isinstance(scenario, Scenario) for scenario in listed):
+    if not listed or not all(isinstance(scenario, AnyScenario) for scenario in listed):
         raise ValueError(
-            "scenarios must be a skng.benchmark.Scenario, a list of them, or a dict of them by "
-            f"name, not {scenarios!r}."
+            "scenarios must be a skng.benchmark.Scenario or StrainScenario, a list of them, or a "
+            f"dict of them by name, not {scenarios!r}."
         )
+    if len({isinstance(scenario, Scenario) for scenario in listed}) > 1:
+        raise ValueError("No estimator takes both a Scenario and a StrainScenario. Run each apart.")
     if len(set(listed)) < len(listed):
         raise ValueError("A scenario is given twice, and would get the same data. Drop one.")
     if isinstance(scenarios, Mapping):
         return check_names(scenarios, "scenarios")
-    keys = [f.name for f in fields(Scenario) if len({getattr(s, f.name) for s in listed}) > 1]
-    keys = keys or ["n_samples", "signal", "ratio", "duty_cycle", "noise"]
-    names = [", ".join(f"{key}={_text(getattr(s, key))}" for key in keys) for s in listed]
+    if isinstance(listed[0], StrainScenario):
+        settings = [describe("", scenario) for scenario in listed]
+        main_keys = ["duration", "detectors", "signal", "omega"]
+    else:
+        settings = [{f.name: getattr(s, f.name) for f in fields(Scenario)} for s in listed]
+        main_keys = ["n_samples", "signal", "ratio", "duty_cycle", "noise"]
+    keys = [key for key in settings[0] if len({each[key] for each in settings}) > 1] or main_keys
+    names = [", ".join(f"{key}={_text(each[key])}" for key in keys) for each in settings]
     if len(set(names)) < len(names):
         raise ValueError("Some scenarios are too alike to be named. Give them as a dict by name.")
     return dict(zip(names, listed, strict=True))

@@ -8,14 +8,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skng.benchmark._scenario import COLUMNS
+from skng.benchmark._strain_scenario import STRAIN_COLUMNS
 
 
 def groups(
     results: pd.DataFrame, by: list[str], needed: list[str], source: str
 ) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
     """The labels and the rows of each scenario, split further `by` these columns."""
-    keys = [*COLUMNS, *by]
     present = getattr(results, "columns", ())
+    keys = [*(STRAIN_COLUMNS if is_of_strain(results) else COLUMNS), *by]
     missing = [name for name in [*keys, "trial", "error", *needed] if name not in present]
     if missing:
         raise ValueError(f"The table lacks the columns {missing}. Pass what {source} returns.")
@@ -29,6 +30,10 @@ def groups(
         )
     for values, rows in results.groupby(keys, sort=False, dropna=False):
         yield dict(zip(keys, values, strict=True)), rows
+
+
+def is_of_strain(results: pd.DataFrame) -> bool:
+    return {"detectors", "omega"} <= set(getattr(results, "columns", ()))
 
 
 def has_text(column: pd.Series) -> NDArray[np.bool_]:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from functools import cache, cached_property
 from time import perf_counter
 from typing import Any
@@ -12,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from threadpoolctl import ThreadpoolController
 
 from skng._intercept import intercept_warnings
-from skng.benchmark._scenario import Scenario, check_names
+from skng.benchmark._scenario import AnyScenario, Scenario, check_names
 from skng.sketch import Sketch
 
 Record = dict[str, Any]
@@ -24,9 +25,10 @@ _FITTING = threading.Lock()
 class Trial:
     """The data that `seed` gives, sketched at most once."""
 
-    def __init__(self, scenario: Scenario, seed: np.random.SeedSequence) -> None:
+    def __init__(self, scenario: AnyScenario, seed: np.random.SeedSequence) -> None:
         data_seed, fit_seed = seed.spawn(2)
         self._X = scenario.simulate(random_state=data_seed)
+        self._is_strain = not isinstance(scenario, Scenario)
         self._fit_seed = int(fit_seed.generate_state(1)[0])
         self._sketch_time = 0.0
 
@@ -57,8 +59,8 @@ class Trial:
                 if key.rpartition("__")[2] == "random_state" and value is None:
                     model.set_params(**{key: self._fit_seed})
         # A copy, so that an estimator that works in place cannot change what the next one sees.
-        shared = _takes_sketch(model)
-        data = self.sketch if shared else self._X.copy()
+        shared = not self._is_strain and _takes_sketch(model)
+        data = self.sketch if shared else deepcopy(self._X)
         start = perf_counter()
         model.fit(data)
         return model, perf_counter() - start + shared * self._sketch_time
@@ -81,7 +83,7 @@ def name_estimators(estimators: Any) -> dict[str, Any]:
 def _takes_sketch(estimator: Any) -> bool:
     # A user's subclass may do its own work on the rows.
     ours = type(estimator).__module__.startswith("skng.estimators")
-    return ours and estimator.channels is None
+    return ours and getattr(estimator, "channels", ()) is None
 
 
 def _last_step(fitted: Any) -> Any:
