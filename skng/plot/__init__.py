@@ -9,6 +9,8 @@ from skng.plot._canvas import literal as literal
 from skng.plot._comparison import ComparisonDisplay
 from skng.plot._cross_spectrum import CrossSpectrumDisplay
 from skng.plot._density import DensityDisplay
+from skng.plot._intermittent import BurstDelayDisplay, BurstTimesDisplay
+from skng.plot._intermittent_surface import IntermittentLikelihoodDisplay
 from skng.plot._isotropic import frequency_axis as frequency_axis
 from skng.plot._overview import plot_overview
 from skng.plot._posterior import PosteriorDisplay
@@ -19,10 +21,13 @@ from skng.plot._significance import SignificanceDisplay
 from skng.plot._surface import PopcornLikelihoodDisplay
 
 __all__ = [
+    "BurstDelayDisplay",
     "BurstProbabilityDisplay",
+    "BurstTimesDisplay",
     "ComparisonDisplay",
     "CrossSpectrumDisplay",
     "DensityDisplay",
+    "IntermittentLikelihoodDisplay",
     "PopcornLikelihoodDisplay",
     "PosteriorDisplay",
     "RocDisplay",
