@@ -1,10 +1,13 @@
 """From a segment's whitened samples to its coefficients z, one for each frequency bin.
 
-In white noise the Fourier coefficients of a segment are independent. But whitened strain is empty
-in its notches and outside its band, which lowers the variance of the bins nearby and correlates
-them. The likelihood would take that for coherence. So the Fourier vectors are multiplied by the
-inverse root of their covariance in noise, which is the least change that makes them independent
-and of unit variance (Löwdin's orthogonalisation).
+A sharp edge would cut a burst at another phase in each detector, and lose its coherence. So each
+edge fades, as the next segment's rises, and the squares of the two windows add up to 1.
+
+With such a window, a segment's Fourier coefficients are still independent in white noise. But
+whitened strain is empty in its notches and outside its band, which lowers the variance of the bins
+nearby and correlates them. So the Fourier vectors are multiplied by the inverse root of their
+covariance in noise, which is the least change that makes them independent and of unit variance
+(Löwdin's orthogonalisation).
 """
 
 from dataclasses import dataclass
@@ -22,6 +25,9 @@ OVERSAMPLING = 8
 # A bin at the band's edge keeps half of its noise. One with much less lies in a notch.
 _LEAST_SHARE = 0.4
 _LEAST_EIGENVALUE = 1e-3
+# The window reaches beyond each end of its segment by this share of the duration. More would
+# cost a steady background more than 3% of its signal-to-noise ratio.
+_MARGIN = 1 / 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +38,7 @@ class Basis:
     ----------
     frequencies : array of shape (n_bins,)
         The centres of the bins, in Hz.
-    matrix : array of shape (n_samples, 2 * n_bins)
+    matrix : array of shape (n_samples + 2 * margin, 2 * n_bins)
         Samples times this are the real and imaginary parts of z, in turn.
     from_positive, from_negative : arrays of shape (n_fine, n_bins)
         The variance that a bin takes from each frequency of the fine grid, and from its negative.
@@ -48,6 +54,17 @@ class Basis:
         return spectrum @ self.from_positive + spectrum.conj() @ self.from_negative
 
 
+def margin_of(n_samples: int) -> int:
+    """The samples by which the window reaches beyond each end of a segment."""
+    return max(round(_MARGIN * n_samples), 1)
+
+
+def _window(n_samples: int) -> Floats:
+    n_fading = 2 * margin_of(n_samples)
+    rising = np.sin(np.pi / 2 * (np.arange(n_fading) + 0.5) / n_fading)
+    return np.concatenate([rising, np.ones(n_samples - n_fading), rising[::-1]])
+
+
 def segment_basis(n_samples: int, sample_rate: float, passband: Floats) -> Basis:
     """The basis for whitened samples that would have unit variance if `passband` were all 1.
 
@@ -60,12 +77,13 @@ def segment_basis(n_samples: int, sample_rate: float, passband: Floats) -> Basis
 def _cached_basis(n_samples: int, sample_rate: float, passband_bytes: bytes) -> Basis:
     passband = np.frombuffer(passband_bytes)
     n_fine = OVERSAMPLING * n_samples
-    noise_covariance = toeplitz(np.fft.irfft(passband, n_fine)[:n_samples])
+    window = _window(n_samples)
+    noise_covariance = toeplitz(np.fft.irfft(passband, n_fine)[: len(window)])
 
     # The bins at 0 Hz and at the Nyquist frequency are real, and are left out.
     bins = np.arange(1, min(len(passband) // OVERSAMPLING + 1, n_samples // 2))
-    fourier = np.exp(-2j * np.pi * np.outer(np.arange(n_samples), bins) / n_samples)
-    fourier /= np.sqrt(n_samples)
+    fourier = np.exp(-2j * np.pi * np.outer(np.arange(len(window)), bins) / n_samples)
+    fourier *= window[:, None] / np.sqrt(n_samples)
     share_of_noise = np.sum(fourier.conj() * (noise_covariance @ fourier), axis=0).real
     kept = share_of_noise >= _LEAST_SHARE
     matrix = np.ascontiguousarray(fourier[:, kept]).view(np.float64)

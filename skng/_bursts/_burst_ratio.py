@@ -14,6 +14,7 @@ gives it for many segments and sources. B is the mean of the densities, over tha
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from numpy.typing import NDArray
 
 from skng._bursts._sources import LOG2_LOUDNESS, Cells, Complexes
 from skng._bursts._stretch import Coefficients
+from skng._compile import compiled
 from skng._inference import Floats
 
 Singles = NDArray[np.float32]
@@ -41,11 +43,22 @@ def products(z: Coefficients) -> Singles:
     """For each segment: ``|z1|²``, ``|z2|²``, then ``z1·conj(z2)`` as pairs of reals, then 1."""
     _, n_segments, n_bins = z.shape
     out = np.empty((n_segments, 4 * n_bins + 1), dtype=np.float32)
-    out[:, :n_bins] = power(z[0])
-    out[:, n_bins : 2 * n_bins] = power(z[1])
-    out[:, 2 * n_bins : -1] = (z[0] * z[1].conj()).view(np.float32)
-    out[:, -1] = 1
+    _fill_products(np.ascontiguousarray(z), out)
     return out
+
+
+@compiled
+def _fill_products(z: Coefficients, out: Singles) -> None:
+    _, n_segments, n_bins = z.shape
+    for row in range(n_segments):
+        for f in range(n_bins):
+            z1 = z[0, row, f]
+            z2 = z[1, row, f]
+            out[row, f] = z1.real * z1.real + z1.imag * z1.imag
+            out[row, n_bins + f] = z2.real * z2.real + z2.imag * z2.imag
+            out[row, 2 * (n_bins + f)] = z1.real * z2.real + z1.imag * z2.imag
+            out[row, 2 * (n_bins + f) + 1] = z1.imag * z2.real - z1.real * z2.imag
+        out[row, -1] = 1
 
 
 def power(z: Coefficients) -> Singles:
@@ -76,7 +89,7 @@ class BurstRatio:
     ) -> Self:
         """The densities for a stretch's g, in the unit of A. `quiet` leaves out loud bursts."""
         unit_a = (cells.shares[:, :, None] * variances[:, None, :]).astype(np.float32)
-        unit_c = (cells.cross @ delayed_covariances).astype(np.complex64)
+        unit_c = cells.cross.astype(np.complex64) @ delayed_covariances.astype(np.complex64)
         weights = _weights(cells)
         silent = 1 - weights.sum(axis=(1, 2))
 
@@ -87,11 +100,10 @@ class BurstRatio:
             total = strengths[:, None, None] * unit_a.sum(axis=0)
             needed = np.sum(total - np.log1p(total), axis=2) < _QUIET_LOG_RATIO
         strength_index, cell = np.nonzero(needed)
-        strength = strengths[strength_index, None]
-        a1 = strength * unit_a[0, cell]
-        a2 = strength * unit_a[1, cell]
-        c = strength * unit_c[cell]
-        matrix = _log_density_matrix(a1, a2, c)
+        matrix = np.empty((len(cell), 4 * unit_c.shape[1] + 1), dtype=np.float32)
+        determinants = np.empty((len(cell), unit_c.shape[1]), dtype=np.float32)
+        _fill_densities(unit_a, unit_c, strengths[strength_index], cell, matrix, determinants)
+        matrix[:, -1] = -np.log(determinants, out=determinants).sum(axis=1)
         return cls(matrix, weights[:, strength_index, cell].astype(np.float32), silent)
 
     def of_quiet(self, products: Singles) -> Singles:
@@ -125,19 +137,38 @@ class BurstRatio:
         return [slice(start, start + size) for start in range(0, n_segments, size)]
 
 
-def _log_density_matrix(a1: Singles, a2: Singles, c: Coefficients) -> Singles:
-    n_bins = a1.shape[1]
-    # Rounding must not make the coherence more than complete.
-    determinant = 1 + a1 + a2 + np.maximum(a1 * a2 - power(c), 0)
-    minus_inverse = -1 / determinant
-    matrix = np.empty((len(a1), 4 * n_bins + 1), dtype=np.float32)
-    matrix[:, :n_bins] = (1 + a2) * minus_inverse
-    matrix[:, n_bins : 2 * n_bins] = (1 + a1) * minus_inverse
-    matrix[:, 2 * n_bins : -1] = (c * (-2 * minus_inverse)).view(np.float32)
-    matrix[:, -1] = -np.log(determinant).sum(axis=1)
-    return matrix
+@compiled
+def _fill_densities(
+    unit_a: Singles,
+    unit_c: Coefficients,
+    strengths: Singles,
+    cells: NDArray[np.intp],
+    matrix: Singles,
+    determinants: Singles,
+) -> None:
+    """For each strength and cell, det C and the factors of the products in the log density."""
+    n_bins = unit_c.shape[1]
+    one = np.float32(1)
+    for row in range(len(cells)):
+        strength = strengths[row]
+        cell = cells[row]
+        for f in range(n_bins):
+            a1 = strength * unit_a[0, cell, f]
+            a2 = strength * unit_a[1, cell, f]
+            real = strength * unit_c[cell, f].real
+            imag = strength * unit_c[cell, f].imag
+            # Rounding must not make the coherence more than complete.
+            incoherent = max(a1 * a2 - real * real - imag * imag, np.float32(0))
+            determinant = one + a1 + a2 + incoherent
+            inverse = one / determinant
+            determinants[row, f] = determinant
+            matrix[row, f] = -(one + a2) * inverse
+            matrix[row, n_bins + f] = -(one + a1) * inverse
+            matrix[row, 2 * (n_bins + f)] = (real + real) * inverse
+            matrix[row, 2 * (n_bins + f) + 1] = (imag + imag) * inverse
 
 
+@lru_cache(maxsize=8)
 def _weights(cells: Cells) -> Floats:
     """The chance of each strength and cell, of shape (n_amplitudes, n_strengths, n_cells)."""
     strength = AMPLITUDES[:, None] * 2.0**LOG2_LOUDNESS

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
+from skng._bursts._stretch import N_GRIDS
 from skng._inference import Floats
 
 _LEAST_PROBABILITY = 0.1
@@ -35,8 +37,22 @@ class Candidates:
         return cls(*np.array(rows, dtype=np.intp).reshape(-1, 3).T)
 
 
-def expected_count(log_odds: Floats) -> float:
-    """The number of separate bursts, faint ones too: the sum of the probability at its peaks."""
-    padded = np.pad(log_odds, 2, constant_values=-np.inf)
-    highest_nearby = np.max([padded[shift:][: len(log_odds)] for shift in range(5)], axis=0)
-    return float(expit(log_odds[log_odds >= highest_nearby]).sum())
+def beside(times: Floats, is_burst: NDArray[np.bool_], offsets: Floats) -> NDArray[np.bool_]:
+    """The segments that lie any of `offsets`, in seconds, before or after one that is a burst."""
+    targets = np.add.outer(times[is_burst], np.append(offsets, -offsets)).ravel()
+    tolerance = offsets.min() / 100
+    nearest = np.searchsorted(times, targets - tolerance).clip(max=len(times) - 1)
+    found = np.zeros(len(times), dtype=bool)
+    found[nearest[np.abs(times[nearest] - targets) < tolerance]] = True
+    return found
+
+
+def count_bursts(log_odds: Floats) -> tuple[int, float]:
+    """The separate bursts that are likelier than not, and the expected number with faint ones too.
+
+    A burst is a segment whose odds are the highest of all that touch it.
+    """
+    padded = np.pad(log_odds, N_GRIDS, constant_values=-np.inf)
+    highest_nearby = sliding_window_view(padded, 2 * N_GRIDS + 1).max(axis=1)
+    peaks = log_odds[log_odds >= highest_nearby]
+    return int(np.sum(peaks > 0)), float(expit(peaks).sum())

@@ -1,24 +1,61 @@
 """The warnings of a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from skng._bursts._estimates import DETECTED
-from skng._bursts._populations import HIGHEST_POSITION
+import numpy as np
+
+from skng._bursts._candidates import beside
+from skng._bursts._measurement import DETECTED, HINT, TAIL_SEGMENTS, Measurement
+from skng._bursts._populations import HIGHEST_POSITION, POPULATIONS
 from skng._bursts._search import Search
+from skng._bursts._shared_lines import check_shared_lines
+from skng._bursts._stretch import N_GRIDS, SegmentedStretch
+from skng._bursts._table import Table
 from skng._inference import Estimate
-from skng.exceptions import BoundaryWarning, ConvergenceWarning, IdentifiabilityWarning, SkngWarning
+from skng.exceptions import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    IdentifiabilityWarning,
+    NonGaussianNoiseWarning,
+    Remedy,
+    SignalMismatchWarning,
+    SkngWarning,
+)
 
 _VAGUE = 0.5  # a relative error beyond which the likelihood is not near a parabola
+_MUCH_OF_THE_TIME = 0.2
+_BETTER_FIT = 4.0  # in log likelihood
+# Bursts that keep this share of their ln Λ without any coherence are no sign of a wave.
+_INCOHERENT_SHARE = 0.7
+# Tails are sought up to so many segments from a burst, and reported from so many errors.
+_LONG_TAIL_SEGMENTS = 8
+_CLEAR_TAIL = 3.0
+_HARMLESS_BIAS = 0.3  # in errors
 
 
-def fit_warnings(search: Search, estimates: Mapping[str, Estimate]) -> list[SkngWarning]:
-    return [*_check_duty_cycle(search, estimates), *_check_climbs(search)]
+def fit_warnings(
+    measurement: Measurement,
+    estimates: Mapping[str, Estimate],
+    stretches: Sequence[SegmentedStretch],
+) -> list[SkngWarning]:
+    search = measurement.search
+    found = check_shared_lines(measurement.best.table, stretches)
+    found += _check_duty_cycle(search, estimates["duty_cycle"])
+    found += _check_climbs(measurement)
+    found += _check_swelling(measurement)
+    if search.gain_of_bursts >= DETECTED:
+        # If the bursts are noise, their shape is of no concern.
+        found += _check_coherence(search, stretches) or [
+            *_check_population(measurement),
+            *_check_tails(measurement, estimates["omega"]),
+            *_check_steady_part(measurement, estimates),
+        ]
+    return found
 
 
-def _check_duty_cycle(search: Search, estimates: Mapping[str, Estimate]) -> list[SkngWarning]:
-    duty_cycle = estimates["duty_cycle"]
+def _check_duty_cycle(search: Search, duty_cycle: Estimate) -> list[SkngWarning]:
     if search.gain_of_bursts < DETECTED:
-        doubt = f"bursts raise ln Λ by only {search.gain_of_bursts:.3g} over a steady background"
+        doubt = f"ln Λ = {search.gain_of_bursts:.3g} against a steady background shows none clearly"
     elif not duty_cycle.stderr <= _VAGUE * duty_cycle.value:
         doubt = f"ξ = {duty_cycle.value:.3g} ± {duty_cycle.stderr:.2g}"
     else:
@@ -28,13 +65,98 @@ def _check_duty_cycle(search: Search, estimates: Mapping[str, Estimate]) -> list
     return [IdentifiabilityWarning(cause, remedies=remedies)]
 
 
-def _check_climbs(search: Search) -> list[SkngWarning]:
+def _check_climbs(measurement: Measurement) -> list[SkngWarning]:
     found: list[SkngWarning] = []
-    if not search.converged:
+    if not measurement.converged:
         cause = "The likelihood's maximum was not reached, so ln Λ and the estimates may be off."
         found.append(ConvergenceWarning(cause, remedies=["Fit parts of the data, and compare."]))
-    if search.estimate.position >= HIGHEST_POSITION:
-        cause = "The bursts are louder than the model reaches, so Ω is too low."
+    point = measurement.best.estimate
+    is_too_steady = abs(point.steady) >= measurement.search.table.largest_steady
+    if point.position >= HIGHEST_POSITION or is_too_steady:
+        cause = "The signal is louder than the model reaches, so Ω is too low."
         remedy = "Check for hardware injections, and for the same channel in both columns."
         found.append(BoundaryWarning(cause, remedies=[remedy]))
     return found
+
+
+def _check_swelling(measurement: Measurement) -> list[SkngWarning]:
+    """The model has bursts only in plain noise, but they show in noise that swells a little too."""
+    model = measurement.search.table.model
+    weights = np.split(measurement.best.estimate.noise_weights, [len(model.noise[0])])
+    is_swell = [components.is_glitch & components.can_be_quiet for components in model.noise]
+    shares = np.minimum([own @ mask for own, mask in zip(weights, is_swell, strict=True)], 1)
+    if shares.sum() < _MUCH_OF_THE_TIME:
+        return []
+    cause = (
+        f"The noise of {model.background.detectors[shares.argmax()].name} swells above its running "
+        f"level for {shares.max():.0%} of the time. The search loses sensitivity, and the bursts' "
+        "part of Ω may be off by tens of percent."
+    )
+    remedy = "Leave out the times or the frequencies at which the noise swells."
+    return [NonGaussianNoiseWarning(cause, remedies=[remedy])]
+
+
+def _check_coherence(search: Search, stretches: Sequence[SegmentedStretch]) -> list[SkngWarning]:
+    """Noise that rises in both detectors at once passes for bursts, and escapes time slides."""
+    table = Table.of(search.table.model, [stretch.scramble() for stretch in stretches])
+    gain = Search(table, search.population).gain_of_bursts
+    if gain < _INCOHERENT_SHARE * search.gain_of_bursts:
+        return []
+    cause = (
+        f"The bursts come together in both detectors, but are hardly coherent: their ln Λ is "
+        f"{search.gain_of_bursts:.3g}, and still {gain:.3g} with random phases. They may be noise "
+        "that rises in both at once, which time slides do not reveal."
+    )
+    remedy = "Look at the bursts' times, and leave out the frequencies or times that are disturbed."
+    return [NonGaussianNoiseWarning(cause, remedies=[remedy])]
+
+
+def _check_population(measurement: Measurement) -> list[SkngWarning]:
+    if measurement.other is None or measurement.gain_of_other < _BETTER_FIT:
+        return []
+    name = next(key for key, each in POPULATIONS.items() if each is measurement.other.population)
+    cause = (
+        f'The population "{name}" fits better, by {measurement.gain_of_other:.3g} in ln Λ. The '
+        "interval of Ω spans both fits, but the duty cycle and a burst's energy are biased."
+    )
+    remedy = Remedy(f'Use population="{name}".', f"Use --population {name}.", ("population", name))
+    return [SignalMismatchWarning(cause, remedies=[remedy])]
+
+
+def _check_tails(measurement: Measurement, omega: Estimate) -> list[SkngWarning]:
+    """Compare the standard estimate near the bursts with that far from them."""
+    table = measurement.best.table
+    duration = measurement.segment_duration
+    offsets = duration * np.arange(TAIL_SEGMENTS + 1.0, _LONG_TAIL_SEGMENTS + 1)
+    is_near = beside(table.times, measurement.log_odds > 0, offsets).astype(np.intp)
+    score, information = np.zeros((2, 2))
+    for block in table.blocks:
+        score += np.bincount(is_near[block.rows], block.steady, 2) / N_GRIDS
+        information += np.bincount(is_near[block.rows], block.information, 2) / N_GRIDS
+    if not information.all():
+        return []
+    far, near = score / information
+    is_clear = near - far > _CLEAR_TAIL * np.sqrt(np.sum(1 / information))
+    bias = (near - far) * information[1] / information.sum()
+    if not (is_clear and bias > _HARMLESS_BIAS * omega.stderr):
+        return []
+    cause = (
+        f"The bursts last longer than {TAIL_SEGMENTS + 1} segments: the detectors are still "
+        f"correlated up to {offsets[-1]:.2g} s from them. Their tails pass for a steady part, and "
+        "bias the total Ω."
+    )
+    remedy = Remedy("Use a longer segment_duration.", "Use a longer --segment-duration.")
+    return [SignalMismatchWarning(cause, remedies=[remedy])]
+
+
+def _check_steady_part(
+    measurement: Measurement, estimates: Mapping[str, Estimate]
+) -> list[SkngWarning]:
+    share = estimates["steady_omega"].value / estimates["omega"].value
+    if measurement.best.gain_of_steady < HINT or share > 0.5:
+        return []
+    cause = (
+        f"The steady part is {share:.0%} of the total. The faint sources and the faint ends of the "
+        "same bursts can give as much, so it does not show a second background."
+    )
+    return [IdentifiabilityWarning(cause, remedies=["Quote the total Ω."])]

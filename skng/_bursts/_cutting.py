@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skng._bursts._basis import OVERSAMPLING, segment_basis
+from skng._bursts._basis import OVERSAMPLING, margin_of, segment_basis
 from skng._bursts._preparation import FEWEST_BINS
 from skng._bursts._stretch import N_GRIDS, SegmentedStretch
 from skng._conditioning import ConditionedStretch, NoDataError
@@ -23,12 +23,14 @@ def cut(stretch: ConditionedStretch, duration: float) -> SegmentedStretch:
     n_rows = stretch.series.shape[1]
     rows_in_tick = n_rows // len(stretch.valid)
 
-    starts = np.arange(0, n_rows - n_samples + 1, step)
+    margin = margin_of(n_samples)
+    length = n_samples + 2 * margin
+    starts = np.arange(step - margin, n_rows - length + 1, step)
     invalid_before = np.append(0, np.cumsum(~stretch.valid))
     first_tick = starts // rows_in_tick
-    last_tick = (starts + n_samples - 1) // rows_in_tick
+    last_tick = (starts + length - 1) // rows_in_tick
     starts = starts[invalid_before[last_tick + 1] == invalid_before[first_tick]]
-    middles = starts + n_samples // 2
+    middles = starts + length // 2
     levels = stretch.level[:, middles // rows_in_tick].astype(np.float32)
 
     passband, gains = _whitening(stretch, rate / (OVERSAMPLING * n_samples))
@@ -41,7 +43,7 @@ def cut(stretch: ConditionedStretch, duration: float) -> SegmentedStretch:
     parts = np.empty((2, len(starts), basis.matrix.shape[1]), dtype=np.float32)
     if len(starts):
         for series, level, out in zip(stretch.series, levels, parts, strict=True):
-            np.matmul(sliding_window_view(series, n_samples)[starts], basis.matrix, out=out)
+            np.matmul(sliding_window_view(series, length)[starts], basis.matrix, out=out)
             out /= np.sqrt(level)[:, None]
     return SegmentedStretch(
         times=stretch.start_time + middles / rate,

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skng._bursts._candidates import count_bursts
 from skng._bursts._likelihood import LOG_DUTY_CYCLE, POSITION, STEADY, BurstLikelihood, Point
+from skng._bursts._measurement import Measurement
 from skng._bursts._populations import Population
 from skng._bursts._search import ANY_SIGN, Search
 from skng._inference import (
     CountedInBursts,
+    Envelope,
     Estimate,
     Floats,
     Fraction,
@@ -18,10 +21,9 @@ from skng._inference import (
     propagate_errors,
 )
 
-# A ln Λ that noise all but never reaches, and that of one burst at the edge of the noise.
-DETECTED = 12.0
-HINT = 3.0
-_FEW_BURSTS = 10
+# The bursts that stand out carry about this many times their share of the number in energy.
+_ENERGY_OF_SEEN = 3
+_AS_LIKELY = 2.0  # a fit this close in log likelihood lies inside a 95% interval
 # Errors come from the scatter among at least so many spans of time, of 1 to 16 s.
 _SPANS = 64
 
@@ -42,14 +44,24 @@ class _Unmeasured(Estimate):
         return Interval(0.0, np.inf, "not measured")
 
 
-def estimates_of(search: Search, n_bursts: float) -> dict[str, Estimate]:
-    """The estimates by name. `n_bursts` is the number of separate bursts that the fit expects."""
+def estimates_of(measurement: Measurement) -> dict[str, Estimate]:
+    """The estimates by name. Those of Ω span both populations, where the data allow both."""
+    counts = count_bursts(measurement.log_odds)
+    estimates = _estimates(measurement.best, counts, measurement.has_bursts)
+    if measurement.other is not None and measurement.gain_of_other > -_AS_LIKELY:
+        others = _estimates(measurement.other, counts, has_bursts=True)
+        for name in ("omega", "steady_omega", "intermittent_omega"):
+            estimates[name] = Envelope.of(estimates[name], others[name])
+    return estimates
+
+
+def _estimates(search: Search, counts: tuple[int, float], has_bursts: bool) -> dict[str, Estimate]:
     point = search.estimate
     burst = float(search.population.mean(point.position)) if point.duty_cycle > 0 else 0.0
     intermittent = point.duty_cycle * burst
     omega = point.steady + intermittent
 
-    if search.gain_of_bursts < HINT:
+    if not (has_bursts and point.duty_cycle > 0):
         # The bursts may be anything, and the total has the error that it has without them.
         total: Estimate = Symmetric(omega, _errors(search, search.steady, None)["omega"])
         return {
@@ -61,12 +73,13 @@ def estimates_of(search: Search, n_bursts: float) -> dict[str, Estimate]:
         }
 
     errors = _errors(search, point, search.population)
-    is_few = n_bursts < _FEW_BURSTS
+
+    # The limit is about bursts as loud as those that were seen, so only those are counted.
+    n_seen, n_expected = counts
+    seen_part = intermittent * min(_ENERGY_OF_SEEN * n_seen / max(n_expected, 1), 1)
 
     def counted(plain: Estimate) -> Estimate:
-        return CountedInBursts.of(
-            plain, burst_part=intermittent, n_bursts=n_bursts, widens_interval=is_few
-        )
+        return CountedInBursts.of(plain, burst_part=seen_part, n_bursts=n_seen)
 
     return {
         "omega": counted(Symmetric(omega, errors["omega"])),

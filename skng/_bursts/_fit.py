@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from skng._bursts._candidates import Candidates, expected_count
+from skng._bursts._candidates import Candidates
 from skng._bursts._checks import fit_warnings
 from skng._bursts._delay import delay_posteriors
 from skng._bursts._estimates import estimates_of
+from skng._bursts._measurement import Measurement
 from skng._bursts._populations import POPULATIONS
-from skng._bursts._rows import Rows, plain_log_density, predicted_rows, rows_at
+from skng._bursts._rows import Rows, plain_log_density, predicted_rows
 from skng._bursts._search import Search
 from skng._bursts._segments import Segments
 from skng._bursts._signal import Background
@@ -86,22 +87,26 @@ class BurstFit:
         return Search(table, POPULATIONS[self.hypothesis.population])
 
     @cached_property
+    def measurement(self) -> Measurement:
+        return Measurement.of(self.search, self.segments._stretches[0].segment_duration)
+
+    @property
     def _log_odds(self) -> Floats:
-        search = self.search
-        return rows_at(search.table, search.population, search.estimate).log_odds
+        return self.measurement.log_odds
 
     @cached_property
     def result(self) -> Result:
         search = self.search
-        estimates = estimates_of(search, expected_count(self._log_odds))
-        warnings = self.segments._strain_warnings() + fit_warnings(search, estimates)
+        estimates = estimates_of(self.measurement)
+        warnings = self.segments._strain_warnings()
+        warnings += fit_warnings(self.measurement, estimates, self.segments._stretches)
         return Result(
             estimates=estimates,
             units={name: self.model.unit for name in estimates if name.endswith("omega")},
             statistic=search.log_likelihood_ratio,
             log_likelihood_ratio=search.log_likelihood_ratio,
             warnings=tuple(warnings),
-            converged=search.converged,
+            converged=self.measurement.converged,
             n_iter=search.n_iter,
         )
 
@@ -110,7 +115,7 @@ class BurstFit:
         return Candidates.among(
             self.search.table.times,
             self._log_odds,
-            self.search.estimate.duty_cycle,
+            self.measurement.best.estimate.duty_cycle,
             self.segments.segment_duration,
         )
 
@@ -126,9 +131,11 @@ class BurstFit:
         # No delay is known better than the grid's step.
         variance = np.sum(posteriors * (delays - delay[:, None]) ** 2, axis=1)
         variance += (delays[1] - delays[0]) ** 2 / 12
+        # One odd segment can be a burst in the best fit, although noise alone does nearly as well.
+        there_are_bursts = expit(self.search.gain_of_bursts)
         columns = {
             "time": times[found.peaks],
-            "probability": expit(self._log_odds[found.peaks]),
+            "probability": expit(self._log_odds[found.peaks]) * there_are_bursts,
             "delay": delay,
             "delay_error": np.sqrt(variance),
             "log_odds": self._log_odds[found.peaks],
@@ -177,7 +184,7 @@ class BurstFit:
         self.segments._refuse_different(segments)
         if not len(segments):
             raise ValueError("X has no segments. Pass at least one to score.")
-        search = self.search
+        search = self.measurement.best
         stretches = segments._stretches
         rows = predicted_rows(search, stretches, [search.estimate, search.noise])
         values = [value(stretch, *both) for stretch, both in zip(stretches, rows, strict=True)]
@@ -205,7 +212,7 @@ class BurstFit:
             ("data", f"{segments.duration:.0f} s in segments of {segments.segment_duration:g} s"),
             ("ln Λ against noise", f"{self.search.log_likelihood_ratio:.4g}"),
             ("ln Λ of the bursts", f"{self.search.gain_of_bursts:.4g}"),
-            ("ln Λ of the steady part", f"{self.search.gain_of_steady:.4g}"),
+            ("ln Λ of the steady part", f"{self.measurement.best.gain_of_steady:.4g}"),
             ("converged", "yes" if self.result.converged else "no"),
         ]
 

@@ -2,18 +2,20 @@
 
 A segment's ratio to plain noise is::
 
-    f = N1·N2 + q1·q2·X        X = ξ·(B − 1) + (S − 1)        S = exp(Ω_s·u − Ω_s²·I/2)
+    f = N1·N2·S + q1·q2·X        X = ξ·(B − 1)        S = exp(Ω_s·u − Ω_s²·I/2)
 
 N is a detector's noise mixture, and q the weight of its components that are no glitches. A share ξ
 of the segments holds a burst, whose ratio B is averaged over the population. S is the ratio of a
-steady background Ω_s, with u the segment's standard estimate over its variance 1/I. For a faint
-background ``S − 1 = Ω_s·u``; the exponential keeps a loud one unbiased. Each of N, B and S has the
-mean 1 in plain noise, and so has f.
+steady background Ω_s, with u the segment's standard estimate over its variance 1/I. Each of N, B
+and S has the mean 1 in plain noise.
+
+S multiplies the whole noise, so that without bursts Ω_s is the standard estimate ``Σu/ΣI`` even if
+the noise swells and fades within seconds. In a loud segment u and I are 0, which gates glitches.
 
 The *scores*, or derivatives of ln f, are::
 
-    by the weight of a component of detector 1:   [(G − 1)·N2 − q2·X if it is a glitch] / f
-    by Ω_s:                                        q1·q2·S·(u − Ω_s·I) / f
+    by the weight of a component of detector 1:   [(G − 1)·N2·S − q2·X if it is a glitch] / f
+    by Ω_s:                                        N1·N2·S·(u − Ω_s·I) / f
     by ln ξ:                                       q1·q2·ξ·(B − 1) / f
     by the population's position:                  q1·q2·ξ·B′ / f
 
@@ -63,6 +65,10 @@ class Terms(NamedTuple):
     signal: Reals  # X
     ratio: Reals  # f
 
+    @property
+    def without_burst(self) -> Reals:
+        return self.noise[0] * self.noise[1] * self.steady
+
 
 class BurstLikelihood(Likelihood):
     """``Σ ln f``, as a function of the noise's weights, Ω_s, ln ξ and the population's position.
@@ -82,7 +88,7 @@ class BurstLikelihood(Likelihood):
             [each.least_scales(table.n_segments) for each in components]
         )
         information = sum(block.information.sum(dtype=np.float64) for block in table.blocks)
-        self.steady_error = float(np.sqrt(N_GRIDS / information))
+        self.steady_error = float(np.sqrt(N_GRIDS / max(information, 1e-30)))
 
         n_weights = len(self._least_scales)
         self.lower = np.zeros(n_weights + 3)
@@ -110,6 +116,12 @@ class BurstLikelihood(Likelihood):
     def maximum(self, start: Point) -> Point:
         """The nearest maximum."""
         found = climb(self, self.vector(start), _TOLERANCE)
+        if not np.isfinite(found.log_likelihood):
+            # Noise that was fitted without the bursts may leave them no room: f is negative
+            # somewhere. Without the faint components and the steady term, it never is.
+            glitches = start.noise_weights * np.concatenate(self._is_glitch)
+            safe = replace(start, noise_weights=glitches, steady=0.0)
+            found = climb(self, self.vector(safe), _TOLERANCE)
         point = Point(
             noise_weights=found.vector[:STEADY],
             steady=float(found.vector[STEADY]),
@@ -150,12 +162,11 @@ class BurstLikelihood(Likelihood):
                 ):
                     by_column = np.bincount(_columns(own, excess), own, minlength=len(excess))
                     noise.append(np.exp(log_plain) + by_column.astype(excess.dtype) @ excess)
-                log_plain = block.log_plain[0] + block.log_plain[1]
-                steady = np.exp(omega * block.steady - omega**2 / 2 * block.information + log_plain)
-                signal = steady - np.exp(log_plain)
+                steady = np.exp(omega * block.steady - omega**2 / 2 * block.information)
+                signal = np.zeros_like(steady)
                 if self.population is not None:
-                    signal += burst_weights[0].astype(signal.dtype) @ block.bursts
-                ratio = noise[0] * noise[1] + clean * signal
+                    signal = burst_weights[0].astype(signal.dtype) @ block.bursts
+                ratio = noise[0] * noise[1] * steady + clean * signal
                 terms.append(Terms(noise, clean, steady, signal, ratio))
         self._last = (vector.copy(), terms)
         return terms
@@ -198,10 +209,11 @@ class BurstLikelihood(Likelihood):
             gradient += scores.sum(axis=1)[row_of]
             curvature += (scores @ scores.T)[row_of][:, row_of]
 
-            share = terms.clean / terms.ratio
             slope = block.steady - omega * block.information
-            curvature[STEADY, STEADY] -= (share * terms.steady) @ (slope**2 - block.information)
+            share = terms.without_burst / terms.ratio
+            curvature[STEADY, STEADY] -= share @ (slope**2 - block.information)
             if self.population is not None:
+                share = terms.clean / terms.ratio
                 value, first, second = burst_weights @ (block.bursts @ share)
                 curvature[LOG_DUTY_CYCLE:, LOG_DUTY_CYCLE:] -= [[value, first], [first, second]]
         return gradient / N_GRIDS, curvature / N_GRIDS
@@ -219,7 +231,7 @@ class BurstLikelihood(Likelihood):
         for own, other in ((0, 1), (1, 0)):
             excess = block.noise[own]
             rows = scores[first_row : first_row + len(excess)]
-            np.multiply(excess, terms.noise[other] * inverse, out=rows)
+            np.multiply(excess, terms.noise[other] * terms.steady * inverse, out=rows)
             # Components are in order of size, so the glitches come last.
             n_faint = np.count_nonzero(~self._is_glitch[own])
             rows[n_faint:] -= clean_shares[other] * terms.signal * inverse
@@ -228,7 +240,7 @@ class BurstLikelihood(Likelihood):
 
         share = terms.clean * inverse
         slope = block.steady - float(vector[STEADY]) * block.information
-        scores[STEADY] = share * terms.steady * slope
+        scores[STEADY] = terms.without_burst * inverse * slope
         scores[LOG_DUTY_CYCLE:] = 0
         if self.population is not None:
             scores[LOG_DUTY_CYCLE:] = burst_weights[:2].astype(share.dtype) @ block.bursts * share
@@ -238,6 +250,7 @@ class BurstLikelihood(Likelihood):
         return vector[: self._n_first], vector[self._n_first : STEADY]
 
     def _clean_shares(self, vector: Floats) -> list[float]:
+        """q1 and q2."""
         pairs = zip(self._weights(vector), self._is_glitch, strict=True)
         return [float(1 - weights[is_glitch].sum()) for weights, is_glitch in pairs]
 

@@ -14,8 +14,10 @@ from skng._bursts._stretch import SegmentedStretch
 from skng._bursts._table import Table
 from skng._inference import Floats
 
-# The weights keep the ratio positive at the segments that were fitted, but not at all others.
-_LEAST_RATIO = 1e-30
+# The faint components' weights may add up to more than 1. So the part of f without a burst can be
+# negative at an odd segment, and is kept above these shares of the noise's ratio and plain noise's.
+_LEAST_OF_NOISE = 0.1
+_LEAST_OF_PLAIN = 1e-3
 
 
 class Rows(NamedTuple):
@@ -35,9 +37,10 @@ def rows_at(table: Table, population: Population, point: Point) -> Rows:
         log_plain = block.log_plain[0] + block.log_plain[1]
         plain = np.exp(log_plain)
         of_bursts = np.maximum(terms.clean * (weights @ block.bursts + weights.sum() * plain), 0)
-        of_noise = terms.noise[0] * terms.noise[1]
-        rest = of_noise + terms.clean * (terms.steady - (1 + weights.sum()) * plain)
-        log_rest = np.log(np.maximum(rest, _LEAST_RATIO), dtype=np.float64)
+        of_noise = terms.without_burst
+        rest = of_noise - terms.clean * weights.sum() * plain
+        floor = np.maximum(_LEAST_OF_NOISE * of_noise, _LEAST_OF_PLAIN * plain)
+        log_rest = np.log(np.maximum(rest, floor).astype(np.float64).clip(min=1e-300))
         with np.errstate(divide="ignore"):
             log_bursts = np.log(of_bursts) + block.withheld
         rows.log_ratio[block.rows] = np.logaddexp(log_rest, log_bursts) - log_plain

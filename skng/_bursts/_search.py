@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skng._bursts._likelihood import LARGEST_DUTY_CYCLE, BurstLikelihood, Point
-from skng._bursts._populations import HIGHEST_POSITION, LOWEST_POSITION, Population
+from skng._bursts._populations import HIGHEST_POSITION, LOWEST_POSITION, POPULATIONS, Population
 from skng._bursts._stretch import N_GRIDS
 from skng._bursts._table import Table
 from skng._inference import Floats
@@ -29,16 +29,29 @@ class Search:
 
     table: Table
     population: Population
+    earlier: "Search | None" = None
+
+    def again(self, table: Table) -> "Search":
+        """The search of a table with the same noise and bursts, which starts from this one."""
+        return Search(table, self.population, self)
+
+    def with_other_population(self) -> "Search":
+        (other,) = set(POPULATIONS.values()) - {self.population}
+        return Search(self.table, other, self)
 
     @cached_property
     def noise(self) -> Point:
         """Noise alone."""
+        if self.earlier is not None:
+            return self.earlier.noise
         start = Point(noise_weights=np.concatenate(self.table.model.noise_weights))
         return BurstLikelihood(self.table, None, ABSENT).maximum(start)
 
     @cached_property
     def steady(self) -> Point:
         """A steady background of either sign, without bursts."""
+        if self.earlier is not None and self.earlier.table is self.table:
+            return self.earlier.steady
         return BurstLikelihood(self.table, None, ANY_SIGN).maximum(self.noise)
 
     @property
@@ -50,7 +63,10 @@ class Search:
     def evidence(self) -> Point:
         """Bursts and a steady background that is not negative: the hypothesis that is tested."""
         likelihood = BurstLikelihood(self.table, self.population, POSITIVE)
-        starts = self._starts(self.without_bursts)
+        if self.earlier is not None and self.earlier.population is self.population:
+            starts = [self.earlier.evidence]
+        else:
+            starts = self._starts(self.without_bursts)
         return _best(self.without_bursts, [likelihood.maximum(start) for start in starts])
 
     @cached_property
@@ -111,15 +127,8 @@ class Search:
             for row in rising:
                 likelihood.hold_bursts(duty_cycles[row], positions[column])
                 point = likelihood.maximum(point)
-                if not np.isfinite(point.log_likelihood):
-                    point = likelihood.maximum(self._with_plain_noise(point))
                 heights[row, column] = point.log_likelihood
         return heights - self.noise.log_likelihood
-
-    def _with_plain_noise(self, point: Point) -> Point:
-        """A start that no segment rules out, since plain noise has most of the weight."""
-        is_glitch = np.concatenate([each.is_glitch for each in self.table.model.noise])
-        return replace(point, noise_weights=self.noise.noise_weights * is_glitch, steady=0.0)
 
     def _starts(self, point: Point) -> list[Point]:
         """The bursts that would raise the likelihood of `point` most, with all else held.
@@ -161,4 +170,9 @@ class Search:
 
 def _best(simpler: Point, with_bursts: list[Point]) -> Point:
     best = max(with_bursts, key=lambda point: point.log_likelihood, default=simpler)
-    return best if best.log_likelihood > simpler.log_likelihood + _LEAST_GAIN else simpler
+    if best.log_likelihood > simpler.log_likelihood + _LEAST_GAIN:
+        return best
+    # A climb that could not start has not shown that there are no bursts.
+    if any(np.isinf(point.log_likelihood) for point in with_bursts):
+        return replace(simpler, converged=False)
+    return simpler

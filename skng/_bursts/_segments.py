@@ -62,9 +62,9 @@ class Segments:
     >>> from skng.datasets import make_strain
     >>> segments = Segments.from_strain(make_strain(64, random_state=0))
     >>> segments
-    Segments(H1-L1, 24 to 400 Hz, 959 of 0.125 s)
+    Segments(H1-L1, 24 to 400 Hz, 957 of 0.125 s)
     >>> segments[segments.times < 30].duration
-    27.9375
+    27.875
     """
 
     _preparation: Preparation

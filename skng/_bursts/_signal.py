@@ -1,6 +1,7 @@
 """What a background of Ω = 1 adds to the coefficients of a stretch."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,13 +37,15 @@ class Background:
     def delayed_covariances(self, stretch: SegmentedStretch) -> Complexes:
         """``√(g1·g2)·exp(−2πi·f·τ)``, smeared, of shape (n_delays, n_bins).
 
-        Smearing takes away the share ``|τ|/duration``, which falls into different segments.
+        Smearing takes away the share that the delay puts into different segments.
         """
-        angles = (-2 * np.pi * np.outer(self.delays, stretch.fine_frequencies)).astype(np.float32)
+        cosines, sines = _phasors(
+            self.detectors, len(stretch.passband), stretch.fine_frequencies[1]
+        )
         spectrum = self._whitened(stretch)[2][:, None]
         basis = stretch.basis
-        real = np.cos(angles) @ (spectrum * (basis.from_positive + basis.from_negative))
-        imaginary = np.sin(angles) @ (spectrum * (basis.from_positive - basis.from_negative))
+        real = cosines @ (spectrum * (basis.from_positive + basis.from_negative))
+        imaginary = sines @ (spectrum * (basis.from_positive - basis.from_negative))
         return real + 1j * imaginary
 
     def _whitened(self, stretch: SegmentedStretch) -> Floats:
@@ -53,3 +56,10 @@ class Background:
             hubble_constant=self.hubble_constant,
         )
         return stretch.gains * np.append(0.0, spectrum)
+
+
+@lru_cache(maxsize=4)
+def _phasors(detectors: tuple[Detector, Detector], n_fine: int, step: float) -> Floats:
+    """The real and imaginary parts of ``exp(−2πi·f·τ)``, of shape (2, n_delays, n_fine)."""
+    angles = -2 * np.pi * np.outer(draw_sources(*detectors).delay_grid, step * np.arange(n_fine))
+    return np.array([np.cos(angles), np.sin(angles)])

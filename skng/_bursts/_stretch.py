@@ -54,6 +54,19 @@ class _Chosen(Deferred):
         return isinstance(self.source, Deferred) and self.source.needs_this_process
 
 
+@dataclass(frozen=True, eq=False)
+class _Scrambled(Deferred):
+    """The second detector's coefficients, each turned by a random multiple of 90°."""
+
+    source: Coefficients | Deferred
+
+    def read(self) -> Coefficients:
+        z = _read(self.source).copy()
+        turns = np.random.default_rng(0).integers(4, size=z[1].shape, dtype=np.uint8)
+        z[1] *= np.array([1, 1j, -1, -1j], dtype=np.complex64)[turns]
+        return z
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SegmentedStretch:
     """Segments in order of time, with what turns a strain spectrum into their variance.
@@ -124,6 +137,10 @@ class SegmentedStretch:
         if not isinstance(self.source, Deferred):
             source = _read(source)  # a copy, so that the other rows can be freed
         return replace(self, times=self.times[rows], source=source, levels=self.levels[:, rows])
+
+    def scramble(self) -> Self:
+        """Segments with the same power at the same times, and no coherence."""
+        return replace(self, source=_Scrambled(self.source))
 
     def slide(self, fraction: float) -> Self:
         """The second detector's segments moved later by a share of the rows, and round the end."""

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from skng._bursts._burst_ratio import BurstRatio, Singles, at_levels, power, products
 from skng._bursts._noise import Components, band_edges, choose_components, is_loud, noise_shapes
 from skng._bursts._signal import Background
-from skng._bursts._sources import gather_cells
+from skng._bursts._sources import Cells, gather_cells
 from skng._bursts._stretch import N_GRIDS, SegmentedStretch
 from skng._inference import Floats
 
@@ -101,14 +101,10 @@ class Model:
     def with_every_component(self) -> Self:
         return replace(self, chosen=tuple(np.ones_like(mask) for mask in self.chosen))
 
-    def burst_ratios(self, stretch: SegmentedStretch, *, quiet: bool) -> BurstRatio:
-        coarse, fine = gather_cells(*self.background.detectors, self.centre, self.width)
-        return BurstRatio.of(
-            coarse if quiet else fine,
-            self.unit * self.background.variances(stretch),
-            self.unit * self.background.delayed_covariances(stretch),
-            quiet=quiet,
-        )
+    @property
+    def cells(self) -> tuple[Cells, Cells]:
+        """The coarse cells of sources, and the fine ones."""
+        return gather_cells(*self.background.detectors, self.centre, self.width)
 
 
 def _signal_frequencies(stretch: SegmentedStretch, variances: Floats) -> tuple[float, float]:
@@ -144,6 +140,7 @@ class Block:
         The log of a further factor in the B of a very loud burst, beside which noise is nothing.
     steady, information : arrays of shape (n,)
         u, the segment's standard estimate of Ω over its variance, and the inverse of that variance.
+        Both are 0 in loud segments.
     """
 
     rows: NDArray[np.intp]
@@ -182,6 +179,16 @@ class Table:
     def n_segments(self) -> float:
         """The number of segments that do not overlap."""
         return len(self.times) / N_GRIDS
+
+    def without_steady_in(self, chosen: NDArray[np.bool_]) -> Self:
+        """The table in which the `chosen` segments say nothing of a steady background."""
+        blocks = []
+        for block in self.blocks:
+            kept = ~chosen[block.rows]
+            blocks.append(
+                replace(block, steady=block.steady * kept, information=block.information * kept)
+            )
+        return replace(self, blocks=blocks)
 
     @classmethod
     def of(cls, model: Model, stretches: Sequence[SegmentedStretch]) -> Self:
@@ -225,6 +232,9 @@ def _tabulate(
     weights[2 * n_bins : -1 : 2] = 2 * steady_covariance
     steady = values @ weights / level
     information = np.float32(2 * np.sum(steady_covariance**2)) / level**2
+    coarse, fine = model.cells
+    delayed_covariances = model.background.delayed_covariances(stretch)
+    per_amplitude = (model.unit * variances, model.unit * delayed_covariances)
 
     def quiet_block(rows: NDArray[np.intp]) -> Block:
         noise = []
@@ -232,7 +242,7 @@ def _tabulate(
             excess = np.full((len(each) + 1, len(rows)), -1, dtype=np.float32)
             excess[:-1] += np.exp(each.take(rows, axis=1))
             noise.append(excess)
-        ratios = model.burst_ratios(stretch, quiet=True).of_quiet(values[rows])
+        ratios = BurstRatio.of(coarse, *per_amplitude, quiet=True).of_quiet(values[rows])
         return Block(
             rows=first_row + rows,
             noise=tuple(noise),
@@ -245,7 +255,7 @@ def _tabulate(
     def loud_block(rows: NDArray[np.intp]) -> Block:
         scaled = [model.noise[i].scaled_excesses(shapes[i], powers[i][rows]) for i in range(2)]
         noise, log_plain, log_scale = zip(*scaled, strict=True)
-        log_densities = model.burst_ratios(stretch, quiet=False).log_densities(values[rows])
+        log_densities = BurstRatio.of(fine, *per_amplitude, quiet=False).log_densities(values[rows])
         log_ratios = log_densities - sum(log_scale)
         withheld = np.maximum(log_ratios.max(axis=0) - _LARGEST_LOG_RATIO, 0)
         ratios = np.exp(log_ratios - withheld)
@@ -255,8 +265,8 @@ def _tabulate(
             log_plain=log_plain,
             bursts=at_levels(ratios - np.exp(sum(log_plain)), level[rows]),
             withheld=withheld,
-            steady=steady[rows].astype(np.float64),
-            information=information[rows].astype(np.float64),
+            steady=np.zeros(len(rows)),
+            information=np.zeros(len(rows)),
         )
 
     quiet_blocks = [] if loud.all() else [quiet_block(np.flatnonzero(~loud))]

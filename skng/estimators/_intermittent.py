@@ -82,7 +82,8 @@ class IntermittentEstimator(PlainPickle, Reporting, BaseEstimator):
         A row for each likely burst, likeliest first. ``time``, ``probability`` and ``log_odds``
         are those of its best segment, and all its segments span ``start`` to ``stop``. ``delay``
         is the seconds by which it reached the first detector after the second, give or take
-        ``delay_error``. The probabilities assume that the fitted bursts exist.
+        ``delay_error``. ``log_odds`` assumes that the fitted bursts exist, and ``probability``
+        also allows for there being none, from even odds.
     segments_ : Segments
         What was fitted.
     converged_ : bool
@@ -96,7 +97,7 @@ class IntermittentEstimator(PlainPickle, Reporting, BaseEstimator):
     >>> strain = make_strain(128, bursts=Bursts(omega=5e-6, count=40), random_state=0)
     >>> fit = IntermittentEstimator().fit(strain)
     >>> print(f"{fit.omega_:.0e} ± {fit.stderr_['omega']:.0e}")
-    6e-06 ± 1e-06
+    5e-06 ± 1e-06
     >>> fit.bursts_.columns[:3].tolist()
     ['time', 'probability', 'delay']
     """
@@ -308,7 +309,7 @@ class IntermittentEstimator(PlainPickle, Reporting, BaseEstimator):
 
     @property
     def steady_log_likelihood_ratio_(self) -> float:
-        return self._fitted.search.gain_of_steady
+        return self._fitted.measurement.best.gain_of_steady
 
     @property
     def bursts_(self) -> pd.DataFrame:

@@ -1,0 +1,90 @@
+"""Is the intermittent search's Ω unbiased, and do its intervals and limits cover the truth?
+
+"ratio" is the mean estimate over the truth. The estimate from the same noise without a signal is
+subtracted first, which leaves the mean as it is and removes most of the scatter. "covered" is for
+the 95% interval, "unwarned" the same among fits without a warning, and "limit" for the 95% limit.
+"""
+
+import numpy as np
+import pandas as pd
+from intermittent_common import arguments, run_trials
+
+from skng import IntermittentEstimator
+from skng.datasets import Bursts, make_strain
+
+DURATION = 256
+# At 0.2 bursts a second, Ω = 8e-7 gives a typical signal-to-noise ratio of 8, and 5e-6 one of 20.
+LOUD = Bursts(omega=5e-6, rate=0.2)
+IN_VOLUME = Bursts(omega=2e-6, rate=0.2, population="euclidean")
+CASES = {
+    "noise": {},
+    "faint chirps": {"bursts": Bursts(omega=1e-6, rate=2)},
+    "moderate chirps": {"bursts": Bursts(omega=8e-7, rate=0.2)},
+    "loud chirps": {"bursts": LOUD},
+    "steady": {"omega": 2e-6},
+    "steady and chirps": {"omega": 2e-6, "bursts": Bursts(omega=2e-6, rate=0.2)},
+    "loud chirps, glitchy": {"bursts": LOUD, "glitch_rate": 0.1},
+    "loud chirps, H1-V1": {"bursts": LOUD, "detectors": ("H1", "V1")},
+    "in volume": {"bursts": IN_VOLUME},
+    "in volume, euclidean": {"bursts": IN_VOLUME, "population": "euclidean"},
+    "few: 3 loud chirps": {"bursts": Bursts(omega=5e-6, rate=3 / 64), "duration": 68},
+    "few: 8 loud chirps": {"bursts": Bursts(omega=1.3e-5, rate=8 / 64), "duration": 68},
+}
+
+
+def trial(case, seed):
+    options = {"duration": DURATION, **case}
+    estimator = IntermittentEstimator(population=options.pop("population", "single"))
+    strain, truth = make_strain(**options, return_truth=True, random_state=seed)
+    fit = estimator.fit(strain)
+    intervals = fit.conf_int()
+    return {
+        "truth": truth.omega,
+        "steady_truth": truth.steady_omega,
+        "omega": fit.omega_,
+        "error": fit.stderr_["omega"],
+        "lower": intervals.lower["omega"],
+        "upper": intervals.upper["omega"],
+        "limit": fit.upper_limit(),
+        "intermittent": fit.intermittent_omega_,
+        "steady_lower": intervals.lower["steady_omega"],
+        "steady_upper": intervals.upper["steady_omega"],
+        "steady_evidence": fit.steady_log_likelihood_ratio_,
+        "warnings": [type(warning).__name__ for warning in fit.warnings_],
+    }
+
+
+def reduce(rows, of_noise):
+    truth = rows["truth"].iloc[0]
+    covered = rows["lower"].le(truth) & rows["upper"].ge(truth)
+    unwarned = rows["warnings"].str.len() == 0
+    ratio = (rows["omega"] - of_noise) / (truth or np.nan)
+    steady = rows["steady_truth"]
+    return {
+        "trials": len(rows),
+        "ratio": ratio.mean(),
+        "ratio_error": ratio.sem(),
+        "intermittent": rows["intermittent"].mean() / (truth or np.nan),
+        "pull_scatter": ((rows["omega"] - truth) / rows["error"]).std(),
+        "covered": covered.mean(),
+        "n_unwarned": unwarned.sum(),
+        "unwarned": covered[unwarned].mean(),
+        "limit": rows["limit"].ge(truth).mean(),
+        "steady_covered": steady.between(rows["steady_lower"], rows["steady_upper"]).mean(),
+        "steady_shown": rows["steady_evidence"].gt(3).mean(),
+    }
+
+
+def main():
+    trials = run_trials(arguments(__doc__, 200), CASES, trial)
+    by_case = {name: rows.set_index("trial") for name, rows in trials.groupby("case", sort=False)}
+    table = {}
+    for name, rows in by_case.items():
+        has_same_noise = not {"duration", "detectors"} & set(CASES[name])
+        table[name] = reduce(rows, by_case["noise"]["omega"] if has_same_noise else 0.0)
+    print(pd.DataFrame(table).T.round(3))
+    print(trials.explode("warnings").groupby(["case", "warnings"]).size())
+
+
+if __name__ == "__main__":
+    main()
