@@ -21,6 +21,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import grey_opening
+from scipy.special import betaincinv
 
 from skng._conditioning._gaps import true_spans
 from skng._conditioning._grid import FrequencyGrid
@@ -35,9 +36,10 @@ _STEP = np.log(2) / _NODES_PER_OCTAVE
 _HALF_OCTAVE = _NODES_PER_OCTAVE // 2
 # Below this frequency, noise on the ground rises by so many decades that all else looks empty.
 _WALL_HZ = 25.0
-# A dip lies this many times below the continuation. For a single bin the factor is larger: Gaussian
-# noise falls so low in one bin of a million, even with only seven segments.
+# A dip lies this many times below the continuation. For a single bin the factor is larger, and
+# larger again where there are so few segments that noise would fall so low with this chance.
 _DIP, _DIP_OF_ONE_BIN = 10.0, 25.0
+_CHANCE = 1e-7
 # Simple models of noise level off below a corner, and fall with this power of frequency above it.
 _RED_NOISE = 2.0
 # How much steeper than expected the noise may be, as a power of frequency.
@@ -55,13 +57,13 @@ def filtered_ranges(
     whole = replace(grid, pieces=((0, grid.length // 2),))
     some_starts = starts[:: -(-len(starts) // _MOST_SEGMENTS)]
     power = noise_spectrum(column, some_starts, whole)
-    return filtered_ranges_of(whole.frequencies, power, grid.passbands)
+    return filtered_ranges_of(whole.frequencies, power, grid.passbands, len(some_starts))
 
 
 def filtered_ranges_of(
-    frequencies: Floats, power: Floats, band: ArrayLike
+    frequencies: Floats, power: Floats, band: ArrayLike, n_segments: int = _MOST_SEGMENTS
 ) -> list[tuple[float, float]]:
-    """Do the same for a spectrum of at least seven segments, from 0 to the Nyquist frequency.
+    """Do the same for a spectrum of `n_segments`, from 0 to the Nyquist frequency.
 
     `band` is (low, high) in Hz, or a list of such pairs.
     """
@@ -69,8 +71,11 @@ def filtered_ranges_of(
         return []
     lows, highs = np.reshape(band, (-1, 2)).T
     spectrum = _LogSpectrum.of(frequencies, power)
+    # A robust spectrum is as low as the median of its segments, which has a beta distribution.
+    middle = (n_segments + 1) / 2
+    depth = max(_DIP_OF_ONE_BIN, 1 / betaincinv(middle, middle, _CHANCE))
     ranges = []
-    for first, last in spectrum.dips():
+    for first, last in spectrum.dips(depth):
         below, above = spectrum.skirt(first, direction=-1), spectrum.skirt(last, direction=+1)
         affected = (lows < above.edge(_AFFECTED_MARGIN)) & (highs > below.edge(_AFFECTED_MARGIN))
         if affected.any():
@@ -125,16 +130,16 @@ class _LogSpectrum:
         """Whether each node lies in a dip."""
         return self.floor < self.lowest_natural - np.log(_DIP)
 
-    def dips(self) -> list[tuple[int, int]]:
+    def dips(self, depth_of_one_bin: float) -> list[tuple[int, int]]:
         """The first and the last bin of each dip that red noise cannot explain."""
-        beyond_red = self._far_below(self.lowest_if_red)
-        spans = true_spans(self._far_below(self.lowest_natural))
+        beyond_red = self._far_below(self.lowest_if_red, depth_of_one_bin)
+        spans = true_spans(self._far_below(self.lowest_natural, depth_of_one_bin))
         return [(start, stop - 1) for start, stop in spans if beyond_red[start:stop].any()]
 
-    def _far_below(self, lowest: Floats) -> NDArray[np.bool_]:
+    def _far_below(self, lowest: Floats, depth_of_one_bin: float) -> NDArray[np.bool_]:
         """Whether each bin lies far below the `lowest` log power of the nodes."""
         lowest_in_bins = np.interp(self.frequencies, self.nodes, lowest)
-        low = self.log_power < lowest_in_bins - np.log(_DIP_OF_ONE_BIN)
+        low = self.log_power < lowest_in_bins - np.log(depth_of_one_bin)
         low |= np.interp(self.frequencies, self.nodes, self.floor < lowest - np.log(_DIP)) == 1
         # Taking out the offset empties the first bins of any spectrum.
         low[:3] = low[3]

@@ -64,3 +64,9 @@ def test_noise_with_the_shape_of_a_filter_can_be_trusted():
     with pytest.warns(GapWarning, match="trust_strain=True"):
         model.fit(X)
     assert model.set_params(trust_strain=True).fit(X).output_rate_ == 600
+
+
+def test_scatter_of_the_shortest_spectrum_is_not_taken_for_a_notch():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        assert Whitener(sample_rate=1024).fit(rng.normal(size=(8 * 1024, 2))).output_rate_ == 1024
