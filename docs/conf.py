@@ -1,6 +1,11 @@
 """Sphinx settings. Neither the build nor the pages use the network."""
 
+import sys
+from pathlib import Path
+
 import skng
+
+sys.path.insert(0, str(Path(__file__).parent / "_ext"))
 
 project = "skng"
 author = "The skng developers"
@@ -14,6 +19,7 @@ extensions = [
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",
     "numpydoc",
+    "attribute_tables",
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build", "_templates"]

@@ -5,11 +5,7 @@ Compare estimators, your own too
 Which estimator measures a Laplace signal's fourth cumulant best? That depends on the noise. In
 Gaussian noise, the Edgeworth fit and ``"combined"`` scatter least. In Student-t noise they read
 the noise's kurtosis as signal, and ``"cross"`` wins.
-
-``--full`` takes 1000 trials in place of 25.
 """
-
-import argparse
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,10 +14,6 @@ from sklearn.base import BaseEstimator
 from skng import EdgeworthMLEstimator, MomentCumulantEstimator
 from skng.benchmark import Scenario, compare_estimators, summarize
 from skng.plot import ComparisonDisplay
-
-parser = argparse.ArgumentParser(description="Compare estimators of c4.")
-parser.add_argument("--full", action="store_true", help="run 1000 trials")
-args, _ = parser.parse_known_args()
 
 # %%
 # An estimator of your own needs only ``fit`` and an attribute such as ``c4_``. With ``stderr_``,
@@ -51,9 +43,7 @@ scenarios = {
     "unequal detectors": Scenario(noise_variance=(20 / 3, 60), **common),
     "Student-t noise": Scenario(noise_variance=20, noise="student-t", **common),
 }
-results = compare_estimators(
-    estimators, scenarios, n_trials=1000 if args.full else 25, parameters=["c4"], random_state=0
-)
+results = compare_estimators(estimators, scenarios, n_trials=25, parameters=["c4"], random_state=0)
 summary = summarize(results)
 columns = ["bias", "bias_error", "scatter", "scatter_error", "coverage", "n_warned", "n_failed"]
 print(summary.set_index(["scenario", "estimator"])[columns].round(2).to_string())

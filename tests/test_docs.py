@@ -1,5 +1,6 @@
 """The code in the README and the manual runs, and the manual names the whole public API."""
 
+import pkgutil
 import re
 import sys
 import warnings
@@ -50,11 +51,14 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch, request):
 
 
 def public_names():
-    for name in dir(skng):
-        if name in skng.__all__:
-            yield f"skng.{name}"
-        elif not name.startswith("_"):
-            yield from (f"skng.{name}.{part}" for part in import_module(f"skng.{name}").__all__)
+    """Each name in a public module's __all__, once: under `skng` itself if it is also there."""
+    yield from (f"skng.{name}" for name in skng.__all__)
+    for module in pkgutil.iter_modules(skng.__path__):
+        if module.name.startswith("_"):
+            continue
+        for name in getattr(import_module(f"skng.{module.name}"), "__all__", []):
+            if name not in skng.__all__:
+                yield f"skng.{module.name}.{name}"
 
 
 def test_the_api_page_lists_exactly_the_public_names():

@@ -1,4 +1,41 @@
-"""The sketch file: a NumPy ``.npz`` archive without pickle, described in docs/large-data.md."""
+"""The sketch file: a compressed NumPy ``.npz`` archive without pickle, so loading runs no code.
+
+A truncated, damaged, foreign or newer file raises a ValueError that says which. This is version 1.
+Arrays have ``.npy`` 1.0 headers and either byte order, and all values are finite. The members are:
+
+``skng_sketch`` : int64, scalar
+    The version. It comes first in the archive, and marks the file as a sketch.
+``settings`` : uint8, (bytes,)
+    A JSON object, in UTF-8.
+``spans`` : float64, (spans, 2)
+    The start and end of each stretch in seconds, in order and disjoint.
+``waiting`` : float64, (rows, 2)
+    Fewer than 4096 rows that are too few to place a grid, in the data's units.
+``lag_sums`` : float64, (2, 5)
+    For each detector, the number of rows examined, and then that number times their
+    autocorrelation at lags 1 to 4. Up to 16,384 rows of each chunk are examined, clipped at three
+    robust standard deviations. They serve the warning that samples are not white.
+``frames`` : float64, (layers, 3)
+    For each of at most six layers, the origins o1 and o2 and the unit u, so that
+    ``x = (h1 − o1)/u`` and ``y = (h2 − o2)/u``.
+``sums_K`` : float64, (5, 5)
+    For layer K = 0, 1, …, the sum of ``x^i·y^j`` at ``[i, j]``, and 0 where i + j > 4.
+    ``[0, 0]`` counts its rows.
+``keys_K`` : int32, (cells,)
+    The keys of the occupied cells, ascending.
+``cells_K`` : float64, (cells, 6)
+    For each cell, the sums of ``1, p, q, p², pq, q²``. After layers were folded into one, a count
+    may be fractional.
+
+`_kernel` defines a sample's wedge, p and q, with 0 counted as positive. The octave of p is
+``e = floor(log2(1 + |p|))``, and its step is ``floor(16·(1 + |p|)/2^e) − 16``; likewise for q.
+Anything beyond octave 31 is in the last step of that octave. A cell's key packs these:
+
+===== ===== ===== ===== =========== =========== ========= =========
+bits  21-20 19    18    17-13       12-8        7-4       3-0
+field wedge p < 0 q < 0 octave of p octave of q step of p step of q
+===== ===== ===== ===== =========== =========== ========= =========
+"""
 
 import json
 import os

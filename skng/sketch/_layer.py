@@ -1,4 +1,9 @@
-"""A layer: the power sums and grid cells of those samples that share a scaling."""
+"""A layer: the power sums and grid cells of those samples that share a scaling.
+
+A chunk that no existing grid suits, such as leading zeros or a loud glitch, gets a layer of its
+own, so that a bad start cannot spoil what follows. More than six layers are folded into one, which
+keeps the power sums exact.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

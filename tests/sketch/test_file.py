@@ -62,8 +62,8 @@ def test_a_version_1_file_still_loads_and_merges():
     assert_holds(sketch + Sketch(settings=SETTINGS).update(X), np.vstack([X, X]))
 
 
-def cells_by_the_manual(x, y):
-    """Keys and cells as docs/large-data.md defines them."""
+def cells_as_specified(x, y):
+    """Keys and cells as the docstring of skng/sketch/_file.py defines them."""
     wedge = np.where((x < 0) != (y < 0), 0, np.where(abs(x) <= abs(y), 1, 2))
     p, q = np.where(wedge == 2, x - y, x), np.where(wedge == 1, y - x, y)
     key = wedge << 20 | (p < 0) << 19 | (q < 0) << 18
@@ -76,7 +76,7 @@ def cells_by_the_manual(x, y):
     return keys, np.column_stack([np.bincount(cell, term) for term in terms])
 
 
-def test_a_new_file_is_laid_out_as_the_manual_says(tmp_path):
+def test_a_new_file_is_laid_out_as_specified(tmp_path):
     X = samples(20_005)
     sketch = Sketch(settings=SETTINGS).update(X[:-5], span=SPANS[0]).update(X[-5:])
     sketch.save(tmp_path / "a.npz")
@@ -89,7 +89,7 @@ def test_a_new_file_is_laid_out_as_the_manual_says(tmp_path):
         x, y = ((X[:-5] - origin) / unit).T
         for i, j in POWERS:
             assert_allclose(file["sums_0"][i, j], np.sum(x**i * y**j), rtol=1e-9)
-        keys, cells = cells_by_the_manual(x, y)
+        keys, cells = cells_as_specified(x, y)
         assert_array_equal(file["keys_0"], keys)
         assert_allclose(file["cells_0"], cells, rtol=1e-9, atol=1e-12)
 

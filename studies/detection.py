@@ -1,12 +1,15 @@
-"""
-Detection against duty cycle
-============================
+"""How much fainter a background of rare bursts do the non-Gaussian statistics detect?
 
-The rarer the bursts that carry a background's energy, the further the non-Gaussian statistics pull
-ahead of cross-correlation. On a Gaussian background, or in glitchy noise, they fall behind.
+    python studies/detection.py --full --save docs/figures/detection.png
 
-The quick default measures power at T = 1e4. ``--full`` adds T = 1e6, the weakest detectable
-signals, and the cases that the non-Gaussian statistics lose.
+Without --full it measures only the power at T = 1e4. --full adds T = 1e6 and the weakest detectable
+signals, and docs/detection.md has its results. Points of one length share their noise and their
+null trials, so their errors are correlated.
+
+The bound at T = 1e9 comes from histograms, and is held against cross-correlation's asymptotic
+2.56/√T. At T = 1e4 and 1e6, that method agrees with the full simulation to within one standard
+error in all nine cases. With ten bursts to a trial, as at T = 1e6 and ξ = 1e-5, cross-correlation's
+power climbs so slowly that 100 trials put no upper error on its weakest signal.
 """
 
 import argparse
@@ -72,9 +75,7 @@ def show(title, table, index, value, digits=2):
     print(wide[table["estimator"].unique()].to_string())
 
 
-# %%
-# The bound at any length
-# -----------------------
+# The bound at any length.
 # For Gaussian bursts in known, equal noise, the best statistic needs only a histogram of the
 # detectors' mean. Drawing that histogram directly costs the same at any T. This places the
 # simulated signals, checks their bound by another route, and reaches a year of data.
@@ -128,9 +129,7 @@ def study(n_samples):
     return pd.concat(runs)
 
 
-# %%
-# Power, and the weakest detectable signal
-# ----------------------------------------
+# Power, and the weakest detectable signal.
 # The ratio of signal to noise variance is 1.2/√T, which gives cross-correlation even odds.
 
 FIXED = 1.2
@@ -184,18 +183,6 @@ if args.full:
     for n_samples, duty_cycles in (DUTY_CYCLES | {10**9: [1, 1e-4, 3e-5, 1e-5, 1e-6]}).items():
         ratios = {xi: weakest_for_the_bound(n_samples, xi, 20_000) for xi in duty_cycles}
         print(n_samples, {xi: f"{ratio * n_samples**0.5:.3f}" for xi, ratio in ratios.items()})
-
-    more = {
-        "popcorn, Edgeworth bursts": PopcornMLEstimator(),
-        "popcorn, mixture noise": PopcornMLEstimator(expansion="gaussian", noise="mixture"),
-    }
-    cases = {
-        "bursts": Scenario(ratio=0.012, duty_cycle=0.001),
-        "Gaussian signal": Scenario(ratio=0.025),
-        "bursts, glitchy noise": Scenario(ratio=0.012, duty_cycle=0.001, noise="glitchy"),
-    }
-    results = run("cases", STANDARD | NON_GAUSSIAN | more, cases, (150, 149))
-    show("Power in three cases", detection_power(results), "scenario", "power")
 else:
     RocDisplay.from_curves(roc_curves(fixed), scenario="duty_cycle=0.001", ax=right)
 

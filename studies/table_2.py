@@ -1,10 +1,30 @@
-"""
-The paper's Table II and its histograms of c4
-=============================================
+"""The paper's Table II, and its histograms of c4.
 
-The mean and scatter of the estimated fourth cumulant, for four signals at three ratios of signal
-to noise variance, with a million samples in each trial. ``--full`` runs the paper's 10,000 trials,
-as in :doc:`../reproduction`; with ``--keep FOLDER`` it can be interrupted and resumed.
+This gives the mean and scatter of the estimated fourth cumulant, for four signals at three ratios
+of signal to noise variance, with a million samples in each trial.
+
+    python studies/table_2.py --full --keep FOLDER --save docs/figures/table-2.png
+
+--full runs the paper's 10,000 trials, and --keep lets it resume. docs/reproduction.md has the
+results for the paper's two estimators. These are the other columns, as mean (scatter)::
+
+    signal       ratio  plain: theory  ML: theory    ML clipped    cross         combined
+    Laplace      0.03   12.00 (9.43)   11.96 (6.12)  12.07 (6.04)  12.04 (6.57)  12.07 (6.20)
+                 0.05   12.00 (3.53)   11.84 (2.37)  11.86 (2.43)  12.01 (2.60)  12.02 (2.47)
+                 0.1    12.00 (0.97)   11.34 (0.71)  11.35 (0.75)  12.00 (0.85)  12.00 (0.82)
+    hypersecant  0.03    2.00 (2.36)    2.00 (1.53)   2.07 (1.40)   2.00 (1.62)   2.00 (1.53)
+                 0.05    2.00 (0.88)    1.98 (0.59)   1.99 (0.60)   2.00 (0.64)   2.00 (0.60)
+                 0.1     2.00 (0.24)    1.93 (0.18)   1.93 (0.18)   2.00 (0.20)   2.00 (0.19)
+    logistic     0.03    1.20 (2.36)    1.20 (1.53)   1.39 (1.26)   1.20 (1.62)   1.21 (1.53)
+                 0.05    1.20 (0.88)    1.20 (0.59)   1.20 (0.59)   1.20 (0.63)   1.20 (0.60)
+                 0.1     1.20 (0.24)    1.18 (0.18)   1.18 (0.18)   1.20 (0.19)   1.20 (0.19)
+    NIG          0.03    3.00 (2.36)    2.98 (1.53)   3.02 (1.51)   3.01 (1.64)   3.02 (1.55)
+                 0.05    3.00 (0.88)    2.94 (0.59)   2.95 (0.61)   3.01 (0.65)   3.01 (0.62)
+                 0.1     3.00 (0.24)    2.76 (0.18)   2.76 (0.19)   3.00 (0.22)   3.00 (0.21)
+
+For noise of variance v, the theory's scatter is ``2·(c2 + v)²/√T`` for the plain moments, and
+``√(24/T)·(c2 + v/2)²`` for maximum likelihood. Both formulas are for a faint signal. They leave out
+the scatter that its own tails add, so they are low by up to an eighth at ratio 0.1.
 """
 
 import argparse

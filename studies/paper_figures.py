@@ -1,11 +1,23 @@
-"""
-The paper's first two figures
-=============================
+"""The first two figures of Martellini & Regimbau, arXiv:1405.5775.
 
-How a signal's fourth cumulant widens the estimate of its variance, and how well the Edgeworth
-series follows four heavy-tailed densities (Martellini & Regimbau, arXiv:1405.5775).
+    python studies/paper_figures.py --full --save docs/figures
 
-``--full`` takes the paper's 1e5 trials in place of 5000.
+--full takes the paper's 1e5 trials in place of 5000, and docs/reproduction.md has the results.
+
+The first figure shows how a signal's fourth cumulant widens the estimate of its variance. The
+paper's caption gives the signal a variance of 1 and c4 = 3, but centres its curves on 2. We take
+its Laplace parameter a = 1, which has c2 = 2. The dashed curve has the variance 2·c2²/T, as in the
+paper's text; its caption prints c4. Of the trials, 14.80% ± 0.11% lie below that curve's 5% point,
+and 4.72% ± 0.07% below the other's. That is short of 5% because the estimate is still skewed.
+
+The second shows how well the Edgeworth series follows four heavy-tailed densities. The
+approximation errors of the series and of a Gaussian are::
+
+    signal       here             the paper's     which are
+    Laplace      0.0837, 0.1479   0.085, 0.15     ours, to 2%
+    hypersecant  0.0338, 0.0947   0.015, 0.055    our logistic values
+    logistic     0.0155, 0.0557   0.03, 0.085     our hypersecant values, about 10% low
+    NIG          0.0680, 0.1133   0.0046, 0.013   the squares of ours
 """
 
 import argparse
@@ -22,9 +34,7 @@ parser.add_argument("--full", action="store_true", help="use the paper's number 
 parser.add_argument("--save", type=Path, help="write the figures into this folder")
 args, _ = parser.parse_known_args()
 
-# %%
-# The distribution of the variance estimate
-# -----------------------------------------
+# The distribution of the variance estimate.
 # Without noise, the estimate is the mean of s² over T samples, and its variance is
 # (c4 + 2·c2²)/T. Taking the signal for a Gaussian one drops c4.
 
@@ -55,9 +65,7 @@ for (name, law), style in zip(laws.items(), ["-", "--"], strict=True):
 ax.set(xlabel="Estimate of c2", ylabel="Probability density", title="Laplace signal, T = 10,000")
 ax.legend()
 
-# %%
-# Four densities and their approximations
-# ---------------------------------------
+# Four densities and their approximations.
 # AE is the L2 distance from the exact density. The paper's Laplace signal has variance 2.
 
 signals = {
