@@ -138,7 +138,7 @@ class TransformedStretch:
         n_segments = len(spread_evenly(self.raw.segment_starts))
         found = []
         for detector, power in zip(self.raw.detectors, self.measured_noise, strict=True):
-            ranges = filtered_ranges_of(self.frequencies, power, band)
+            ranges = filtered_ranges_of(self.frequencies, power, band, n_segments)
             if not any(low <= band[0] <= high for low, high in ranges):
                 ranges += missing_wall(self.frequencies, power, band, n_segments)
             found += [(detector.name, float(low), float(high)) for low, high in ranges]

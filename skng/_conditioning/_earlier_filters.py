@@ -11,7 +11,8 @@ downwards instead, over a *shoulder*. The search has three steps:
 2. Climb out of each dip on both sides, to where the slope is one that noise can have.
 3. Step back from that shoulder by the width of the skirt, to where the filter passes about 90%.
 
-Ripple or an even loss inside the passband cannot be told from the noise's own shape.
+Ripple or an even loss inside the passband cannot be told from the noise's own shape. But filters
+with ripple also have sharp edges, so such an edge is reported even outside the band.
 """
 
 from dataclasses import dataclass, replace
@@ -47,6 +48,10 @@ _SLACK = 0.75
 # The band must reach this many widths of the skirt past its half-power point to count as affected.
 # What is then left out is wider, so that other data through the same filter pass with the rest.
 _AFFECTED_MARGIN, _SAFE_MARGIN = 0.75, 1.5
+# A sharp edge falls from a half to a twentieth of the power within this ratio of frequencies.
+_SHARP = 1.06
+# Below this share of the Nyquist frequency, an edge is not that of the filter against aliasing.
+_BELOW_ALIASING = 0.7
 
 
 def filtered_ranges(
@@ -78,7 +83,7 @@ def filtered_ranges_of(
     for first, last in spectrum.dips(depth):
         below, above = spectrum.skirt(first, direction=-1), spectrum.skirt(last, direction=+1)
         affected = (lows < above.edge(_AFFECTED_MARGIN)) & (highs > below.edge(_AFFECTED_MARGIN))
-        if affected.any():
+        if affected.any() or _may_have_ripple(below, above, nyquist=frequencies[-1]):
             high = min(above.edge(_SAFE_MARGIN), float(frequencies[-1]))
             ranges.append((below.edge(_SAFE_MARGIN), high))
     return ranges
@@ -94,6 +99,17 @@ class _Skirt:
     def edge(self, margin: float) -> float:
         """The frequency that lies `margin` widths of the skirt towards the passband."""
         return float(self.half_power_hz * self.width_ratio**margin)
+
+
+def _may_have_ripple(below: _Skirt, above: _Skirt, nyquist: float) -> bool:
+    """Whether a stopband, wider than a notch, ends as sharply as a Chebyshev filter's does."""
+    if above.half_power_hz < np.sqrt(2) * below.half_power_hz:
+        return False
+    return any(
+        _WALL_HZ < skirt.half_power_hz < _BELOW_ALIASING * nyquist
+        and 1 / _SHARP < skirt.width_ratio < _SHARP
+        for skirt in (below, above)
+    )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from skng._conditioning._stretch_spectrum import Array
-from skng.exceptions import FilteredStrainWarning, Remedy, SkngWarning
+from skng.exceptions import FilteredStrainWarning, SkngWarning
 
 # A detector's name, and the lowest and highest frequency in Hz.
 FilteredRange = tuple[str, float, float]
@@ -72,15 +72,11 @@ def not_raw_warnings(
         )
     if ranges := joined_ranges(filtered):
         listed = "; ".join(f"{name} from {low:.4g} to {high:.4g} Hz" for name, low, high in ranges)
-        remedy = Remedy(
-            "Give unfiltered strain, or keep those frequencies out with band or notches.",
-            "Give unfiltered strain, or keep those frequencies out with --band or a notch list.",
-        )
         found.append(
             FilteredStrainWarning(
                 f"An earlier filter has weakened {listed}. That was left out, but Ω is still too "
                 "low by whatever the filter took from the other frequencies.",
-                remedies=[remedy],
+                remedies=["Give unfiltered strain."],
             )
         )
     return found

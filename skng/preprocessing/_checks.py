@@ -10,6 +10,7 @@ import numpy as np
 from skng._conditioning import EDGE_BINS, true_spans
 from skng.detectors import light_travel_time
 from skng.exceptions import (
+    FilteredStrainWarning,
     GapWarning,
     IncomparableScoreWarning,
     NonGaussianNoiseWarning,
@@ -83,10 +84,18 @@ def check_steps(rows: list[int]) -> list[SkngWarning]:
     return [NonGaussianNoiseWarning(cause, remedies=[remedy])]
 
 
-def check_band(asked: FilterGrid, kept: FilterGrid) -> list[SkngWarning]:
-    """Say what is left of the band, in parameters that give the same without a warning."""
+def check_band(asked: FilterGrid, kept: FilterGrid, was_filtered: bool) -> list[SkngWarning]:
+    """Say what is left of the band, in parameters that give the same."""
     if kept.pieces == asked.pieces:
-        return []
+        if not was_filtered:
+            return []
+        cause = (
+            "The strain went through a filter with a sharp edge outside the band. If that filter "
+            "has ripple in its passband, as gwpy's have, c2 is about 10% below what it left."
+        )
+        flat = "If the filter's passband is flat,"
+        trust = Remedy(f"{flat} set trust_strain=True.", f"{flat} add --trust-strain.")
+        return [FilteredStrainWarning(cause, remedies=["Give unfiltered strain.", trust])]
     passbands = kept.passbands
     low, high = passbands[0, 0], passbands[-1, 1]
     python, command = f"band=({low:.10g}, {high:.10g})", f"--band {low:.10g} {high:.10g}"

@@ -86,6 +86,7 @@ def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterato
     common_steps: set[int] = set()
     n_rows_read = n_rows_done = 0
     seconds_kept = 0.0
+    was_filtered = False
     for strain, first_row in _with_first_rows(stretches, n_shared):
         n_rows_read = first_row + len(strain)
         try:
@@ -98,6 +99,7 @@ def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterato
         common_steps.update(first_row + row for row in raw.breaks.common_steps)
         # What an earlier filter took stays out from here on, so that c2 keeps one meaning.
         grid = whitening.grid
+        was_filtered |= whitening.was_filtered
         rows, times = whitened_rows(raw, whitening.filters), whitened_times(raw, grid)
 
         # The rows at the start may have come with the stretch before.
@@ -112,7 +114,8 @@ def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterato
 
     if not seconds_kept:
         raise failures[0]
-    due = check_band(asked, grid) + check_steps(sorted(common_steps)) + drift.warnings()
+    due = check_band(asked, grid, was_filtered)
+    due += check_steps(sorted(common_steps)) + drift.warnings()
     # The shortest gap costs the filter's reach on both sides, as much as the two ends do.
     if seconds_kept * rate < n_rows_read - 3 * reach:
         due.append(_time_lost(n_rows_read / rate, seconds_kept, len(failures)))

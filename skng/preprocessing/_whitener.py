@@ -175,7 +175,7 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
         columns = take_columns(strain.table, positions)
         raw = RawColumns.inspect(columns, grid.sample_rate, response, self.trust_strain)
         whitening = design_whitening(raw, grid, delay, response)
-        _warn(check_band(grid, whitening.grid))
+        _warn(check_band(grid, whitening.grid, whitening.was_filtered))
         _warn(check_signs(detectors, response) + check_separation(detectors))
 
         validate_data(self, strain.table, skip_check_array=True)

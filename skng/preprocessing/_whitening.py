@@ -69,6 +69,7 @@ class Whitening:
     filters: tuple[Filter, Filter]
     spectra: NDArray[np.float64]
     match: float
+    was_filtered: bool = False
 
     @property
     def grid(self) -> FilterGrid:
@@ -82,15 +83,18 @@ def design_whitening(
     starts = segment_starts(true_spans(raw.usable), grid)
     raw.output_spans(grid)  # raises if the gaps leave nothing
     _require_distinct(raw.columns, starts, grid.length)
+    filtered = []
     if not raw.is_trusted:
-        grid = _without_filtered_ranges(grid, raw.columns, starts)
+        for column in raw.columns:
+            filtered += filtered_ranges(column, starts, grid)
+        grid = _without(grid, filtered)
 
     spectra = np.column_stack([noise_spectrum(column, starts, grid) for column in raw.columns])
     gains, match = matched_gains(grid, spectra)
     offsets = [typical_offset(column, starts, grid.length) for column in raw.columns]
     first = Filter(grid, offsets[0], gains[0] / response[0])
     second = Filter(grid, offsets[1], gains[1] / response[1] * delay_factor(grid, delay))
-    return Whitening((first, second), spectra, match)
+    return Whitening((first, second), spectra, match, was_filtered=bool(filtered))
 
 
 def whitened_rows(raw: RawColumns, filters: tuple[Filter, Filter]) -> NDArray[Any]:
@@ -114,10 +118,8 @@ def _require_distinct(columns: Columns, starts: list[int], length: int) -> None:
         )
 
 
-def _without_filtered_ranges(grid: FilterGrid, columns: Columns, starts: list[int]) -> FilterGrid:
-    narrowed = grid
-    for column in columns:
-        narrowed = narrowed.without(filtered_ranges(column, starts, grid))
+def _without(grid: FilterGrid, filtered: list[tuple[float, float]]) -> FilterGrid:
+    narrowed = grid.without(filtered)
     if not narrowed.pieces:
         raise ValueError(
             "The detectors have no power in a common part of the band: an earlier filter has "

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -242,9 +241,6 @@ class CrossSpectrum(PlainPickle):
         if not any(part.weight[inside][kept].any() for part in parts):
             raise nothing_left((low, high))
         parts = [part.restricted(frequencies, inside, kept) for part in parts]
-        for at, part in enumerate(parts):
-            filtered = tuple(each for each in part.filtered if each[1] < high and each[2] > low)
-            parts[at] = replace(part, filtered=filtered)
         return self._of(frequencies[inside], parts)
 
     def coherent_lines(self) -> pd.DataFrame:

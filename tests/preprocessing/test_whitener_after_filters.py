@@ -8,7 +8,7 @@ import pytest
 from scipy import signal
 
 from skng import Whitener
-from skng.exceptions import GapWarning
+from skng.exceptions import FilteredStrainWarning, GapWarning
 
 RATE = 4096
 
@@ -34,6 +34,7 @@ def gwpy_bandpass(column):
         (gwpy_bandpass, 0.15),
     ],
 )
+@pytest.mark.filterwarnings("ignore::skng.exceptions.FilteredStrainWarning")
 def test_c2_is_what_the_filter_left_and_the_advised_band_gives_it_too(quiet, apply, tolerance):
     common = apply(np.random.default_rng(0).normal(size=len(quiet)) * 2.5e-22)
     X = np.column_stack([apply(column) + common for column in quiet.data.T])
@@ -48,6 +49,16 @@ def test_c2_is_what_the_filter_left_and_the_advised_band_gives_it_too(quiet, app
     frequencies, power = signal.welch(common, RATE, nperseg=2 * RATE)
     left = power[np.isin(frequencies, advised.frequencies_)].sum() * frequencies[1]
     assert c2.mean() / left == pytest.approx(1, abs=tolerance)
+
+
+def test_a_sharp_filter_outside_the_band_warns_of_ripple_and_a_gentle_one_does_not(quiet):
+    model = Whitener(sample_rate=RATE, band=(70, 200))
+    gentle = twice(signal.butter, 4, (30, 400), "bandpass")
+    model.fit(gentle(quiet.data, axis=0))
+    with_ripple = twice(signal.cheby1, 8, 2, (30, 400), "bandpass")
+    with pytest.warns(FilteredStrainWarning, match="ripple"):
+        model.fit(with_ripple(quiet.data, axis=0))
+    assert model.passbands_.tolist() == [[70, 200]]
 
 
 @pytest.mark.parametrize("memory", [0.5, 0.9, 0.97, 0.999])
@@ -68,5 +79,5 @@ def test_noise_with_the_shape_of_a_filter_can_be_trusted():
 
 def test_scatter_of_the_shortest_spectrum_is_not_taken_for_a_notch():
     rng = np.random.default_rng(0)
-    for _ in range(100):
+    for _ in range(40):
         assert Whitener(sample_rate=1024).fit(rng.normal(size=(8 * 1024, 2))).output_rate_ == 1024

@@ -36,6 +36,14 @@ def test_filtered_strain_warns_and_claims_no_great_gain_in_sensitivity(noise, or
     assert fit.stderr_["omega"] > 0.9 * fit_array(noise).stderr_["omega"]
 
 
+def test_a_filter_with_ripple_warns_though_its_edge_is_outside_the_band(noise):
+    sections = signal.cheby1(8, 2, 150, fs=512, output="sos")
+    with pytest.warns(FilteredStrainWarning, match="Ω is still too low"):
+        spectrum = fit_array(signal.sosfiltfilt(sections, noise, axis=0), band=(20, 100)).spectrum_
+    with pytest.warns(FilteredStrainWarning):
+        IsotropicEstimator(band=(20, 80)).fit(spectrum)
+
+
 @pytest.mark.parametrize("size", [1, 1e-22])
 def test_whitened_strain_warns_again_from_a_saved_spectrum(size, tmp_path):
     X = size * np.random.default_rng(0).normal(size=(32 * 512, 2))
