@@ -13,14 +13,24 @@ from numpydoc.docscrape import NumpyDocString
 # A numpydoc section runs from its underlined heading to the next one.
 HEADING = r"^[A-Z][A-Za-z ]+\n-{3,}\n"
 ATTRIBUTES_SECTION = rf"^Attributes\n-{{3,}}\n.*?(?={HEADING}|\Z)"
-ESTIMATES_FIRST = ("omega_", "c2_", "c3_", "c4_")
+# Properties come in the order of their classes, but for the main estimates and the bookkeeping.
+RANK = dict.fromkeys(["c2_", "c3_", "c4_"], -1)
+RANK |= dict.fromkeys(["converged_", "n_iter_", "n_samples_seen_", "sketch_"], 1)
+
+
+def docstring_of_property(cls, name):
+    """On one line, and empty if the name is no property."""
+    member = getattr(cls, name, None)
+    if not isinstance(member, property):
+        return ""
+    return " ".join((inspect.getdoc(member) or "").split())
 
 
 def attributes_of(cls, docstring):
     """The description of each attribute, by name."""
     attributes = {}
     for entry in NumpyDocString(docstring)["Attributes"]:
-        description = " ".join(entry.desc)
+        description = " ".join(entry.desc) or docstring_of_property(cls, entry.name)
         if entry.type:
             description = f"*{entry.type}.* {description}"
         attributes[entry.name] = description
@@ -32,9 +42,8 @@ def attributes_of(cls, docstring):
             continue
         for name, member in vars(base).items():
             if isinstance(member, property) and not name.startswith("_") and name not in described:
-                description = inspect.getdoc(getattr(cls, name)) or ""
-                properties.setdefault(name, " ".join(description.split()))
-    for name in sorted(properties, key=lambda name: name not in ESTIMATES_FIRST):
+                properties[name] = docstring_of_property(cls, name)
+    for name in sorted(properties, key=lambda name: RANK.get(name, 0)):
         attributes[name] = properties[name]
     return attributes
 
