@@ -44,7 +44,6 @@ def shifted_statistics(data, estimator, n_shifts):
 
 def recovered_shares(data, estimator, omega, n_trials, rng):
     """How much of an added background shows in the estimate."""
-    without = estimator.fit(data).omega_
     shares = []
     for _ in range(n_trials):
         background = make_strain(
@@ -55,17 +54,26 @@ def recovered_shares(data, estimator, omega, n_trials, rng):
             omega=omega,
             random_state=rng,
         )
-        # The mean of both signs is free of the background's chance product with the noise.
-        both = [estimator.fit(data + sign * background.data).omega_ for sign in (1, -1)]
-        shares.append((np.mean(both) - without) / omega)
+        # The noise's own cross product is the same in every trial, and its weights change with the
+        # background, so it cannot be subtracted. Inverting either detector's noise cancels it.
+        signs = ([1, 1], [1, -1], [-1, 1], [-1, -1])
+        estimates = [estimator.fit(sign * data + background.data).omega_ for sign in signs]
+        shares.append(np.mean(estimates) / omega)
     return shares
+
+
+def describe(statistics):
+    if not statistics:
+        return "no shifts"
+    mean, scatter = np.mean(statistics), np.std(statistics)
+    return f"{len(statistics)} shifts: mean {mean:.3f}, scatter {scatter:.3f}"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--shifts", type=int, default=200, help="for each pair")
-    parser.add_argument("--injections", type=int, default=30, help="for each pair and strength")
+    parser.add_argument("--injections", type=int, default=25, help="for each pair and strength")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", SkngWarning)
     rng = np.random.default_rng(0)
@@ -75,15 +83,14 @@ def main():
         estimator = IsotropicEstimator(detectors=detectors, **SETTINGS)
         statistics = shifted_statistics(data, estimator, arguments.shifts)
         everything += statistics
-        print(start, *detectors, f"mean {np.mean(statistics):.3f} scatter {np.std(statistics):.3f}")
+        print(start, *detectors, describe(statistics))
         if "V1" in detectors or not arguments.injections:
             continue
         for omega in (5e-5, 5e-4):
             shares = recovered_shares(data, estimator, omega, arguments.injections, rng)
             error = np.std(shares) / np.sqrt(len(shares))
             print(f"    of Ω = {omega:g}, {np.mean(shares):.3f} ± {error:.3f} comes back")
-    print(f"{len(everything)} shifts: mean {np.mean(everything):.3f}", end=" ")
-    print(f"scatter {np.std(everything):.3f}")
+    print("All pairs:", describe(everything))
 
 
 if __name__ == "__main__":
