@@ -180,9 +180,14 @@ def _likely_indices(indices: Array, estimates: Array, errors: Array) -> Array:
 def _likely_amplitudes(estimates: Array, errors: Array, n_points: int = 241) -> Array:
     """A geometric grid of Ω that holds the likelihood for all of the indices."""
     highest = np.max(np.maximum(estimates, 0) + 5 * errors)
-    lowest = float(np.min(estimates - 5 * errors))
-    if lowest <= 0:
-        lowest = min(_LOG_UNIFORM_BOUNDS[0], 1e-3 * highest)
+    lowest = min(_LOG_UNIFORM_BOUNDS[0], 1e-3 * highest)
+    peaks = np.maximum(estimates / errors, 0) ** 2 / 2
+    if peaks.max() > _NEGLIGIBLE_FALL:
+        # Ω = 0 is ruled out. The grid starts where the likelihood has fallen by as much.
+        room = peaks - (peaks.max() - _NEGLIGIBLE_FALL)
+        likely = room > 0
+        starts = estimates[likely] - errors[likely] * np.sqrt(2 * room[likely])
+        lowest = float(starts.min())
     return np.geomspace(lowest, highest, n_points)
 
 

@@ -87,6 +87,15 @@ def test_the_default_posterior_finds_a_loud_background(fit):
         assert abs(mean - truth) < 3.5 * spread < truth
 
 
+def test_the_default_posterior_closes_in_on_a_background_of_five_errors():
+    strain = make_strain(256, sample_rate=256, omega=2.1e-6, random_state=0)
+    fit = IsotropicEstimator().fit(strain)
+    table = fit.posterior()
+    assert table.columns[0] > 0.01 * fit.omega_
+    wide = fit.posterior(np.geomspace(1e-13, 1e-5, 400), table.index)
+    assert wide.loc[:, : table.columns[0]].sum().sum() < 1e-3
+
+
 def test_partial_fit_adds_jobs_and_a_failed_one_changes_nothing():
     jobs = [make_strain(32, sample_rate=256, start_time=at, random_state=at) for at in (0, 50)]
     estimator = IsotropicEstimator().partial_fit(jobs[0]).partial_fit(jobs[1])
