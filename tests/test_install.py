@@ -119,6 +119,13 @@ def test_a_missing_extra_is_named(wheel, data_dir, extra, suffix, options):
     assert "Traceback" not in done.stderr
 
 
+def test_the_search_runs_and_names_the_extra_of_its_report(wheel, data_dir):
+    found = json.loads(wheel.run("skng", "search", *strain(data_dir), "--json").stdout)
+    assert found["bursts"][0]["time"] == pytest.approx(GW150914_TIME, abs=0.07)
+    done = wheel.run("skng", "search", "--demo", "--report", "demo.html", succeeds=False)
+    assert ".[plot]" in done.stderr
+
+
 def test_every_public_module_imports_without_extras(wheel):
     code = "import skng; print([getattr(skng, name) for name in dir(skng)])"
     assert str(wheel.package) in wheel.run("python", "-c", code).stdout

@@ -41,7 +41,9 @@ class WarningLog:
         """The warnings in the command's terms, less the advice that `settings` follow already."""
         sources: dict[tuple[str, str], list[str]] = {}
         for (category, _, source), warning in self._raised.items():
-            alike = sources.setdefault((category.__name__, _message(warning, settings or {})), [])
+            alike = sources.setdefault(
+                (category.__name__, command_wording(warning, settings or {})), []
+            )
             if source not in alike:
                 alike.append(source)
         return [
@@ -50,7 +52,7 @@ class WarningLog:
         ]
 
 
-def _message(warning: Warning, settings: Mapping[str, Any]) -> str:
+def command_wording(warning: Warning, settings: Mapping[str, Any]) -> str:
     if not isinstance(warning, SkngWarning):
         return str(warning)
     sentences = [in_option_terms(warning.cause)]

@@ -8,8 +8,9 @@ from typing import Any
 
 from skng._intercept import intercept_warnings
 from skng.cli._output import require_writable
+from skng.cli._report import command_wording
 from skng.cli._search_text import as_text
-from skng.cli._terminal import as_json, in_option_terms, show
+from skng.cli._terminal import as_json, show
 from skng.datasets import Bursts, make_strain
 from skng.exceptions import SkngWarning
 from skng.io import read_notch_list
@@ -21,7 +22,9 @@ __all__ = ["as_text", "run"]
 _OPTIONS = {"n_slides": "--slides", "intermittent=False": "--steady-only"}
 _PARAMETER = re.compile(r"`([a-z_]+(?:=False)?)`")
 
-_DEMO_SECONDS = 600
+# Enough stretches for the report's test of normality, at a rate that keeps the slides quick.
+_DEMO_SECONDS = 2048
+_DEMO_RATE = 512
 _DEMO_SLIDES = 19
 
 
@@ -44,7 +47,7 @@ def run(options: Namespace) -> dict[str, Any]:
 
     plain = result.to_dict()
     for entry, (_, warning) in zip(plain["warnings"], result.warnings, strict=True):
-        entry["message"] = _message(warning)
+        entry["message"] = command_wording(warning, {})
     if truth is not None:
         plain["truth"] = truth
     if options.report is not None:
@@ -99,15 +102,16 @@ def _notches(items: list[Any] | None) -> list[Any] | None:
 
 def _demo(options: Namespace) -> tuple[list[Any], dict[str, Any]]:
     """Merging black holes over a steady background, in noise with glitches and a gap."""
-    steady_omega = 1e-6
-    bursts = Bursts(omega=5e-7, count=50)
+    steady_omega = 6e-7
+    bursts = Bursts(omega=2e-7, count=80)
     strain = make_strain(
         _DEMO_SECONDS,
+        sample_rate=_DEMO_RATE,
         omega=steady_omega,
         spectral_index=options.spectral_index,
         bursts=bursts,
         glitch_rate=0.01,
-        gaps=[(200, 230)],
+        gaps=[(700, 820)],
         random_state=options.seed,
     )
     truth = {
@@ -133,11 +137,6 @@ def _check_report(options: Namespace) -> None:
     if target.parent.exists() or not is_in_new_folder:
         require_writable(path, target)
     require_extras()
-
-
-def _message(warning: SkngWarning) -> str:
-    remedies = (each.python if each.command is None else each.command for each in warning.remedies)
-    return in_option_terms(" ".join(filter(None, [warning.cause, *remedies])))
 
 
 def _with_options(message: str) -> str:

@@ -15,7 +15,8 @@ from skng._intercept import intercept_warnings
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
 from skng.exceptions import GapWarning, SkngWarning
 from skng.search._folder import Folder
-from skng.search._gather import Run, Sourced
+from skng.search._gather import Run
+from skng.search._run_warnings import Sourced
 from skng.search._workers import Workers
 from skng.significance import SignificanceResult
 from skng.spectra import CrossSpectrum
@@ -156,13 +157,19 @@ def fit_intermittent(
 
 
 def slide(
-    fit: IntermittentEstimator, fractions: Sequence[float], folder: Folder | None, workers: Workers
+    fit: IntermittentEstimator,
+    fractions: Sequence[float],
+    runs: Sequence[Run],
+    folder: Folder | None,
+    workers: Workers,
 ) -> SignificanceResult:
     """As :func:`skng.significance.time_slide_test`, but `folder` keeps each finished slide."""
     segments = fit.segments_
     baseline = "-".join(segments.detectors)
-    key = f"{baseline}_{_identity(fit)}"
-    known = {} if folder is None else folder.slides(key)
+    key = _identity(fit)
+    known: dict[float, float] = {}
+    for each in filter(None, [*(run.folder for run in runs), folder]):
+        known |= each.slides(key)
 
     def keep(fraction: float, statistic: float) -> None:
         known[fraction] = float(statistic)
@@ -180,7 +187,7 @@ def slide(
 def _identity(fit: IntermittentEstimator) -> str:
     """Slides are used again only for the same segments, the same model and the same code."""
     segments = fit.segments_
-    facts = [__version__, float(fit.spectral_index), segments.band, segments.notches]
+    facts = [__version__, segments.detectors, float(fit.spectral_index), segments.band, segments.notches]
     facts += [f"{number:.6g}" for number in (fit.statistic_, fit.omega_, fit.stderr_["omega"])]
     digest = hashlib.sha256(repr(facts).encode())
     digest.update(segments.times.tobytes())

@@ -14,12 +14,15 @@ Each file is either whole or absent. Workers write the data, and only the comman
 import json
 import os
 import re
+import shutil
 import sys
-from collections.abc import Iterator
+import tempfile
+import weakref
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from skng._files import atomic_write, writing
 from skng.search._part import Record
@@ -40,8 +43,8 @@ class Manifest:
     ----------
     reading : dict
         The channels, the detectors and the sample rate that the user gave.
-    job : [number, count] or None
-        The share of the parts that it took.
+    job : [number, count, whole] or None
+        The share of the parts that it took. `whole` is a digest of the names of all jobs' parts.
     damaged : dict
         What is wrong with each file whose header could not be read, by its path.
     warnings : list of [source, class, message]
@@ -50,7 +53,7 @@ class Manifest:
 
     recipe: Recipe
     reading: dict[str, Any]
-    job: list[int] | None
+    job: list[Any] | None
     files: list[str]
     parts: list[str]
     damaged: dict[str, str]
@@ -64,30 +67,34 @@ class Folder:
         self.parts = self.path / "parts"
 
     @contextmanager
-    def claimed(self) -> Iterator[None]:
+    def claimed(self) -> Iterator[Self]:
         """Make the folder if need be, and keep other commands from writing to it meanwhile."""
         if self.path.exists() and not self.path.is_dir():
             raise ValueError(f"{self.name} is a file. Give `save` the name of a folder.")
-        if self.path.is_dir() and not self.has_manifest and self._foreign_names():
-            raise ValueError(
-                f"{self.name} holds other files, such as {self._foreign_names()[0]}, and no saved "
-                "run. Give `save` a new or an empty folder."
-            )
         with writing(self.name):
             self.parts.mkdir(parents=True, exist_ok=True)
-            lock = (self.path / _LOCK).open("a")
+            lock = (self.parts / _LOCK).open("a")
         with lock:
             if not _try_to_lock(lock.fileno()):
                 raise ValueError(
                     f"Another search is writing to {self.name}. Wait for it, or give each job a "
                     "folder of its own."
                 )
-            yield
+            try:
+                yield self
+            except (OSError, MemoryError, KeyboardInterrupt) as error:
+                if self.has_manifest:
+                    error.add_note(
+                        f"What was finished is kept in {self.name}, and the same search goes on "
+                        "from there."
+                    )
+                raise
 
-    def _foreign_names(self) -> list[str]:
-        own = {self.parts.name, "slides"}
-        names = os.listdir(self.path)
-        return sorted(name for name in names if name not in own and not name.startswith("."))
+    def expect(self, n_bytes: float) -> None:
+        """Say how much will be written. A saved run goes on until the disk is full."""
+
+    def keep_for(self, owners: Sequence[object]) -> None:
+        """Say what reads from the folder after the search. A saved run stays in any case."""
 
     @property
     def has_manifest(self) -> bool:
@@ -144,7 +151,7 @@ class Folder:
         """Remove the data that no record names: what a kill has left, or a new part replaced."""
         records = [self.record(path.stem) for path in self.parts.glob("*.json")]
         named = {file for record in records if record for file, _ in record.outputs.values()}
-        for path in [*self.parts.iterdir(), *self.path.iterdir(), *self.path.glob("slides/*")]:
+        for path in [*self.parts.iterdir(), *self.path.glob("slides/*")]:
             is_orphan = path.parent == self.parts and _DATA.fullmatch(path.name)
             if _SCRATCH.fullmatch(path.name) or (is_orphan and path.name not in named):
                 with suppress(OSError):
@@ -161,6 +168,39 @@ class Folder:
         with writing(self.name):
             (self.path / "slides").mkdir(exist_ok=True)
         _write_json(self.path / "slides" / f"{key}.json", sorted(slides.items()))
+
+
+class TemporaryFolder(Folder):
+    """The parts of a run that is not saved. It lasts as long as the segments that are in it."""
+
+    def __init__(self) -> None:
+        super().__init__(tempfile.mkdtemp(prefix="skng-"))
+        self._remove = weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+        self._is_kept = False
+
+    @contextmanager
+    def claimed(self) -> Iterator[Self]:
+        try:
+            self.parts.mkdir()
+            yield self
+        finally:
+            if not self._is_kept:
+                self._remove()
+
+    def expect(self, n_bytes: float) -> None:
+        # All of the work would be lost if this disk filled up.
+        free = shutil.disk_usage(self.path).free
+        if n_bytes > free:
+            raise OSError(
+                f"The search needs about {n_bytes / 1e9:.2g} GB, and the temporary folder "
+                f"{self.path.parent} has {free / 1e9:.2g} GB free. Give `save` a folder with room."
+            )
+
+    def keep_for(self, owners: Sequence[object]) -> None:
+        for owner in owners:
+            # A finalizer holds its arguments, and so this folder, until its owner is gone.
+            weakref.finalize(owner, id, self)
+            self._is_kept = True
 
 
 def _write_json(path: Path, plain: Any) -> None:

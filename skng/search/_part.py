@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -67,7 +68,9 @@ class Part:
 
     @property
     def name(self) -> str:
-        return f"{self.baseline}_{0 if self.span == ALL_TIME else self.span[0]:010.0f}"
+        """For its files. A detector's name may hold any character, and a file's may not."""
+        start = 0 if self.span == ALL_TIME else self.span[0]
+        return f"{quote(self.baseline, safe='')}_{start:010.0f}"
 
 
 def analyse(part: Part, recipe: Recipe, folder: Path) -> Record:

@@ -33,9 +33,11 @@ class Recipe:
     keep_injections: bool
 
     @classmethod
-    def completed(cls, stated: Mapping[str, Any], sample_rate: float, intermittent: bool) -> Self:
-        """The `stated` settings, with the defaults for strain of this rate."""
-        band = Settings.checked(sample_rate, band=stated.get("band")).band
+    def completed(
+        cls, stated: Mapping[str, Any], sample_rates: Mapping[Any, float], intermittent: bool
+    ) -> Self:
+        """The `stated` settings with the defaults, checked against each baseline and its rate."""
+        band = Settings.checked(min(sample_rates.values()), band=stated.get("band")).band
         defaults: dict[str, Any] = {
             "band": band,
             "notches": (),
@@ -45,7 +47,11 @@ class Recipe:
             "quality": None,
             "keep_injections": False,
         }
-        return cls(**(defaults | dict(stated)))
+        recipe = cls(**(defaults | dict(stated)))
+        for baseline, sample_rate in sample_rates.items():
+            recipe.settings(sample_rate)
+            recipe.preparation(baseline, sample_rate)
+        return recipe
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> Self:

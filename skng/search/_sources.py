@@ -31,12 +31,12 @@ def flattened(sources: Iterable[Any]) -> list[Any]:
 
 
 def kind_of(sources: list[Any]) -> Kind:
+    for source in sources:
+        if isinstance(source, str):
+            os.stat(source)  # a mistyped name must not pass for a damaged file
     examples = {_kind(source): source for source in reversed(sources)}
     if len(examples) == 1:
         return next(iter(examples))
-    for source in examples.values():
-        if isinstance(source, str):
-            os.stat(source)  # a mistyped name is the likelier fault
     words = {"strain": "strain", "runs": "a folder", "spectra": "a spectrum"}
     listed = " and ".join(f"{source} is {words[kind]}" for kind, source in examples.items())
     raise ValueError(

@@ -1,0 +1,153 @@
+"""``skng search`` on real strain, published spectra and wrong usage."""
+
+import socket
+import sys
+
+import pytest
+
+from skng import CrossSpectrum, IntermittentEstimator, Segments
+from skng.cli import _search
+from skng.search import _workers
+
+
+def test_gw150914_needs_no_option(as_json, data_dir):
+    found = as_json(*data_dir.glob("*-1126259446-32.hdf5"))
+    assert (found["format"], found["format_version"]) == ("skng.search", 1)
+    burst = found["bursts"][0]
+    assert burst["time"] == pytest.approx(1126259462.42, abs=0.07)  # half a segment
+    assert burst["delay"] == pytest.approx(0.0069, abs=0.0005)  # as published
+    assert burst["probability"] > 0.99
+
+
+def test_gw170814_is_searched_on_three_baselines(as_json, data_dir):
+    found = as_json(*data_dir.glob("*-1186741846-32.hdf5"), "--band", 20, 300)
+    assert list(found["baselines"]) == list(found["intermittent"]) == ["H1-L1", "H1-V1", "L1-V1"]
+    weights = {name: own["stderr"] ** -2 for name, own in found["baselines"].items()}
+    mean = sum(found["baselines"][name]["omega"] * weights[name] for name in weights)
+    error = sum(weights.values()) ** -0.5
+    assert found["steady"]["stderr"] == pytest.approx(error, rel=0.01)
+    assert found["steady"]["omega"] == pytest.approx(mean * error**2, abs=0.01 * error)
+    burst = found["bursts"][0]
+    assert burst["baseline"] == "H1-L1"
+    assert burst["time"] == pytest.approx(1186741861.53, abs=0.07)
+    assert burst["delay"] == pytest.approx(0.008, abs=0.001)
+
+
+def test_a_published_spectrum_gives_its_estimates_and_limits(skng, data_dir):
+    status, out, _ = skng(data_dir / "published" / "C_O1_O2_O3.dat")
+    assert status == 0
+    rows = [" ".join(line.split()) for line in out.splitlines()]
+    assert "0 (1.1 +- 7.5)e-9 0.15 1.55e-08 5.62e-09" in rows
+    assert "3 (-6.2 +- 8.3)e-10 -0.75 1.27e-09 4.12e-10" in rows
+
+
+def test_the_text_has_the_results_the_bursts_the_time_and_the_warnings(skng, files, whole):
+    status, out, err = skng(*files, "--slides", 2, "--progress")
+    assert status == 0
+    for expected in [
+        f"{whole.steady.upper_limit():.2e}",
+        f"{whole.intermittent['H1-L1'].statistic_:.1f}",
+        f"{whole.bursts['time'][0]:.2f}",
+        f"{1e3 * whole.bursts['delay'][0]:+.1f} +-",
+        "p from 2 slides",
+        "edges",
+        "GapWarning (H1-L1)",
+    ]:
+        assert expected in out
+    assert "parts" in err
+    assert "slides of H1-L1" in err
+
+
+def test_the_band_the_index_and_a_notch_list_reach_both_searches(as_json, files, tmp_path):
+    (tmp_path / "notches.txt").write_text("59.5, 60.5, mains\n")
+    options = ["--band", 30, 100, "--spectral-index", "4/3", "--save", tmp_path / "run"]
+    found = as_json(*files[:2], *options, "--notches", tmp_path / "notches.txt", "40:41")
+    assert found["steady"]["band"] == found["intermittent"]["H1-L1"]["band"] == [30, 100]
+    assert [law["spectral_index"] for law in found["steady"]["power_laws"]] == [0, 2 / 3, 4 / 3, 3]
+    assert found["settings"]["notches"] == [[40, 41], [59.5, 60.5]]
+
+    spectrum = CrossSpectrum.load(*tmp_path.glob("run/parts/*.npz"))
+    assert spectrum.errors[spectrum.frequencies == 60] == float("inf")
+    segments = Segments.load(*tmp_path.glob("run/parts/*.h5"))
+    assert segments.notches == ((40, 41), (59.5, 60.5))
+    with pytest.warns(match="not separately measured"):
+        fit = IntermittentEstimator(spectral_index=4 / 3).fit(segments)
+    assert found["intermittent"]["H1-L1"]["omega"] == fit.omega_
+
+
+def test_the_demo_finds_its_own_truth(as_json):
+    found = as_json("--demo", "--slides", 0)
+    truth, steady, bursts = found["truth"], found["steady"], found["intermittent"]["H1-L1"]
+    assert steady["omega"] == pytest.approx(truth["omega"], abs=3 * steady["stderr"])
+    for name in ("omega", "steady_omega", "intermittent_omega"):
+        assert bursts[name] == pytest.approx(truth[name], abs=3 * bursts["stderr"][name])
+    assert bursts["bursts_are_measured"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        ("", 2, "or --demo"),
+        ("{H1} --demo", 2, "takes no files"),
+        ("{H1} {L1} --job 4/3", 2, "K from 1 to N"),
+        ("{H1} {L1} --n-jobs 2 --scheduler x", 2, "not allowed with"),
+        ("{H1}", 1, "hold only H1"),
+        ("{H1} {L1} typo.hdf5", 1, "typo.hdf5: No such file"),
+        ("{H1} {later}", 1, "do not overlap"),
+        ("{H1} {L1} --job 1/2", 1, "Give --save too"),
+        ("{H1} {L1} --job 1/9 --save {tmp}", 1, "too few for 9 jobs"),
+        ("{H1} {L1} --band 20 500", 1, "Nyquist"),
+        ("{H1} {L1} --steady-only --slides 9", 1, "--slides does not apply"),
+        ("{H1} {L1} --notches typo.txt", 1, "typo.txt"),
+        ("{H1} {L1} --save {H1}", 1, "Give --save the name of a folder"),
+        ("--report {H1} {L1} {later}", 1, "must end in .html"),
+        ("{H1} {L1} --report {tmp}/no/report.html", 1, "Cannot write"),
+        ("{H1} {tmp}", 1, "different kinds"),
+        ("{tmp}", 1, "holds no saved run"),
+    ],
+)
+def test_wrong_usage_is_explained_before_any_work(
+    arguments, status, words, skng, files, analysed, tmp_path
+):
+    names = {"H1": files[0], "L1": files[1], "later": files[9], "tmp": tmp_path}
+    found = skng(*(word.format(**names) for word in arguments.split()))
+    assert found[:2] == (status, "")
+    assert words in found[2]
+    assert not analysed
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "options"),
+    [
+        ("jinja2", "plot", ["--report", "report.html"]),
+        ("matplotlib", "plot", ["--report", "report.html"]),
+        ("distributed", "dask", ["--scheduler", "unused"]),
+    ],
+)
+def test_a_missing_extra_is_named_before_any_work(
+    module, extra, options, skng, files, analysed, monkeypatch, tmp_path
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, module, None)
+    status, _, err = skng(*files, *options)
+    assert status == 1
+    assert f".[{extra}]" in err
+    assert not analysed
+
+
+def test_a_scheduler_that_does_not_answer_is_named(skng, files, monkeypatch):
+    monkeypatch.setattr(_workers, "_SECONDS_TO_CONNECT", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        status, _, err = skng(*files, "--scheduler", address)
+    assert status == 1
+    assert f"No Dask scheduler answers at {address}" in err
+
+
+def test_the_result_is_printed_even_if_its_report_fails(skng, files, monkeypatch, tmp_path):
+    monkeypatch.setattr(_search, "_check_report", lambda options: None)
+    status, out, err = skng(*files, "--steady-only", "--report", tmp_path / "gone" / "report.html")
+    assert status == 1
+    assert "Standard search of H1-L1" in out
+    assert "Cannot write" in err

@@ -1,0 +1,133 @@
+"""The report as a browser shows it, and the checks in it."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+from skng.datasets import make_strain
+from skng.detectors import get_detector
+from skng.report import write_report
+from skng.report._checks import checks_of, normality
+
+MARKUP = "<img src=x onerror=alert(1)>$\\x$ & {{ 7*7 }}"
+SECTIONS = [
+    *("result", "warnings", "checks", "noise", "spectrum", "lines", "stretches", "time"),
+    *("posterior", "bursts", "slides", "settings"),
+]
+# The report has no script, so a page around it asks what the browser has made of it.
+PROBE = """<pre id="found"></pre>
+<iframe src="report.html" width="400" onload="
+  const page = this.contentDocument, all = (selector) => [...page.querySelectorAll(selector)];
+  found.textContent = JSON.stringify({
+    sections: all('section').map((section) => section.id),
+    figures: Object.fromEntries(all('img').map((image) => [image.alt, image.naturalWidth])),
+    addresses: all('[src], [href]').map((tag) => tag.src || tag.getAttribute('href')),
+    loaded: this.contentWindow.performance.getEntriesByType('resource').map((each) => each.name),
+    scripts: all('script, [onerror]').length,
+    overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    text: page.body.innerText,
+  })"></iframe>"""
+
+
+@pytest.fixture
+def chromium():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    path = os.environ.get("SKNG_CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        reason = "no Chromium on the PATH: install it, or set SKNG_CHROMIUM to its path"
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return path
+
+
+def as_shown(chromium, folder):
+    (folder / "probe.html").write_text(PROBE)
+    flags = [
+        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+        *("--disable-background-networking", "--disable-component-update"),
+        *("--allow-file-access-from-files", f"--user-data-dir={folder / 'profile'}", "--dump-dom"),
+    ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")  # Chromium will not start as root without it
+    command = [chromium, *flags, (folder / "probe.html").as_uri()]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, check=True)
+    return json.loads(html.unescape(re.search('<pre id="found">(.*?)</pre>', done.stdout)[1]))
+
+
+def test_a_browser_shows_all_of_it_loads_nothing_and_keeps_names_as_text(
+    chromium, search, own_files, tmp_path
+):
+    for path in own_files[::2]:
+        with h5py.File(path, "r+") as file:
+            del file["meta/Detector"]
+            file["meta/Detector"] = MARKUP
+    own_files[0] = own_files[0].rename(own_files[0].with_name(f"{MARKUP}.hdf5"))
+    damaged = own_files[0].with_name(f"{MARKUP} damaged.hdf5")
+    damaged.write_bytes(own_files[0].read_bytes()[:3000])
+    detectors = [replace(get_detector("H1"), name=MARKUP), "L1"]
+    result = search(own_files, damaged, channels=[MARKUP, "L1"], detectors=detectors, n_slides=2)
+    write_report(result, tmp_path / "report.html")
+    shown = as_shown(chromium, tmp_path)
+
+    assert shown["sections"] == SECTIONS
+    for subject in [
+        *("noise spectrum", "C(f), the estimate", "against σ(f)", "running estimate"),
+        *("deviation", "normality", "time went", "posterior", "sensitivity", "its slides"),
+    ]:
+        assert any(subject in alt for alt in shown["figures"]), subject
+    assert all(width > 100 for width in shown["figures"].values())
+    assert all(address.startswith(("data:", "#")) for address in shown["addresses"])
+    assert (shown["loaded"], shown["scripts"], shown["overflow"]) == ([], 0, 0)
+
+    text = shown["text"]
+    assert f"Search of {MARKUP}-L1" in text
+    assert f"{MARKUP}.hdf5" in text
+    assert f"{MARKUP} damaged.hdf5" in text
+    assert text.index(f"{result.steady.upper_limit():.2e}") < text.index("DamagedFileWarning")
+    assert text.index("DamagedFileWarning") < text.index("noise spectrum")
+    assert f"{result.bursts['time'][0]:.2f}" in text
+    assert re.search(rf"skng version\s+{result.version}", text)
+
+
+def test_a_published_spectrum_has_a_report_of_what_it_holds(skng, data_dir, tmp_path):
+    spectrum = data_dir / "published" / "C_O3_HL.dat"
+    assert skng(spectrum, "--band", 20, 100, "--report", tmp_path / "report.html")[0] == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.count("<img") == 4
+    assert "± 6.1)e-9" in page
+    assert "A published spectrum does not hold this." in page
+
+
+def verdicts(result):
+    return {check.question: check.verdict for check in checks_of(result)}
+
+
+def test_sound_strain_passes_the_checks_and_a_shared_line_and_glitches_fail_them(search, whole):
+    assert "no" not in verdicts(whole).values()
+    flaws = {"shared_lines": {30: 3e-23}, "glitch_rate": 0.3}
+    strain = make_strain(128, sample_rate=256, random_state=0, **flaws)
+    found = verdicts(search(strain, intermittent=False))
+    assert found["Is the band free of shared lines?"] == "no"
+    assert found["Did glitches take less than 5% of the time?"] == "no"
+
+
+@pytest.mark.parametrize("n_stretches", [100, 6000])
+def test_the_test_of_normality_finds_one_bad_stretch(n_stretches):
+    deviations = np.random.default_rng(0).normal(size=n_stretches)
+    stretches = pd.DataFrame({"deviation": deviations, "stderr": 1.0})
+    stretches["start"] = 256.0 * stretches.index
+    assert normality(stretches).verdict == "yes"
+    assert normality(stretches[:7]).verdict == "untested"
+    stretches.loc[10, "deviation"] = 9.0
+    assert normality(stretches).verdict == "no"
+    assert "from 2560 s" in normality(stretches).evidence

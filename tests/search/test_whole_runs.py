@@ -1,0 +1,294 @@
+"""However the work is split, stopped or broken, finished work stays and the result is the same."""
+
+import errno
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import pytest
+from distributed import Client, LocalCluster
+from joblib.externals.loky import get_reusable_executor
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+from skng.exceptions import DamagedFileWarning, IncompleteRunWarning, VersionWarning
+from skng.search import _folder, _gather, _workers
+
+STORED = Path(__file__).parent / "run-version-1"
+N_PARTS = 4
+
+
+def messages(result, category):
+    return [str(warning) for _, warning in result.warnings if isinstance(warning, category)]
+
+
+def records(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("parts/*.json")}
+
+
+def kill_a_worker_once(monkeypatch, marker):
+    """Whoever first takes the last part is killed, after it has written the part's data."""
+
+    def analyse_and_die(part, *rest):
+        from skng.search._part import analyse
+
+        record = analyse(part, *rest)
+        if part.name.endswith("1228804096") and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return record
+
+    monkeypatch.setattr(_gather, "analyse", analyse_and_die)
+
+
+def local_cluster(**options):
+    return LocalCluster(host="127.0.0.1", dashboard_address=None, silence_logs=50, **options)
+
+
+def test_cores_give_the_same_result_though_one_is_killed(
+    as_json, files, assert_like_whole, monkeypatch, tmp_path
+):
+    kill_a_worker_once(monkeypatch, tmp_path / "killed")
+    try:
+        assert_like_whole(as_json(*files, "--n-jobs", 2, "--steady-only"))
+    finally:
+        get_reusable_executor().shutdown()
+    assert (tmp_path / "killed").exists()
+
+
+def test_a_cluster_gives_the_same_result_and_slides_though_its_worker_is_killed(
+    as_json, files, assert_like_whole, monkeypatch, tmp_path
+):
+    kill_a_worker_once(monkeypatch, tmp_path / "killed")
+    with local_cluster(n_workers=1, threads_per_worker=2) as cluster:
+        options = ["--scheduler", cluster.scheduler_address, "--slides", 2]
+        assert_like_whole(as_json(*files, *options, "--save", tmp_path / "run"))
+    assert (tmp_path / "killed").exists()
+    assert len(list((tmp_path / "run").glob("parts/*.h5"))) == N_PARTS
+
+
+def test_the_current_client_takes_the_parts_and_the_slides(search, files):
+    with local_cluster(n_workers=2, processes=False) as cluster, Client(cluster):
+        search(files[6:], n_slides=3)
+        assert sum(worker.state.executed_count for worker in cluster.workers.values()) == 2 + 3
+
+
+def test_workers_that_keep_dying_end_the_search(search, files, monkeypatch):
+    def die(*arguments, **options):
+        raise TerminatedWorkerError
+
+    monkeypatch.setattr(_workers, "run_tasks", die)
+    with pytest.raises(OSError, match="keep being killed"):
+        search(files, n_jobs=2)
+
+
+KILLED_COMMAND = """
+import os, signal, sys
+from skng.cli import main
+from skng.search._folder import Folder
+
+commit, done = Folder.commit, []
+def commit_or_die(folder, record):
+    if len(done) == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+    done.append(commit(folder, record))
+Folder.commit = commit_or_die
+main(sys.argv[1:])
+"""
+
+
+def test_a_killed_command_goes_on_where_it_was(
+    as_json, search, files, assert_like_whole, analysed, tmp_path
+):
+    arguments = [*files, "--save", tmp_path]
+    killed = subprocess.run([sys.executable, "-c", KILLED_COMMAND, "search", *arguments])
+    assert killed.returncode == -signal.SIGKILL
+    finished = records(tmp_path)
+    assert len(finished) == 2
+    (warning,) = messages(search(tmp_path, intermittent=False), IncompleteRunWarning)
+    assert "only 2 of its 4 parts" in warning
+
+    assert_like_whole(as_json(*arguments))
+    assert len(analysed) == 2
+    assert finished.items() <= records(tmp_path).items()
+    # The third part's data were written before the kill, and have been tidied away.
+    assert len(list(tmp_path.glob("parts/*.npz"))) == N_PARTS
+
+
+def test_a_full_disk_loses_no_finished_part(
+    skng, as_json, files, assert_like_whole, analysed, monkeypatch, tmp_path
+):
+    fsync = os.fsync
+
+    def fsync_until_full(descriptor):
+        if len(records(tmp_path)) == 3:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        fsync(descriptor)
+
+    arguments = [*files, "--steady-only", "--save", tmp_path]
+    with monkeypatch.context() as full:
+        full.setattr(os, "fsync", fsync_until_full)
+        status, out, err = skng(*arguments)
+    assert (status, out) == (1, "")
+    assert "No space left on device" in err
+    assert f"What was finished is kept in {tmp_path}" in err
+    assert not list(tmp_path.rglob("*.part"))
+
+    analysed.clear()
+    assert_like_whole(as_json(*arguments))
+    assert len(analysed) == 1
+
+
+def test_interrupted_slides_go_on_where_they_were(
+    search, files, assert_like_whole, monkeypatch, tmp_path
+):
+    write, counts = _folder.Folder.write_slides, []
+
+    def write_and_interrupt(folder, key, slides):
+        write(folder, key, slides)
+        counts.append(len(slides))
+        if counts == [1]:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(_folder.Folder, "write_slides", write_and_interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        search(files, n_slides=2, save=tmp_path)
+    assert_like_whole(search(files, n_slides=2, save=tmp_path))
+    assert counts == [1, 2]
+    # Those slides are not of another model.
+    search(tmp_path, n_slides=2, save=tmp_path, spectral_index=0.6)
+    assert counts == [1, 2, 1, 2]
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:5000])
+
+
+def spoil_samples(path):
+    with h5py.File(path) as file:
+        offset = file["strain/Strain"].id.get_chunk_info(3).byte_offset
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(b"spoilt")
+
+
+@pytest.mark.parametrize("damage", [cut_short, spoil_samples])
+def test_a_damaged_file_is_named_and_only_its_part_is_done_again(
+    damage, search, files, own_files, assert_like_whole, analysed, tmp_path
+):
+    damage(own_files[7])
+    options = {"intermittent": False, "save": tmp_path / "run"}
+    result = search(own_files, **options)
+    assert list(result.damaged) == [str(own_files[7])]
+    assert own_files[7].name in messages(result, DamagedFileWarning)[0]
+    assert result.steady.omega_ == search(files[:6], files[8:], intermittent=False).steady.omega_
+    assert search(tmp_path / "run").damaged == result.damaged
+
+    shutil.copy2(files[7], own_files[7])
+    analysed.clear()
+    mended = search(own_files, **options)
+    assert analysed == ["H1-L1_1228802048"]
+    assert not mended.damaged
+    assert_like_whole(mended)
+
+
+def test_a_part_outlives_damage_to_its_strain(search, own_files, assert_like_whole, tmp_path):
+    search(own_files, intermittent=False, save=tmp_path / "run")
+    cut_short(own_files[7])
+    assert_like_whole(search(own_files, intermittent=False, save=tmp_path / "run"))
+
+
+def test_changed_strain_and_lost_data_are_analysed_again(search, own_files, analysed, tmp_path):
+    options = {"intermittent": False, "save": tmp_path / "run"}
+    before = search(own_files, **options).steady.omega_
+    with h5py.File(own_files[9], "r+") as file:
+        file["strain/Strain"][:] *= -1
+    os.utime(own_files[9], (0, 10**9))
+    cut_short(next((tmp_path / "run").glob("parts/H1-L1_1228802048.*.npz")))
+    analysed.clear()
+    assert search(own_files, **options).steady.omega_ != before
+    assert analysed == ["H1-L1_1228802048", "H1-L1_1228804096"]
+
+
+def test_a_run_takes_more_files_but_no_others(search, files, assert_like_whole, tmp_path):
+    options = {"intermittent": False, "save": tmp_path}
+    search(files[:4], **options)
+    assert_like_whole(search(files, **options))
+    finished = records(tmp_path)
+    with pytest.raises(ValueError, match=f"other files, such as {files[0].name}"):
+        search(files[4:], **options)
+    with pytest.raises(ValueError, match=r"other settings \(band 20 to 102.4 Hz against 30 to 90"):
+        search(files, band=(30, 90), **options)
+    assert records(tmp_path) == finished
+
+
+def test_two_commands_cannot_write_to_one_folder(search, files, tmp_path):
+    with _folder.Folder(tmp_path).claimed(), pytest.raises(ValueError, match="Another search"):
+        search(files, save=tmp_path)
+
+
+@pytest.fixture(scope="module")
+def jobs(search, files, tmp_path_factory):
+    """The first job ends, and the second starts, inside a file."""
+    folders = [tmp_path_factory.mktemp(f"job{number}") for number in (1, 2, 3)]
+    for number, folder in enumerate(folders, 1):
+        search(files, job=(number, 3), save=folder)
+    return folders
+
+
+def test_jobs_merge_in_any_order_to_the_same_result(as_json, jobs, assert_like_whole):
+    merged = as_json(*jobs[::-1], "--slides", 2)
+    assert_like_whole(merged)
+    assert "IncompleteRunWarning" not in [each["category"] for each in merged["warnings"]]
+
+
+def test_a_missing_job_is_named(search, jobs):
+    (warning,) = messages(search(jobs[::2], intermittent=False), IncompleteRunWarning)
+    assert "lacks 1 of the run's 3 jobs: 2." in warning
+
+
+def test_a_time_that_two_folders_hold_is_refused(search, files, jobs, tmp_path):
+    search(files[2:4], save=tmp_path)
+    for folders in [(jobs[0], jobs[0]), (jobs[1], tmp_path)]:
+        with pytest.raises(ValueError, match="would count twice") as error:
+            search(folders)
+        assert all(str(folder) in str(error.value) for folder in folders)
+
+
+def test_folders_of_other_settings_are_refused(search, files, jobs, tmp_path):
+    search(files[8:], notches=[60], save=tmp_path)
+    with pytest.raises(ValueError, match=r"different settings \(notches"):
+        search(jobs[0], tmp_path)
+
+
+def test_only_the_standard_search_of_a_saved_run_can_be_notched_later(search, jobs, whole):
+    with pytest.raises(ValueError, match="made with other settings"):
+        search(jobs, notches=[(30, 40)])
+    notched = search(jobs, notches=[(30, 40)], intermittent=False)
+    assert notched.steady.stderr_["omega"] > 1.1 * whole.steady.stderr_["omega"]
+
+
+def test_a_folder_of_version_1_opens(search):
+    result = search(STORED)
+    assert result.steady.omega_ == pytest.approx(1.2116735e-05, rel=1e-6, abs=0)
+    assert result.baselines.loc["H1-L1", "used"] == 28
+    assert result.intermittent["H1-L1"].segments_.duration == pytest.approx(28, abs=0.2)
+
+
+def test_a_newer_or_damaged_folder_is_refused_and_an_older_skng_is_named(search, tmp_path):
+    folder = shutil.copytree(STORED, tmp_path / "run")
+    (record,) = folder.glob("parts/*.json")
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"skng_version": "0.0"}))
+    assert "skng 0.0" in messages(search(folder, intermittent=False), VersionWarning)[0]
+
+    manifest = (folder / "run.json").read_text()
+    (folder / "run.json").write_text(json.dumps(json.loads(manifest) | {"version": 2}))
+    with pytest.raises(ValueError, match="Upgrade skng"):
+        search(folder)
+    (folder / "run.json").write_text(manifest[:100])
+    with pytest.raises(ValueError, match=r"run\.json is damaged"):
+        search(folder)
