@@ -131,7 +131,7 @@ def measure(folder, n_workers, n_slides):
     print("truth:", (folder / "truth.json").read_text())
     columns = []
     with LocalCluster(
-        n_workers=n_workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=n_workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
         workers = [psutil.Process(nanny.pid) for nanny in cluster.workers.values()]
         with cluster.get_client() as client:
@@ -147,6 +147,8 @@ def measure(folder, n_workers, n_slides):
     print(f"{'':32}{'a tenth':>10}{'all':>10}{'a year, on their line':>24}")
     for name in whole:
         year = whole[name] + growth * (whole[name] - tenth[name])
+        if name == "a worker's memory (MB)":  # it holds one part, however many there are
+            year = whole[name]
         print(f"{name:32}{tenth[name]:10.1f}{whole[name]:10.1f}{year:24,.0f}")
 
 
@@ -158,7 +160,7 @@ def describe(result):
         print(f"intermittent, {name}: {bursts[name]:.3g} ± {error or np.inf:.2g}")
     print(f"ln Λ = {bursts['log_likelihood_ratio']:.1f}; slides: {bursts['slides']}")
     for warning in result["warnings"]:
-        print(f"{warning['category']}: {warning['message']}", flush=True)
+        print(f"{warning['category']} {warning['sources']}: {warning['message']}", flush=True)
 
 
 def main():

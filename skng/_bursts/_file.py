@@ -5,6 +5,7 @@ The root has the attributes ``format``, ``version``, ``identity`` (new at each s
 has the datasets in `_ARRAYS`, the complex ``coefficients``, and the JSON attribute ``header``.
 """
 
+import io
 import json
 import os
 import uuid
@@ -34,12 +35,18 @@ def write(
 ) -> None:
     import h5py
 
-    with atomic_write(path) as scratch, h5py.File(scratch.name, "w", locking=False) as file:
+    with (
+        atomic_write(path) as scratch,
+        _DelaysFailure(scratch.name, "r+") as sink,
+        h5py.File(sink, "w") as file,
+    ):
         file.attrs["format"] = _FORMAT
         file.attrs["version"] = _VERSION
         file.attrs["identity"] = uuid.uuid4().hex
         file.attrs["header"] = json.dumps(_header(preparation, has_times))
         for position, stretch in enumerate(stretches):
+            if sink.failure is not None:
+                break
             group = file.create_group(str(position))
             group.attrs["header"] = json.dumps({name: getattr(stretch, name) for name in _FACTS})
             arrays = {name: getattr(stretch, name) for name in _ARRAYS}
@@ -47,6 +54,36 @@ def write(
                 # With a checksum, damage gives an error and not a wrong number.
                 group.create_dataset(name, data=array, chunks=array.shape, fletcher32=True)
         file.attrs["n_stretches"] = len(stretches)
+
+
+class _DelaysFailure(io.FileIO):
+    """A file that raises its first failed write only when it is left.
+
+    HDF5 must not see a full disk: h5py then drops some of the errors, and the process can crash.
+    """
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        whole = rest = memoryview(data).cast("B")
+        try:
+            while rest and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return self.tell()
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+        if self.failure is not None:
+            raise self.failure
 
 
 def read(path: PathLike, *, lazy: bool) -> Contents:

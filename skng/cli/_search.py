@@ -81,6 +81,7 @@ def _search(sources: list[Any], options: Namespace) -> SearchResult:
         intermittent=not options.steady_only,
         burst_band=options.burst_band,
         segment_duration=options.segment_duration,
+        population=options.population,
         n_slides=n_slides,
         random_state=options.seed,
         save=options.save,

@@ -83,6 +83,12 @@ def _add_searching(parser: argparse.ArgumentParser) -> None:
     add("--burst-band", **band, help="its band (default: what --band has of 24 to 400 Hz)")
     add("--segment-duration", type=_number, metavar="SECONDS", help="its segments (default: 0.125)")
     add(
+        "--population",
+        choices=["single", "euclidean"],
+        default="single",
+        help="its sources: at one distance, or uniform in volume (default: single)",
+    )
+    add(
         "--gate-threshold",
         type=_threshold,
         metavar="SNR",

@@ -42,6 +42,10 @@ def figures_of(result: SearchResult) -> dict[str, str]:
         displays["running"] = running
         displays["deviations"] = partial(running, kind="deviations")
         displays["quantiles"] = partial(_quantiles, steady)
+    for name, fit in result.intermittent.items():
+        if len(fit.bursts_):
+            displays[f"bursts {name}"] = partial(plot.BurstTimesDisplay.from_estimator, fit)
+            displays[f"delay {name}"] = partial(plot.BurstDelayDisplay.from_estimator, fit)
     for name, slides in result.slides.items():
         displays[f"slides {name}"] = partial(plot.SignificanceDisplay.from_result, slides)
     return {name: _image(draw) for name, draw in displays.items()}

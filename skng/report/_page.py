@@ -10,7 +10,7 @@ from skng.report._checks import checks_of, normality
 from skng.report._figures import figures_of
 from skng.search import SearchResult, Table, index_text, tables_of
 
-_MOST_BURSTS = 20
+_MOST_BURSTS = 10
 _MOST_LINES = 50
 # The tables are spelled for any terminal. A page can do better.
 _SYMBOLS = {"Omega": "Ω", "Lambda": "Λ", "+-": "±"}
@@ -128,6 +128,7 @@ def _settings(plain: dict[str, Any]) -> dict[str, str]:
     if settings["burst_band"] is not None:
         shown["band for bursts"] = band(settings["burst_band"], "")
         shown["segment duration"] = f"{settings['segment_duration']:g} s"
+        shown["population"] = settings["population"]
         shown["slides"] = f"{settings['n_slides']}, with the seed {settings['seed']}"
     for name in ("channels", "detectors", "sample_rate"):
         if settings[name] is not None:

@@ -13,9 +13,9 @@ from skng._bursts import Segments
 from skng._conditioning import NoDataError, too_little_data
 from skng._intercept import intercept_warnings
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
-from skng.exceptions import GapWarning, SkngWarning
+from skng.exceptions import ExcessScatterWarning, GapWarning, SkngWarning
 from skng.search._folder import Folder
-from skng.search._gather import Run
+from skng.search._gather import Run, refuse_too_long_a_fit
 from skng.search._run_warnings import Sourced
 from skng.search._workers import Workers
 from skng.significance import SignificanceResult
@@ -23,6 +23,8 @@ from skng.spectra import CrossSpectrum
 
 # Papers quote these: a cosmological background, inspirals, and white strain.
 _USUAL_INDICES = (0.0, 2 / 3, 3.0)
+# The signal-to-noise ratio from which the shape of a background starts to show.
+_VISIBLE = 3.0
 
 
 def outputs(runs: Sequence[Run], kind: str) -> list[tuple[str, Path]]:
@@ -88,6 +90,8 @@ def power_laws(steady: IsotropicEstimator) -> tuple[pd.DataFrame, list[Sourced]]
     chosen = float(steady.spectral_index)
     indices = sorted({chosen, *(index for index in _USUAL_INDICES if abs(index - chosen) > 0.01)})
     known = set(map(type, steady.warnings_))
+    if steady.statistic_ > _VISIBLE:
+        known.add(ExcessScatterWarning)  # a background must scatter about the wrong power laws
     rows, found = [], []
     for index in indices:
         fit = steady
@@ -136,9 +140,11 @@ def baseline_table(steady: IsotropicEstimator) -> pd.DataFrame:
 
 
 def fit_intermittent(
-    runs: Sequence[Run], spectral_index: float, workers: Workers
+    runs: Sequence[Run], spectral_index: float, population: str, workers: Workers
 ) -> tuple[dict[str, IntermittentEstimator], list[Sourced]]:
     """A fit for each baseline that has enough segments, and the warnings."""
+    spans = [span for run in runs for record in run.records for span in record.spans]
+    refuse_too_long_a_fit(sum(stop - start for start, stop in spans), runs[0].manifest.recipe)
     files = outputs(runs, "segments")
     fits = {}
     found: list[Sourced] = []
@@ -150,7 +156,7 @@ def fit_intermittent(
             continue
         with workers.bar(f"fitting {baseline}"):
             segments = Segments.merge(map(Segments.load, paths))
-            estimator = IntermittentEstimator(spectral_index=spectral_index)
+            estimator = IntermittentEstimator(spectral_index=spectral_index, population=population)
             fits[baseline] = fit_quietly(estimator, segments)
         found += [(f"intermittent, {baseline}", each) for each in fits[baseline].warnings_]
     return fits, found
@@ -187,7 +193,8 @@ def slide(
 def _identity(fit: IntermittentEstimator) -> str:
     """Slides are used again only for the same segments, the same model and the same code."""
     segments = fit.segments_
-    facts = [__version__, segments.detectors, float(fit.spectral_index), segments.band, segments.notches]
+    facts: list[Any] = [__version__, segments.detectors, segments.band, segments.notches]
+    facts += [float(fit.spectral_index), fit.population]
     facts += [f"{number:.6g}" for number in (fit.statistic_, fit.omega_, fit.stderr_["omega"])]
     digest = hashlib.sha256(repr(facts).encode())
     digest.update(segments.times.tobytes())

@@ -18,6 +18,8 @@ from skng.search._workers import Workers
 # Two detectors and two grids of segments have 2 · 2 complex numbers of 8 bytes for each cycle.
 _SEGMENT_BYTES_PER_CYCLE = 32
 _SPECTRUM_BYTES_PER_HZ = 32 * 88
+# What the intermittent fit holds in memory, as studies/day.py measures it.
+_FIT_BYTES_PER_SEGMENT = 600
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ def complete_run(
         # The fault in a file may have been the disk's, and have passed.
         inputs = {record.name: record.inputs for record in earlier.records if not record.damaged}
         finished |= {part.name for part in parts if inputs.get(part.name) == part.inputs}
+    refuse_too_long_a_fit(sum(part.seconds for part in parts), recipe)
     folder.tidy()
     waiting = [part for part in parts if part.name not in finished]
     folder.expect(_bytes_needed(waiting, recipe))
@@ -84,6 +87,20 @@ def complete_run(
     workers.run(tasks, lambda _, record: folder.commit(record), name="parts", n_done=len(finished))
     folder.tidy()
     return Run.found_in(folder)
+
+
+def refuse_too_long_a_fit(seconds: float, recipe: Recipe) -> None:
+    """The system would otherwise kill the intermittent fit without a word, after hours."""
+    if recipe.burst_band is None or not hasattr(os, "sysconf"):
+        return
+    needed = _FIT_BYTES_PER_SEGMENT * 2 * seconds / recipe.segment_duration
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if needed > memory:
+        raise ValueError(
+            f"The intermittent fit of {seconds / 86_400:.3g} days, summed over baselines, needs "
+            f"about {needed / 1e9:.3g} GB of memory, and this machine has {memory / 1e9:.3g} GB. "
+            "Use a larger one, fit shares of the run with `job`, or give `intermittent=False`."
+        )
 
 
 def _bytes_needed(parts: Sequence[Part], recipe: Recipe) -> float:

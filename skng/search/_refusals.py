@@ -10,7 +10,7 @@ from skng.search._sources import Kind
 # A spectrum can be cut to these after it was made. Segments cannot.
 CUTS = ("band", "notches")
 
-_OF_BURSTS = ("n_slides", "burst_band", "segment_duration")
+_OF_BURSTS = ("n_slides", "burst_band", "segment_duration", "population")
 _OF_READING = ("channels", "detectors", "sample_rate", "job")
 
 

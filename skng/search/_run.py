@@ -9,7 +9,7 @@ from numbers import Integral
 from typing import Any
 
 from skng import __version__
-from skng._validation import Seed, as_generator, check_count, check_flag, check_number
+from skng._validation import Seed, as_generator, check_choice, check_count, check_flag, check_number
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, Detector
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
 from skng.search import _fits, _refusals
@@ -38,6 +38,7 @@ def run_search(
     intermittent: bool = True,
     burst_band: tuple[float, float] | None = None,
     segment_duration: float | None = None,
+    population: str = "single",
     n_slides: int = 0,
     random_state: Seed = 0,
     save: str | os.PathLike[str] | None = None,
@@ -74,7 +75,7 @@ def run_search(
         False runs only the standard search, which needs far less disk and memory.
     burst_band : (low, high), optional
         The intermittent search's band. By default it is the part of `band` from 24 to 400 Hz.
-    segment_duration : float, optional
+    segment_duration, population
         As for :class:`skng.IntermittentEstimator`.
     n_slides : int, default=0
         The number of time slides that measure the intermittent search's significance.
@@ -113,7 +114,11 @@ def run_search(
     intermittent = check_flag(intermittent, "intermittent")
     n_slides = check_count(n_slides, "n_slides", low=0)
     fractions = draw_fractions(n_slides, as_generator(random_state)).tolist()
-    reading = {"channels": channels, "detectors": detectors, "sample_rate": sample_rate}
+    reading: dict[str, Any] = {
+        "channels": channels,
+        "detectors": detectors,
+        "sample_rate": sample_rate,
+    }
     stated = stated_settings(
         band=band,
         notches=notches,
@@ -123,7 +128,9 @@ def run_search(
         quality=quality,
         keep_injections=keep_injections or None,
     )
+    check_choice(population, "population", ("single", "euclidean"))
     others = {"n_slides": n_slides or None, "save": save, "job": job}
+    others["population"] = None if population == "single" else population
     given = reading | others | dict.fromkeys(stated, True)
     _refusals.refuse_what_does_not_apply(given, kind, intermittent)
     _refusals.refuse_bad_saving(save, job, inputs)
@@ -149,6 +156,7 @@ def run_search(
         has_bursts = bool(runs) and intermittent and runs[0].manifest.recipe.burst_band is not None
         settings = _settings(runs, cuts, has_bursts) | {
             "spectral_index": spectral_index,
+            "population": population if has_bursts else None,
             "reference_frequency": REFERENCE_FREQUENCY,
             "hubble_constant": HUBBLE_CONSTANT,
             "n_slides": n_slides,
@@ -196,7 +204,9 @@ def _fit(
     fits: dict[str, IntermittentEstimator] = {}
     slides = {}
     if settings["burst_band"] is not None:
-        fits, of_fits = _fits.fit_intermittent(runs, spectral_index, workers)
+        fits, of_fits = _fits.fit_intermittent(
+            runs, spectral_index, settings["population"], workers
+        )
         found += of_fits
     if fractions:
         slides = {

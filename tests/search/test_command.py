@@ -6,7 +6,9 @@ import sys
 import pytest
 
 from skng import CrossSpectrum, IntermittentEstimator, Segments
+from skng._intercept import intercept_warnings
 from skng.cli import _search
+from skng.exceptions import SkngWarning
 from skng.search import _workers
 
 
@@ -61,6 +63,7 @@ def test_the_text_has_the_results_the_bursts_the_time_and_the_warnings(skng, fil
 def test_the_band_the_index_and_a_notch_list_reach_both_searches(as_json, files, tmp_path):
     (tmp_path / "notches.txt").write_text("59.5, 60.5, mains\n")
     options = ["--band", 30, 100, "--spectral-index", "4/3", "--save", tmp_path / "run"]
+    options += ["--population", "euclidean"]
     found = as_json(*files[:2], *options, "--notches", tmp_path / "notches.txt", "40:41")
     assert found["steady"]["band"] == found["intermittent"]["H1-L1"]["band"] == [30, 100]
     assert [law["spectral_index"] for law in found["steady"]["power_laws"]] == [0, 2 / 3, 4 / 3, 3]
@@ -70,8 +73,8 @@ def test_the_band_the_index_and_a_notch_list_reach_both_searches(as_json, files,
     assert spectrum.errors[spectrum.frequencies == 60] == float("inf")
     segments = Segments.load(*tmp_path.glob("run/parts/*.h5"))
     assert segments.notches == ((40, 41), (59.5, 60.5))
-    with pytest.warns(match="not separately measured"):
-        fit = IntermittentEstimator(spectral_index=4 / 3).fit(segments)
+    with intercept_warnings(SkngWarning):
+        fit = IntermittentEstimator(spectral_index=4 / 3, population="euclidean").fit(segments)
     assert found["intermittent"]["H1-L1"]["omega"] == fit.omega_
 
 

@@ -67,11 +67,11 @@ def as_shown(chromium, folder):
 def test_a_browser_shows_all_of_it_loads_nothing_and_keeps_names_as_text(
     chromium, search, own_files, tmp_path
 ):
-    for path in own_files[::2]:
-        with h5py.File(path, "r+") as file:
+    for at in range(0, len(own_files), 2):
+        own_files[at] = own_files[at].rename(own_files[at].with_name(f"{at} {MARKUP}.hdf5"))
+        with h5py.File(own_files[at], "r+") as file:
             del file["meta/Detector"]
             file["meta/Detector"] = MARKUP
-    own_files[0] = own_files[0].rename(own_files[0].with_name(f"{MARKUP}.hdf5"))
     damaged = own_files[0].with_name(f"{MARKUP} damaged.hdf5")
     damaged.write_bytes(own_files[0].read_bytes()[:3000])
     detectors = [replace(get_detector("H1"), name=MARKUP), "L1"]
@@ -83,6 +83,7 @@ def test_a_browser_shows_all_of_it_loads_nothing_and_keeps_names_as_text(
     for subject in [
         *("noise spectrum", "C(f), the estimate", "against σ(f)", "running estimate"),
         *("deviation", "normality", "time went", "posterior", "sensitivity", "its slides"),
+        *("The bursts of", "The delay of"),
     ]:
         assert any(subject in alt for alt in shown["figures"]), subject
     assert all(width > 100 for width in shown["figures"].values())
@@ -114,11 +115,12 @@ def verdicts(result):
 
 def test_sound_strain_passes_the_checks_and_a_shared_line_and_glitches_fail_them(search, whole):
     assert "no" not in verdicts(whole).values()
-    flaws = {"shared_lines": {30: 3e-23}, "glitch_rate": 0.3}
-    strain = make_strain(128, sample_rate=256, random_state=0, **flaws)
-    found = verdicts(search(strain, intermittent=False))
-    assert found["Is the band free of shared lines?"] == "no"
-    assert found["Did glitches take less than 5% of the time?"] == "no"
+    for question, flaw in {
+        "Is the band free of shared lines?": {"shared_lines": {30: 3e-23}},
+        "Did glitches take less than 5% of the time?": {"glitch_rate": 0.3},
+    }.items():
+        strain = make_strain(128, sample_rate=256, random_state=0, **flaw)
+        assert verdicts(search(strain, intermittent=False))[question] == "no"
 
 
 @pytest.mark.parametrize("n_stretches", [100, 6000])

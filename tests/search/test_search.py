@@ -14,7 +14,7 @@ from skng._bursts import _segments
 from skng.datasets import make_strain
 from skng.exceptions import GapWarning, InjectionWarning
 from skng.io import iter_strain, read_strain
-from skng.search import _conclusions, _part, run_search
+from skng.search import _conclusions, _gather, _part, run_search
 from skng.significance import SignificanceResult, time_slide_test
 from skng.spectra import _from_strain
 
@@ -77,16 +77,16 @@ def test_a_baseline_without_common_time_is_left_out_and_named(files, write_gwosc
 
 def test_flagged_injections_are_left_out_unless_they_are_wanted(write_gwosc, tmp_path):
     X = make_strain(64, sample_rate=256, random_state=0).data
-    injected = slice(20 * 256, 30 * 256)
-    X[injected] += make_strain(10, sample_rate=256, noise=None, omega=1e-4, random_state=1).data
-    # Continuous waves are flagged throughout, and a stochastic injection for 10 s.
-    mask = [0b10111] * 20 + [0b00111] * 10 + [0b10111] * 34
+    injected = slice(12 * 256, 52 * 256)
+    X[injected] += make_strain(40, sample_rate=256, noise=None, omega=3e-5, random_state=1).data
+    # Continuous waves are flagged throughout, and a stochastic injection for 40 s.
+    mask = [0b10111] * 12 + [0b00111] * 40 + [0b10111] * 12
     paths = [write_gwosc(tmp_path, f"{'HL'[i]}1", 10**9, X[:, i], mask) for i in range(2)]
 
     clean = run_search(paths, intermittent=False)
     assert abs(clean.steady.statistic_) < 3
-    assert clean.baselines.loc["H1-L1", "gaps"] == 10
-    assert "10 s hold hardware injections" in str(dict(clean.warnings)["H1-L1"])
+    assert clean.baselines.loc["H1-L1", "gaps"] == 40
+    assert "40 s hold hardware injections" in str(dict(clean.warnings)["H1-L1"])
     kept = run_search(paths, intermittent=False, keep_injections=True)
     assert kept.steady.statistic_ > 5
     assert InjectionWarning in categories(kept)
@@ -136,6 +136,13 @@ def test_temporary_parts_last_as_long_as_the_segments(files, tmp_path, monkeypat
 def test_a_small_temporary_disk_is_refused_before_any_work(files, analysed, monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=10**6))
     with pytest.raises(OSError, match=r"needs about 0\.0017 GB"):
+        run_search(files)
+    assert not analysed
+
+
+def test_a_fit_beyond_the_memory_is_refused_before_any_work(files, analysed, monkeypatch):
+    monkeypatch.setattr(_gather, "_FIT_BYTES_PER_SEGMENT", 10**12)
+    with pytest.raises(ValueError, match=r"needs about 5\.12e\+06 GB of memory"):
         run_search(files)
     assert not analysed
 

@@ -1,8 +1,9 @@
 """However the work is split, stopped or broken, finished work stays and the result is the same."""
 
-import errno
 import json
+import logging
 import os
+import resource
 import shutil
 import signal
 import subprocess
@@ -15,6 +16,7 @@ from distributed import Client, LocalCluster
 from joblib.externals.loky import get_reusable_executor
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
+from skng import CrossSpectrum, Segments
 from skng.exceptions import DamagedFileWarning, IncompleteRunWarning, VersionWarning
 from skng.search import _folder, _gather, _workers
 
@@ -46,7 +48,8 @@ def kill_a_worker_once(monkeypatch, marker):
 
 
 def local_cluster(**options):
-    return LocalCluster(host="127.0.0.1", dashboard_address=None, silence_logs=50, **options)
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(silence_logs=logging.CRITICAL, **loopback, **options)
 
 
 def test_cores_give_the_same_result_though_one_is_killed(
@@ -119,23 +122,30 @@ def test_a_killed_command_goes_on_where_it_was(
     assert len(list(tmp_path.glob("parts/*.npz"))) == N_PARTS
 
 
+@pytest.mark.parametrize("summary", [CrossSpectrum, Segments])
 def test_a_full_disk_loses_no_finished_part(
-    skng, as_json, files, assert_like_whole, analysed, monkeypatch, tmp_path
+    summary, skng, as_json, files, assert_like_whole, analysed, monkeypatch, tmp_path
 ):
-    fsync = os.fsync
+    save = summary.save
 
-    def fsync_until_full(descriptor):
+    def save_until_full(self, path):
+        """After three parts, the system itself refuses a write in the middle of the file."""
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
         if len(records(tmp_path)) == 3:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        fsync(descriptor)
+            resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, limits[1]))
+        try:
+            save(self, path)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
-    arguments = [*files, "--steady-only", "--save", tmp_path]
+    arguments = [*files, "--save", tmp_path]
     with monkeypatch.context() as full:
-        full.setattr(os, "fsync", fsync_until_full)
+        full.setattr(summary, "save", save_until_full)
         status, out, err = skng(*arguments)
     assert (status, out) == (1, "")
-    assert "No space left on device" in err
-    assert f"What was finished is kept in {tmp_path}" in err
+    cause, comfort = err.splitlines()
+    assert f"Cannot write {tmp_path}" in cause
+    assert f"What was finished is kept in {tmp_path}" in comfort
     assert not list(tmp_path.rglob("*.part"))
 
     analysed.clear()
