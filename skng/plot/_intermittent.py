@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from skng.estimators import IntermittentEstimator
-from skng.plot._canvas import Display
+from skng.plot._canvas import Display, literal
 from skng.plot._fitted import Array, last_step
 
 if TYPE_CHECKING:
@@ -178,7 +178,7 @@ class BurstDelayDisplay(Display):
         label = f"{self.time:.2f} s: {delays[density.argmax()]:.1f} ms"
         (self.line_,) = ax.plot(delays, density, label=label)
         ax.fill_between(delays, density, color=self.line_.get_color(), alpha=0.2)
-        first, second = self.detectors
+        first, second = map(literal, self.detectors)
         ax.set(xlim=(delays[0], delays[-1]), xlabel=f"Delay of {first} after {second} (ms)")
         ax.set_ylabel("Probability per ms")
         ax.set_ylim(0, auto=None)
