@@ -51,7 +51,7 @@ def _intermittent(name: str, fit: IntermittentEstimator, slides: SignificanceRes
     n_as_loud = int((slides.null_distribution >= fit.statistic_).sum())
     rank = f"{n_as_loud or 'none'} of {n_slides} slides reach {height} (p = {slides.pvalue:.2g})"
     if slides.pvalue > _SIGNIFICANT:
-        if n_as_loud == 0:
+        if n_as_loud == 0 and fit.statistic_ >= _LOW_LOG_RATIO:
             return f"{search} needs more slides: {rank}."
         return f"{search} finds nothing significant: {rank}."
     if fit.bursts_log_likelihood_ratio_ < _LOW_LOG_RATIO:

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import zlib
 from collections.abc import Iterable, Iterator, ValuesView
 from typing import Any, Literal
@@ -70,9 +71,9 @@ def _is_text_spectrum(path: str) -> bool:
     if len(start) == _BYTES_TO_PEEK:
         lines = lines[:-1]  # it was cut
     rows = [row for row in map(_numbers, lines) if row]
-    if len(rows) < len(lines) / 2 or {len(row) for row in rows} != {3}:
+    if len(rows) < len(lines) / 2 or min(map(len, rows), default=0) < 3:
         return False
-    errors = np.array(rows)[:, 2]
+    errors = np.array([row[2] for row in rows])
     # A spectrum may start in a notch, whose errors are infinite. Strain may start in a gap of NaN.
     stated = errors[~np.isnan(errors)]
     return len(stated) > 0 and bool(np.mean(stated > _LEAST_ERROR) > 0.9)
@@ -80,6 +81,6 @@ def _is_text_spectrum(path: str) -> bool:
 
 def _numbers(line: str) -> list[float]:
     try:
-        return [float(word) for word in line.replace(",", " ").replace(";", " ").split()]
+        return [float(word) for word in re.findall(r'[^\s,;"]+', line)]
     except ValueError:
         return []
