@@ -87,11 +87,9 @@ def normality(stretches: pd.DataFrame) -> Check:
 
 def _lines(result: SearchResult) -> Check:
     question = "Is the band free of shared lines?"
-    if result.baselines.empty:
-        return Check(question, "untested", "A published spectrum has no coherence.")
     lines = result.steady.spectrum_.coherent_lines()
     if lines.empty:
-        return Check(question, "yes", "No bin is more coherent than chance allows.")
+        return Check(question, "yes", "No bin stands out by more than chance allows.")
     evidence = f"The strongest of {len(lines)} is at {lines['frequency'].iloc[0]:.2f} Hz."
     return Check(question, "no", evidence)
 

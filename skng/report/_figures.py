@@ -106,5 +106,5 @@ def _time_lost(steady: IsotropicEstimator, ax: Axes) -> None:
         np.maximum(below, 1), edges / length, baseline=below, fill=True, color="0.85", label="gaps"
     )
     ax.set(xlim=(0, edges[-1] / length), ylim=(0, max(below.max(), 1)), ylabel="Share of the time")
-    ax.set_xlabel(f"Time from {first:.0f} s ({unit})")
+    ax.set_xlabel(f"Time ({unit}) from {first:.0f}")
     ax.legend(fontsize="small", loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)

@@ -93,7 +93,7 @@ def _line_table(lines: list[dict[str, Any]]) -> Table:
             line["baseline"],
             f"{line['frequency']:.3f}",
             f"{line['low']:.3f} to {line['high']:.3f}",
-            f"{line['coherence']:.2g}",
+            "-" if line["coherence"] is None else f"{line['coherence']:.2g}",
             f"{line['pvalue']:.1g}",
         ]
         for line in lines[:_MOST_LINES]
@@ -113,7 +113,9 @@ def _settings(plain: dict[str, Any]) -> dict[str, str]:
     shown = {
         "skng version": plain["version"],
         "band": band(settings["band"], "all of the spectrum"),
-        "notches": f"{len(settings['notches'])} ranges" if settings["notches"] else "none added",
+        "notches": f"{len(settings['notches'])}, listed below"
+        if settings["notches"]
+        else "none added",
         "spectral index": index_text(settings["spectral_index"]),
         "reference frequency": f"{settings['reference_frequency']:g} Hz",
         "Hubble constant": f"{settings['hubble_constant']:g} km/s/Mpc",
