@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.special import expit
 
 from skng._bursts._candidates import beside
 from skng._bursts._measurement import DETECTED, HINT, TAIL_SEGMENTS, Measurement
@@ -27,6 +28,8 @@ _MUCH_OF_THE_TIME = 0.2
 _BETTER_FIT = 4.0  # in log likelihood
 # Bursts that keep this share of their ln Λ without any coherence are no sign of a wave.
 _INCOHERENT_SHARE = 0.7
+_MOST_STRETCHES = 48
+_FAINT_BURSTS = 2.0  # A, in the model's unit
 # Tails are sought up to so many segments from a burst, and reported from so many errors.
 _LONG_TAIL_SEGMENTS = 8
 _CLEAR_TAIL = 3.0
@@ -45,7 +48,7 @@ def fit_warnings(
     found += _check_swelling(measurement)
     if search.gain_of_bursts >= DETECTED:
         # If the bursts are noise, their shape is of no concern.
-        found += _check_coherence(search, stretches) or [
+        found += _check_coherence(measurement, stretches) or [
             *_check_population(measurement),
             *_check_tails(measurement, estimates["omega"]),
             *_check_steady_part(measurement, estimates),
@@ -96,16 +99,29 @@ def _check_swelling(measurement: Measurement) -> list[SkngWarning]:
     return [NonGaussianNoiseWarning(cause, remedies=[remedy])]
 
 
-def _check_coherence(search: Search, stretches: Sequence[SegmentedStretch]) -> list[SkngWarning]:
+def _check_coherence(
+    measurement: Measurement, stretches: Sequence[SegmentedStretch]
+) -> list[SkngWarning]:
     """Noise that rises in both detectors at once passes for bursts, and escapes time slides."""
-    table = Table.of(search.table.model, [stretch.scramble() for stretch in stretches])
-    gain = Search(table, search.population).gain_of_bursts
-    if gain < _INCOHERENT_SHARE * search.gain_of_bursts:
+    search = measurement.search
+
+    def gain_in(chosen: Sequence[SegmentedStretch]) -> float:
+        return Search(Table.of(search.table.model, chosen), search.population).gain_of_bursts
+
+    gain = search.gain_of_bursts
+    if len(stretches) > _MOST_STRETCHES:
+        # A second table of long data would double the memory. Those with most bursts will do.
+        firsts = np.cumsum([0, *map(len, stretches[:-1])])
+        counts = np.add.reduceat(expit(measurement.log_odds), firsts)
+        stretches = [stretches[at] for at in np.sort(np.argsort(counts)[-_MOST_STRETCHES:])]
+        gain = gain_in(stretches)
+    incoherent_gain = gain_in([stretch.scramble() for stretch in stretches])
+    if incoherent_gain <= _INCOHERENT_SHARE * gain or gain < HINT:
         return []
     cause = (
-        f"The bursts come together in both detectors, but are hardly coherent: their ln Λ is "
-        f"{search.gain_of_bursts:.3g}, and still {gain:.3g} with random phases. They may be noise "
-        "that rises in both at once, which time slides do not reveal."
+        "The bursts come together in both detectors, but are hardly coherent: with random phases "
+        f"they keep {incoherent_gain / gain:.0%} of their ln Λ. They may be noise that rises in "
+        "both at once, which time slides do not reveal."
     )
     remedy = "Look at the bursts' times, and leave out the frequencies or times that are disturbed."
     return [NonGaussianNoiseWarning(cause, remedies=[remedy])]
@@ -119,7 +135,7 @@ def _check_population(measurement: Measurement) -> list[SkngWarning]:
         f'The population "{name}" fits better, by {measurement.gain_of_other:.3g} in ln Λ. The '
         "interval of Ω spans both fits, but the duty cycle and a burst's energy are biased."
     )
-    remedy = Remedy(f'Use population="{name}".', f"Use --population {name}.", ("population", name))
+    remedy = Remedy(f'Use population="{name}".', f'In Python, use population="{name}".')
     return [SignalMismatchWarning(cause, remedies=[remedy])]
 
 
@@ -152,8 +168,11 @@ def _check_tails(measurement: Measurement, omega: Estimate) -> list[SkngWarning]
 def _check_steady_part(
     measurement: Measurement, estimates: Mapping[str, Estimate]
 ) -> list[SkngWarning]:
+    """Bursts that barely stand out leave more of their energy to the steady part."""
+    best = measurement.best
+    is_faint = best.population.mean(best.estimate.position) < _FAINT_BURSTS
     share = estimates["steady_omega"].value / estimates["omega"].value
-    if measurement.best.gain_of_steady < HINT or share > 0.5:
+    if best.gain_of_steady < HINT or share > (0.85 if is_faint else 0.35):
         return []
     cause = (
         f"The steady part is {share:.0%} of the total. The faint sources and the faint ends of the "
