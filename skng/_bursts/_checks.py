@@ -135,7 +135,7 @@ def _check_population(measurement: Measurement) -> list[SkngWarning]:
         f'The population "{name}" fits better, by {measurement.gain_of_other:.3g} in ln Λ. The '
         "interval of Ω spans both fits, but the duty cycle and a burst's energy are biased."
     )
-    remedy = Remedy(f'Use population="{name}".', f'In Python, use population="{name}".')
+    remedy = Remedy(f'Use population="{name}".', f"Use --population {name}.", ("population", name))
     return [SignalMismatchWarning(cause, remedies=[remedy])]
 
 
