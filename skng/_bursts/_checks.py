@@ -75,8 +75,9 @@ def _check_climbs(measurement: Measurement) -> list[SkngWarning]:
         found.append(ConvergenceWarning(cause, remedies=["Fit parts of the data, and compare."]))
     point = measurement.best.estimate
     is_too_steady = abs(point.steady) >= measurement.search.table.largest_steady
-    if point.position >= HIGHEST_POSITION or is_too_steady:
-        cause = "The signal is louder than the model reaches, so Ω is too low."
+    # Sources in the best directions are a few steps of the grid louder than the typical one.
+    if point.position >= HIGHEST_POSITION - 3 or is_too_steady:
+        cause = "The signal is louder than the model reaches, so Ω may be far too low."
         remedy = "Check for hardware injections, and for the same channel in both columns."
         found.append(BoundaryWarning(cause, remedies=[remedy]))
     return found

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -247,6 +247,11 @@ class Segments:
         if np.any(np.diff(chosen) < 0):
             taken._order = np.argsort(by_time)
         return taken
+
+    def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError(
+            "Segments hold no samples, and only IntermittentEstimator takes them. Pass the strain."
+        )
 
     def _in_order(self, by_time: NDArray[Any]) -> NDArray[Any]:
         """Values for the segments in order of time, in the order of the rows."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from typing import TYPE_CHECKING, Any, Self
 
@@ -21,6 +22,7 @@ from skng._inference import Floats, Reporting, Result
 from skng._pickles import PlainPickle, check_pickle_version
 from skng._validation import check_count, check_number, check_probability
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
+from skng.spectra import CrossSpectrum
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -342,6 +344,13 @@ class IntermittentEstimator(PlainPickle, Reporting, BaseEstimator):
         return BurstFit(self._segments_of_strain(X, **options), hypothesis)
 
     def _segments_of_strain(self, X: Any, **options: Any) -> Segments:
+        if isinstance(X, CrossSpectrum):
+            raise TypeError("A CrossSpectrum has lost the bursts' times. Pass strain or Segments.")
+        if isinstance(X, str | os.PathLike):
+            raise TypeError(
+                f"X is the path {os.fspath(X)!r}. Pass skng.io.iter_strain(path) for strain, or "
+                "Segments.load(path) for segments."
+            )
         return segments_of_strain(
             X, detectors=self.detectors, sample_rate=self.sample_rate, n_jobs=self.n_jobs, **options
         )

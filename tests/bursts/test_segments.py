@@ -12,7 +12,13 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, cross_val_score
 
-from skng import IntermittentEstimator, Segments, log_likelihood_ratio_scorer
+from skng import (
+    CrossSpectrum,
+    IntermittentEstimator,
+    IsotropicEstimator,
+    Segments,
+    log_likelihood_ratio_scorer,
+)
 from skng._bursts import _segments, is_segments_file
 from skng.datasets import make_strain
 
@@ -198,6 +204,12 @@ def test_other_misuse_is_explained(noise, segments, fit):
         IntermittentEstimator(**ARRAY).fit(noise.data[:9000])
     with pytest.raises(ValueError, match="differ in detectors"):
         IntermittentEstimator(detectors=("L1", "H1")).fit(segments)
+    with pytest.raises(TypeError, match=r"Segments\.load"):
+        IntermittentEstimator().fit("segments.h5")
+    with pytest.raises(TypeError, match="Pass strain or Segments"):
+        IntermittentEstimator().fit(CrossSpectrum.from_strain(noise))
+    with pytest.raises(TypeError, match="only IntermittentEstimator"):
+        IsotropicEstimator().fit(segments)
     with pytest.raises(NotFittedError):
         IntermittentEstimator().predict_proba(segments)
     with pytest.raises(ValueError, match="no burst 999"):
