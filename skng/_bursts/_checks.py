@@ -173,7 +173,7 @@ def _check_steady_part(
     best = measurement.best
     is_faint = best.population.mean(best.estimate.position) < _FAINT_BURSTS
     share = estimates["steady_omega"].value / estimates["omega"].value
-    if best.gain_of_steady < HINT or share > (0.85 if is_faint else 0.35):
+    if best.gain_of_steady < HINT or not 0 < share < (0.85 if is_faint else 0.35):
         return []
     cause = (
         f"The steady part is {share:.0%} of the total. The faint sources and the faint ends of the "
