@@ -45,15 +45,14 @@ def fit_warnings(
     found = check_shared_lines(measurement.best.table, stretches)
     found += _check_duty_cycle(search, estimates["duty_cycle"])
     found += _check_climbs(measurement)
-    found += _check_swelling(measurement)
-    if search.gain_of_bursts >= DETECTED:
+    if search.gain_of_bursts < DETECTED:
+        return found + _check_swelling(measurement)
+    if incoherent := _check_coherence(measurement, stretches):
         # If the bursts are noise, their shape is of no concern.
-        found += _check_coherence(measurement, stretches) or [
-            *_check_population(measurement),
-            *_check_tails(measurement, estimates["omega"]),
-            *_check_steady_part(measurement, estimates),
-        ]
-    return found
+        return found + _check_swelling(measurement) + incoherent
+    # The tails of long bursts look like noise that swells, and are then the cause to name.
+    found += _check_tails(measurement, estimates["omega"]) or _check_swelling(measurement)
+    return found + _check_population(measurement) + _check_steady_part(measurement, estimates)
 
 
 def _check_duty_cycle(search: Search, duty_cycle: Estimate) -> list[SkngWarning]:

@@ -213,8 +213,8 @@ class BurstLikelihood(Likelihood):
             share = terms.without_burst / terms.ratio
             curvature[STEADY, STEADY] -= share @ (slope**2 - block.information)
             if self.population is not None:
-                share = terms.clean / terms.ratio
-                value, first, second = burst_weights @ (block.bursts @ share)
+                by_amplitude = block.bursts @ (terms.clean / terms.ratio)
+                value, first, second = burst_weights @ by_amplitude
                 curvature[LOG_DUTY_CYCLE:, LOG_DUTY_CYCLE:] -= [[value, first], [first, second]]
         return gradient / N_GRIDS, curvature / N_GRIDS
 

@@ -184,7 +184,10 @@ class TransformedStretch:
         by_tick = series.reshape(2, len(valid), -1)
         by_tick[:, ~valid] = 0.0
 
-        variances = np.sum(gain**2 * noise, axis=1) / _BINS_PER_HZ
+        # `noise` spreads a loud line over 1 Hz, where the real line is far narrower. So it predicts
+        # power in the line's wings that is not there, and the prediction is capped at white noise.
+        predicted = np.minimum(gain**2 * noise, 2 / rate)
+        variances = np.sum(predicted, axis=1) / _BINS_PER_HZ
         squares = np.einsum("dtr,dtr->dt", by_tick, by_tick)
         power = squares / (by_tick.shape[2] * variances[:, None])
         bandwidth = float(passed.sum() / FILTER_SECONDS)

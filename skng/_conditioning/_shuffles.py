@@ -105,7 +105,7 @@ def _lumpiness(values: NDArray[np.float64]) -> float:
     centred = values - np.median(values, axis=1, keepdims=True)
     scatters = _MAD_TO_SIGMA * np.median(np.abs(centred), axis=1)
     # A skewed signal that drowns the noise has fine structure of its own.
-    if not scatters.all() or abs(np.corrcoef(centred)[0, 1]) > _DROWNED:
+    if not scatters.all() or np.abs(np.corrcoef(centred)).min() > _DROWNED:
         return 0.0
     limits = np.outer(scatters, [-4, 4]).tolist()
     counts = np.histogram2d(centred[0], centred[1], bins=65, range=limits)[0]

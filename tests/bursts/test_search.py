@@ -250,5 +250,13 @@ def test_real_events_are_found_with_no_delay_given(data_dir, start, least, time,
     assert (fit.bursts_["probability"] > 0.9).sum() == 1
 
 
+@pytest.mark.parametrize("start", [1126259446, 1135136334])
+def test_real_noise_with_loud_lines_has_coefficients_of_unit_variance(data_dir, start):
+    (stretch,) = Segments.from_strain(real_strain(data_dir, start))._stretches
+    powers = np.mean(np.abs(stretch.coefficients()) ** 2, axis=2)
+    # The median of 450 segments of 48 bins is known to 1%, and ignores GW150914.
+    assert np.median(powers, axis=1) == pytest.approx([1, 1], abs=0.04)
+
+
 def test_real_noise_is_no_signal(data_dir):
     assert IntermittentEstimator().fit(real_strain(data_dir, 1135136334)).statistic_ < 6

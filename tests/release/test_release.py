@@ -28,6 +28,10 @@ with tarfile.open(HERE / "pickles.tar.xz") as archive:
     FILES = {entry.name: archive.extractfile(entry).read() for entry in archive}
 
 
+# Defaults that are now spelled None, and mean what they did for every call that 0.1 could make.
+NOW_NONE = {("parameters", "('c2', 'c3', 'c4')")}
+
+
 def assert_takes_the_same_calls(now, then):
     """Old parameters keep their name, place and default. New ones are optional."""
     by_name = {name: (place, kind, default) for place, (name, kind, default) in enumerate(now)}
@@ -38,6 +42,8 @@ def assert_takes_the_same_calls(now, then):
             assert new_kind in (kind, "POSITIONAL_OR_KEYWORD"), name
         else:
             assert (new_place, new_kind) == (place, kind), name
+        if (name, default) in NOW_NONE:
+            default = "None"
         assert default in (new_default, interface.REQUIRED), name
     for name, (_, kind, default) in by_name.items():
         assert default != interface.REQUIRED or kind.startswith("VAR_"), name
