@@ -14,12 +14,13 @@ from skng.datasets import Bursts, make_strain
 
 DURATION = 256
 # At 0.2 bursts a second, Ω = 8e-7 gives a typical signal-to-noise ratio of 8, and 5e-6 one of 20.
+MODERATE = Bursts(omega=8e-7, rate=0.2)
 LOUD = Bursts(omega=5e-6, rate=0.2)
 IN_VOLUME = Bursts(omega=2e-6, rate=0.2, population="euclidean")
 CASES = {
     "noise": {},
     "faint chirps": {"bursts": Bursts(omega=1e-6, rate=2)},
-    "moderate chirps": {"bursts": Bursts(omega=8e-7, rate=0.2)},
+    "moderate chirps": {"bursts": MODERATE},
     "loud chirps": {"bursts": LOUD},
     "steady": {"omega": 2e-6},
     "steady and chirps": {"omega": 2e-6, "bursts": Bursts(omega=2e-6, rate=0.2)},
@@ -27,6 +28,8 @@ CASES = {
     "loud chirps, H1-V1": {"bursts": LOUD, "detectors": ("H1", "V1")},
     "in volume": {"bursts": IN_VOLUME},
     "in volume, euclidean": {"bursts": IN_VOLUME, "population": "euclidean"},
+    "moderate chirps, euclidean": {"bursts": MODERATE, "population": "euclidean"},
+    "loud chirps, euclidean": {"bursts": LOUD, "population": "euclidean"},
     "few: 3 loud chirps": {"bursts": Bursts(omega=5e-6, rate=3 / 64), "duration": 68},
     "few: 8 loud chirps": {"bursts": Bursts(omega=1.3e-5, rate=8 / 64), "duration": 68},
 }
@@ -47,6 +50,7 @@ def trial(case, seed):
         "upper": intervals.upper["omega"],
         "limit": fit.upper_limit(),
         "intermittent": fit.intermittent_omega_,
+        "intermittent_error": fit.stderr_["intermittent_omega"],
         "steady_lower": intervals.lower["steady_omega"],
         "steady_upper": intervals.upper["steady_omega"],
         "steady_evidence": fit.steady_log_likelihood_ratio_,

@@ -19,10 +19,13 @@ from skng._inference import (
     Logarithmic,
     Symmetric,
     propagate_errors,
+    two_sided_z,
 )
 
 # The bursts that stand out carry about this many times their share of the number in energy.
 _ENERGY_OF_SEEN = 3
+# From so many bursts on, an interval in the logarithm covers as it should.
+_FEW_BURSTS = 10
 _AS_LIKELY = 2.0  # a fit this close in log likelihood lies inside a 95% interval
 # Errors come from the scatter among at least so many spans of time, of 1 to 16 s.
 _SPANS = 64
@@ -37,6 +40,26 @@ class _Unsplit(Estimate):
     def interval(self, alpha: float) -> Interval:
         upper = max(self.total.interval(alpha).upper, self.total.upper_limit(1 - alpha / 2))
         return Interval(min(self.value, 0.0), max(self.value, upper), "not measured")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Total(Estimate):
+    """Bursts, whose error grows with their energy, and a steady part, whose error does not.
+
+    On either side, the interval adds the reach of the two parts' intervals in quadrature.
+    """
+
+    bursts: Logarithmic
+
+    def interval(self, alpha: float) -> Interval:
+        # The parts are anticorrelated, so the bursts' error can exceed the total's. An error
+        # beyond their own value is the noise's doing.
+        error_of_bursts = min(self.bursts.stderr, self.stderr, self.bursts.value)
+        lower, upper, _ = Logarithmic(self.bursts.value, error_of_bursts).interval(alpha)
+        reach_of_rest = two_sided_z(alpha) * np.sqrt(self.stderr**2 - error_of_bursts**2)
+        below = np.hypot(self.bursts.value - lower, reach_of_rest)
+        above = np.hypot(upper - self.bursts.value, reach_of_rest)
+        return Interval(self.value - below, self.value + above)
 
 
 class _Unmeasured(Estimate):
@@ -79,12 +102,15 @@ def _estimates(search: Search, counts: tuple[int, float], has_bursts: bool) -> d
     seen_part = intermittent * min(_ENERGY_OF_SEEN * n_seen / max(n_expected, 1), 1)
 
     def counted(plain: Estimate) -> Estimate:
-        return CountedInBursts.of(plain, burst_part=seen_part, n_bursts=n_seen)
+        return CountedInBursts.of(
+            plain, burst_part=seen_part, n_bursts=n_seen, widens_interval=n_seen < _FEW_BURSTS
+        )
 
+    bursts = Logarithmic(intermittent, errors["intermittent_omega"])
     return {
-        "omega": counted(Symmetric(omega, errors["omega"])),
+        "omega": counted(_Total(omega, errors["omega"], bursts=bursts)),
         "steady_omega": Symmetric(point.steady, errors["steady_omega"]),
-        "intermittent_omega": counted(Logarithmic(intermittent, errors["intermittent_omega"])),
+        "intermittent_omega": counted(bursts),
         "duty_cycle": Fraction(point.duty_cycle, errors["duty_cycle"]),
         "burst_omega": Logarithmic(burst, errors["burst_omega"]),
     }
