@@ -1,0 +1,26 @@
+"""The interval of the total Ω, on sums of bursts whose truth is known."""
+
+import numpy as np
+import pytest
+
+from skng._bursts._estimates import _Total
+from skng._inference import Logarithmic
+
+N_TRIALS = 4000
+N_BURSTS = 50
+
+
+@pytest.mark.parametrize("noise", [0.0, 10.0, 100.0])
+def test_the_interval_misses_as_often_above_as_below(noise):
+    rng = np.random.default_rng(0)
+    too_low = too_high = 0
+    for _ in range(N_TRIALS):
+        energies = rng.exponential(size=rng.poisson(N_BURSTS))
+        bursts = Logarithmic(energies.sum(), np.linalg.norm(energies))
+        total = bursts.value + rng.normal(0, noise)
+        interval = _Total(total, np.hypot(bursts.stderr, noise), bursts=bursts).interval(0.05)
+        too_low += interval.upper < N_BURSTS
+        too_high += interval.lower > N_BURSTS
+    error = np.sqrt(0.025 * 0.975 / N_TRIALS)
+    assert too_low / N_TRIALS == pytest.approx(0.025, abs=4 * error)
+    assert too_high / N_TRIALS == pytest.approx(0.025, abs=4 * error)
