@@ -11,6 +11,7 @@ cells is exact however few they are, and no source falls between two of them.
 """
 
 import heapq
+import threading
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -23,6 +24,8 @@ from skng.detectors import Detector, burst_response, light_travel_time
 
 Complexes = NDArray[np.complex128]
 
+# Some versions of SciPy give wrong Sobol points if two threads ask for the first at once.
+_SOBOL_LOCK = threading.Lock()
 _LOG2_SOURCES = 15
 _N_DELAYS = 129
 # Loudness is counted on a grid of powers of 2. No source is louder than 6.25.
@@ -48,7 +51,9 @@ class Sources:
 @lru_cache(maxsize=8)
 def draw_sources(first: Detector, second: Detector) -> Sources:
     """Sobol points, which cover the sources far more evenly than random ones."""
-    points = qmc.Sobol(4, scramble=False).random_base2(_LOG2_SOURCES) + 0.5 ** (_LOG2_SOURCES + 1)
+    with _SOBOL_LOCK:
+        corners = qmc.Sobol(4, scramble=False).random_base2(_LOG2_SOURCES)
+    points = corners + 0.5 ** (_LOG2_SOURCES + 1)
     longitude = 2 * np.pi * points[:, 0]
     latitude = np.arcsin(2 * points[:, 1] - 1)
     angles = (longitude, latitude, np.pi * points[:, 2], 2 * points[:, 3] - 1)

@@ -79,21 +79,27 @@ def test_a_segments_ratio_is_scipys_normal_density_summed_over_sources(narrow):
     amplitude = 5
     model, stretch = narrow
     rng = np.random.default_rng(0)
-    signals = AMPLITUDES[amplitude] * model.unit * source_covariances(model, stretch, 1500, rng)
+    signals = AMPLITUDES[amplitude] * model.unit * source_covariances(model, stretch, 4000, rng)
     covariances = [as_real(np.eye(2)[:, :, None] + each) for each in np.moveaxis(signals, 2, 0)]
-    # Twelve segments hold a burst from a source that is not in the sum.
-    parts = np.array([rng.multivariate_normal(np.zeros(len(c)), c) for c in covariances[:12]])
-    logs = [stats.multivariate_normal(cov=c).logpdf(parts) for c in covariances[12:]]
+    # Each segment holds a burst from a source that is not in the sum.
+    n = 100
+    parts = np.array([np.linalg.cholesky(c) @ rng.standard_normal(len(c)) for c in covariances[:n]])
+    logs = [stats.multivariate_normal(cov=c).logpdf(parts) for c in covariances[n:]]
     logs = np.array(logs) + parts.shape[1] / 2 * np.log(np.pi)
     expected = special.logsumexp(logs, axis=0) - np.log(len(logs))
     error = stats.sem(np.exp(logs - expected), axis=0)
 
     real, imaginary = np.split(parts, 2, axis=1)
-    z = (real + 1j * imaginary).reshape(12, 2, -1).transpose(1, 0, 2).astype(np.complex64)
+    z = (real + 1j * imaginary).reshape(n, 2, -1).transpose(1, 0, 2).astype(np.complex64)
     found = burst_ratio(model, stretch, quiet=False).log_densities(products(z))[amplitude]
-    # The grid of loudnesses, a factor of 2 apart, is allowed 0.1 beside the sum's 4 errors.
-    assert np.all(np.abs(found - expected) < 4 * error + 0.1)
-    assert np.ptp(expected + power(z).sum(axis=(0, 2))) > 2
+    # A loud burst suits so few sources that their sum does not converge.
+    converged = error < 0.15
+    assert converged.sum() > n / 2
+    differences = (found - expected)[converged]
+    assert abs(differences.mean()) < 4 * stats.sem(differences)
+    # Gathering the sources into cells costs a scatter of about 0.15, which the manual states.
+    assert np.sqrt(differences.var() - np.mean(error[converged] ** 2)) < 0.2
+    assert np.ptp(expected + power(z).sum(axis=(0, 2))) > 20
 
 
 def test_the_cells_average_to_the_overlap_reduction_function(narrow):
