@@ -9,7 +9,9 @@ def with_error(value: float, error: float) -> str:
         return "-"
     if not 0 < error < math.inf:
         return f"{value:.3g} +- {error:g}"
-    exponent = math.floor(math.log10(max(abs(value), error)))
+    # Rounding can carry into the next power of ten.
+    rounded = round(value, 1 - math.floor(math.log10(error)))
+    exponent = math.floor(math.log10(max(abs(rounded), error)))
     shown = 0 if -3 <= exponent <= 1 else exponent
     decimals = max(1 + shown - math.floor(math.log10(error)), 0)
     pair = f"{value / 10.0**shown:z.{decimals}f} +- {error / 10.0**shown:.{decimals}f}"

@@ -11,12 +11,14 @@ In the order of the work:
 
 from skng._bursts._file import is_segments_file
 from skng._bursts._fit import BurstFit, Hypothesis
+from skng._bursts._measurement import DETECTED
 from skng._bursts._preparation import DEFAULT_BAND, DEFAULT_DURATION, Preparation
 from skng._bursts._segments import Segments, segments_of_strain, segments_of_stretch
 
 __all__ = [
     "DEFAULT_BAND",
     "DEFAULT_DURATION",
+    "DETECTED",
     "BurstFit",
     "Hypothesis",
     "Preparation",

@@ -12,6 +12,7 @@ from skng._bursts._search import Search
 from skng._bursts._shared_lines import check_shared_lines
 from skng._bursts._stretch import N_GRIDS, SegmentedStretch
 from skng._bursts._table import Table
+from skng._conditioning import below_zero_warnings
 from skng._inference import Estimate
 from skng.exceptions import (
     BoundaryWarning,
@@ -43,7 +44,11 @@ def fit_warnings(
 ) -> list[SkngWarning]:
     search = measurement.search
     found = check_shared_lines(measurement.best.table, stretches)
-    found += _check_duty_cycle(search, estimates["duty_cycle"])
+    # A total that is far below 0 must not be quoted, whatever the duty cycle.
+    omega = estimates["omega"]
+    found += below_zero_warnings(omega.value / omega.stderr) or _check_duty_cycle(
+        search, estimates["duty_cycle"]
+    )
     found += _check_climbs(measurement)
     if search.gain_of_bursts < DETECTED:
         return found + _check_swelling(measurement)
@@ -51,7 +56,7 @@ def fit_warnings(
         # If the bursts are noise, their shape is of no concern.
         return found + _check_swelling(measurement) + incoherent
     # The tails of long bursts look like noise that swells, and are then the cause to name.
-    found += _check_tails(measurement, estimates["omega"]) or _check_swelling(measurement)
+    found += _check_tails(measurement, omega) or _check_swelling(measurement)
     return found + _check_population(measurement) + _check_steady_part(measurement, estimates)
 
 
@@ -59,7 +64,7 @@ def _check_duty_cycle(search: Search, duty_cycle: Estimate) -> list[SkngWarning]
     if search.gain_of_bursts < DETECTED:
         doubt = f"ln Λ = {search.gain_of_bursts:.3g} against a steady background shows none clearly"
     elif not duty_cycle.stderr <= _VAGUE * duty_cycle.value:
-        doubt = f"ξ = {duty_cycle.value:.3g} ± {duty_cycle.stderr:.2g}"
+        doubt = f"the duty cycle is {duty_cycle.value:.3g} ± {duty_cycle.stderr:.2g}"
     else:
         return []
     cause = f"How often the bursts come, and their energy, are not separately measured: {doubt}."
@@ -90,12 +95,16 @@ def _check_swelling(measurement: Measurement) -> list[SkngWarning]:
     shares = np.minimum([own @ mask for own, mask in zip(weights, is_swell, strict=True)], 1)
     if shares.sum() < _MUCH_OF_THE_TIME:
         return []
+    worst = int(shares.argmax())
+    # The component that swells most says where in the band the trouble lies.
+    component = np.argmax(weights[worst] * is_swell[worst])
+    low, high = model.noise[worst].frequencies_of(int(component), model.band)
     cause = (
-        f"The noise of {model.background.detectors[shares.argmax()].name} swells above its running "
-        f"level for {shares.max():.0%} of the time. The search loses sensitivity, and the bursts' "
-        "part of Ω may be off by tens of percent."
+        f"The noise of {model.background.detectors[worst].name} swells above its running level for "
+        f"{shares[worst]:.0%} of the time, most often from {low:.0f} to {high:.0f} Hz. The search "
+        "loses sensitivity, and the bursts' part of Ω may be off by tens of percent."
     )
-    remedy = "Leave out the times or the frequencies at which the noise swells."
+    remedy = "Notch those frequencies if they are few, or else give strain from quieter times."
     return [NonGaussianNoiseWarning(cause, remedies=[remedy])]
 
 

@@ -55,6 +55,7 @@ def cut(stretch: ConditionedStretch, duration: float) -> SegmentedStretch:
         gains=gains,
         filtered=stretch.filtered,
         whitened_before=stretch.whitened_before,
+        too_quiet=stretch.too_quiet,
     )
 
 

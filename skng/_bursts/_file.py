@@ -27,7 +27,7 @@ Contents = tuple[Preparation, bool, list[SegmentedStretch]]
 _FORMAT = "skng.Segments"
 _VERSION = 1
 _ARRAYS = ("times", "levels", "passband", "gains")
-_FACTS = ("n_samples", "sample_rate", "filtered", "whitened_before")
+_FACTS = ("n_samples", "sample_rate", "filtered", "whitened_before", "too_quiet")
 
 
 def write(
@@ -203,5 +203,6 @@ def _stretch(fields: dict[str, Any], source: Coefficients | Deferred) -> Segment
     tuples: dict[str, Any] = {
         "filtered": tuple(map(tuple, fields["filtered"])),
         "whitened_before": tuple(fields["whitened_before"]),
+        "too_quiet": tuple(map(tuple, fields.get("too_quiet", ()))),
     }
     return SegmentedStretch(source=source, **(fields | tuples))

@@ -93,6 +93,14 @@ class Components:
         """The components whose weight faint bursts take over, or make room for."""
         return (self.shape == _SIGNAL_SHAPE) & self.can_be_quiet
 
+    def frequencies_of(self, component: int, band: tuple[float, float]) -> tuple[float, float]:
+        """The part of the `band` in which a component adds noise."""
+        number = self.shape[component] - _FIRST_BAND
+        if number < 0:
+            return band
+        low, high = band_edges(*band)[number : number + 2]
+        return float(low), float(high)
+
     def least_scales(self, n_segments: float) -> Floats:
         """For each weight, a change that the data barely notice."""
         return np.maximum(0.3 * np.exp(-self.size), 3 / n_segments)

@@ -25,6 +25,7 @@ from skng._conditioning import (
     not_raw_warnings,
     open_strain,
     too_little_data,
+    too_quiet_warnings,
     transform,
 )
 from skng._inference import Floats
@@ -189,7 +190,11 @@ class Segments:
     def _strain_warnings(self) -> list[SkngWarning]:
         filtered = [each for stretch in self._stretches for each in stretch.filtered]
         whitened = [name for stretch in self._stretches for name in stretch.whitened_before]
-        return not_raw_warnings(filtered, whitened)
+        too_quiet = [each for stretch in self._stretches for each in stretch.too_quiet]
+        starts = np.array([stretch.times[0] for stretch in self._stretches])
+        # The last of the gains is 1/√(P1·P2), and a second weighs as its square.
+        weights = np.array([np.sum(stretch.gains[-1] ** 2) for stretch in self._stretches])
+        return not_raw_warnings(filtered, whitened) + too_quiet_warnings(too_quiet, starts, weights)
 
     def _refuse_different(self, other: Segments) -> None:
         if found := self._preparation.differences(other._preparation):
@@ -309,7 +314,10 @@ def segments_of_stretch(
     preparation.check_duration()
     if not raw.is_long_enough:
         return Segments._of(preparation, raw.has_times, [])
-    conditioned = (transformed or transform(raw)).whiten(preparation.band, preparation.notches)
+    transformed = transformed or transform(raw)
+    if transformed.padding(preparation.band):
+        return Segments._of(preparation, raw.has_times, [])
+    conditioned = transformed.whiten(preparation.band, preparation.notches)
     stretch = cut(conditioned, preparation.segment_duration)
     return Segments._of(preparation, raw.has_times, [stretch])
 
@@ -323,7 +331,8 @@ def segments_of_strain(
     preparation.check_duration()
 
     def work(raw: RawStretch) -> tuple[float, Segments]:
-        return raw.usable_seconds, segments_of_stretch(raw, preparation)
+        too_short_seconds = 0.0 if raw.is_long_enough else raw.usable_seconds
+        return too_short_seconds, segments_of_stretch(raw, preparation)
 
     spool = Spool(_BYTES_IN_MEMORY)
     usable_seconds = 0.0

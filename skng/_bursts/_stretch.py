@@ -85,7 +85,7 @@ class SegmentedStretch:
         The whitened noise's spectrum at `fine_frequencies`: 1 in the band, and 0 in a notch.
     gains : array of shape (3, n_fine)
         What whitening multiplies a spectrum by: ``1/P1``, ``1/P2`` and ``1/√(P1·P2)`` in the band.
-    filtered, whitened_before : tuples
+    filtered, whitened_before, too_quiet : tuples
         As in `ConditionedStretch`.
     """
 
@@ -98,6 +98,7 @@ class SegmentedStretch:
     gains: Floats
     filtered: tuple[tuple[str, float, float], ...] = ()
     whitened_before: tuple[str, ...] = ()
+    too_quiet: tuple[tuple[str, float, float], ...] = ()
 
     def __len__(self) -> int:
         return len(self.times)

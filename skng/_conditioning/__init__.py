@@ -14,6 +14,7 @@ from skng._conditioning._grid import FrequencyGrid as FrequencyGrid
 from skng._conditioning._level import LEVEL_SECONDS as LEVEL_SECONDS
 from skng._conditioning._level import TICKS_PER_SECOND as TICKS_PER_SECOND
 from skng._conditioning._not_raw import FilteredRange as FilteredRange
+from skng._conditioning._not_raw import below_zero_warnings as below_zero_warnings
 from skng._conditioning._not_raw import joined_ranges as joined_ranges
 from skng._conditioning._not_raw import not_raw_warnings as not_raw_warnings
 from skng._conditioning._parameters import checked_band as checked_band
@@ -29,6 +30,7 @@ from skng._conditioning._raw_stretches import raw_stretches as raw_stretches
 from skng._conditioning._raw_stretches import too_little_data as too_little_data
 from skng._conditioning._separated_input import StrainSource as StrainSource
 from skng._conditioning._separated_input import checked_search_band as checked_search_band
+from skng._conditioning._separated_input import checked_search_notches as checked_search_notches
 from skng._conditioning._separated_input import open_strain as open_strain
 from skng._conditioning._shuffles import SHUFFLE_REMEDY as SHUFFLE_REMEDY
 from skng._conditioning._shuffles import require_consecutive as require_consecutive
@@ -38,3 +40,4 @@ from skng._conditioning._spectrum import typical_offset as typical_offset
 from skng._conditioning._splices import Breaks as Breaks
 from skng._conditioning._splices import find_breaks as find_breaks
 from skng._conditioning._stretch_spectrum import CONTINUUM_HZ as CONTINUUM_HZ
+from skng._conditioning._too_quiet import too_quiet_warnings as too_quiet_warnings

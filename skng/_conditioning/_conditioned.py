@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
 from skng._conditioning._earlier_filters import filtered_ranges_of
-from skng._conditioning._gaps import NoDataError
+from skng._conditioning._gaps import NoDataError, true_spans
 from skng._conditioning._level import TICKS_PER_SECOND, running_level
 from skng._conditioning._not_raw import FilteredRange, looks_whitened, missing_wall
 from skng._conditioning._raw_stretches import (
@@ -24,6 +24,7 @@ from skng._conditioning._raw_stretches import (
     too_little_data,
 )
 from skng._conditioning._stretch_spectrum import Array, mean_spectrum, smoothed, spread_evenly
+from skng._conditioning._too_quiet import QuietSpan, is_padding, too_quiet_ticks
 from skng.detectors import Detector
 
 Ranges = Sequence[tuple[float, float]]
@@ -39,6 +40,8 @@ EDGE_HZ = 2 / FILTER_SECONDS
 # Single precision serves if the rms of the strain is at most this many times that of its quietest
 # frequencies. Rounding then adds less than 1e-3 to their power.
 _SINGLE_PRECISION_RANGE = 1e5
+# Filtered padding dies away to numbers whose inverse overflows.
+_SMALLEST_SCALE = 1e-100
 _ROWS_IN_CACHE = 1 << 15
 
 
@@ -56,7 +59,7 @@ class ConditionedStretch:
     start_time : float
         Of the first row: GPS if `has_times`, or else seconds from the first row of the input.
     valid : ndarray of shape (n_ticks,)
-        The ticks of 1/8 s that are far enough from every gap.
+        The ticks of 1/8 s that are far enough from every gap, and not `too_quiet`.
     power, level : ndarray of shape (2, n_ticks)
         Each tick's mean square, and its trimmed mean over 16 s, relative to what `noise` predicts.
     frequencies : ndarray of shape (n_frequencies,)
@@ -74,6 +77,8 @@ class ConditionedStretch:
         The ranges in Hz that were left out, because an earlier filter had weakened them.
     whitened_before : tuple of str
         The detectors whose spectrum is not that of raw strain. See `not_raw_warnings`.
+    too_quiet : tuple of (detector, start, stop)
+        The times that count as gaps, because the strain there is too quiet to be a detector's.
     """
 
     series: NDArray[np.float32] = field(repr=False)
@@ -91,6 +96,7 @@ class ConditionedStretch:
     time_lost: dict[str, float]
     filtered: tuple[FilteredRange, ...]
     whitened_before: tuple[str, ...]
+    too_quiet: tuple[QuietSpan, ...]
 
     @property
     def by_tick(self) -> NDArray[np.float32]:
@@ -133,6 +139,11 @@ class TransformedStretch:
     blocks: list[NDArray[np.complexfloating]] = field(repr=False)
     scales: list[float]
 
+    def padding(self, band: tuple[float, float]) -> tuple[QuietSpan, ...]:
+        """The stretch's span for each detector that has no noise to whiten. Then leave it out."""
+        pairs = zip(self.raw.detectors, self.noise[:, self._passed_bins(band, ())], strict=True)
+        return tuple((each.name, *self.raw.span) for each, noise in pairs if is_padding(noise))
+
     def filtered_ranges(self, band: tuple[float, float]) -> tuple[FilteredRange, ...]:
         """What to leave out of `band`, because an earlier filter weakened it, signal and all."""
         n_segments = len(spread_evenly(self.raw.segment_starts))
@@ -150,11 +161,13 @@ class TransformedStretch:
         notches: Ranges = (),
         *,
         filtered: tuple[FilteredRange, ...] | None = None,
+        valid: NDArray[np.bool_] | None = None,
     ) -> ConditionedStretch:
         """Whiten both detectors. The gain is full within `band`, and nothing passes a notch.
 
         The filter resolves 1/4 Hz, so each notch also weakens up to 1 Hz on either side.
-        `filtered` saves finding the band's :meth:`filtered_ranges` again.
+        `filtered` saves finding the band's :meth:`filtered_ranges` again. `valid` takes the place
+        of this band's own valid ticks, so that two bands can share theirs.
         """
         if filtered is None:
             filtered = self.filtered_ranges(band)
@@ -177,12 +190,11 @@ class TransformedStretch:
         frequencies = np.arange(gain.shape[1]) / _BINS_PER_HZ
         noise = np.array([np.interp(frequencies, self.frequencies, each) for each in self.noise])
 
-        valid = self._valid_ticks()
+        far_from_gaps = self._valid_ticks()
         series = np.empty((2, self.raw.duration * rate), dtype=np.float32)
         for detector in range(2):
             self._filter(detector, block_gain[detector], rate, out=series[detector])
-        by_tick = series.reshape(2, len(valid), -1)
-        by_tick[:, ~valid] = 0.0
+        by_tick = series.reshape(2, len(far_from_gaps), -1)
 
         # `noise` spreads a loud line over 1 Hz, where the real line is far narrower. So it predicts
         # power in the line's wings that is not there, and the prediction is capped at white noise.
@@ -191,7 +203,15 @@ class TransformedStretch:
         squares = np.einsum("dtr,dtr->dt", by_tick, by_tick)
         power = squares / (by_tick.shape[2] * variances[:, None])
         bandwidth = float(passed.sum() / FILTER_SECONDS)
+
+        too_quiet: tuple[QuietSpan, ...] = ()
+        if valid is None:
+            valid, too_quiet = self._without_too_quiet(far_from_gaps, power, bandwidth)
+        by_tick[:, ~valid] = 0.0
+        power[:, ~valid] = 0.0
+
         start, stop = self.raw.span
+        quiet_seconds = np.sum(far_from_gaps & ~valid) / TICKS_PER_SECOND
         return ConditionedStretch(
             series=series,
             sample_rate=rate,
@@ -206,8 +226,8 @@ class TransformedStretch:
             gain=gain,
             bandwidth=bandwidth,
             time_lost={
-                "gaps": max(stop - start - self.raw.usable_seconds, 0.0),
-                "edges": self.raw.usable_seconds - valid.sum() / TICKS_PER_SECOND,
+                "gaps": max(stop - start - self.raw.usable_seconds, 0.0) + quiet_seconds,
+                "edges": self.raw.usable_seconds - far_from_gaps.sum() / TICKS_PER_SECOND,
             },
             filtered=filtered,
             whitened_before=tuple(
@@ -215,7 +235,21 @@ class TransformedStretch:
                 for detector, spectrum in zip(self.raw.detectors, self.noise, strict=True)
                 if looks_whitened(self.frequencies[::4], spectrum[::4], band)
             ),
+            too_quiet=too_quiet,
         )
+
+    def _without_too_quiet(
+        self, valid: NDArray[np.bool_], power: Array, bandwidth: float
+    ) -> tuple[NDArray[np.bool_], tuple[QuietSpan, ...]]:
+        """The `valid` ticks in which neither detector is too quiet, and the times of the rest."""
+        kept = valid.copy()
+        spans = []
+        for detector, own_power in zip(self.raw.detectors, power, strict=True):
+            quiet = too_quiet_ticks(own_power, valid, bandwidth)
+            kept &= ~quiet
+            times = self.raw.start_time + np.array(true_spans(quiet)) / TICKS_PER_SECOND
+            spans += [(detector.name, start, stop) for start, stop in times.tolist()]
+        return kept, tuple(spans)
 
     def _passed_bins(self, band: tuple[float, float], notches: Ranges) -> NDArray[np.bool_]:
         f = self.frequencies
@@ -296,7 +330,7 @@ def _standardised(
     pieces = [samples[start:stop:61] for start, stop in raw.runs]
     offsets = [piece.mean() for piece in pieces]
     centred = np.concatenate([piece - piece.mean() for piece in pieces])
-    scale = float(centred.std() or np.abs(samples).max())
+    scale = max(float(centred.std() or np.abs(samples).max()), _SMALLEST_SCALE)
     for (start, stop), offset in zip(raw.runs, offsets, strict=True):
         for first in range(start, stop, _ROWS_IN_CACHE):
             rows = slice(first, min(first + _ROWS_IN_CACHE, stop))

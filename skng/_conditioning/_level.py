@@ -20,6 +20,9 @@ def running_level(
     A tick is left out if noise at the level of the window's median would hardly give it. That drops
     glitches, and the far side of a step. The gaps between valid ticks are closed up.
     """
+    level = np.ones(len(power))
+    if not valid.any():
+        return level
     values = power[valid]
     width = min(LEVEL_SECONDS * TICKS_PER_SECOND, len(values))
     # One window for each second is enough for so slow a curve.
@@ -34,6 +37,5 @@ def running_level(
     kept = (windows >= lowest * medians) & (windows <= highest * medians)
     means = (windows * kept).sum(axis=1) / kept.sum(axis=1)
 
-    level = np.ones(len(power))
     level[valid] = np.interp(np.arange(len(values)), firsts + (width - 1) / 2, means)
     return level

@@ -1,11 +1,11 @@
-"""Signs that strain was filtered or whitened before it came here, and the warnings of that."""
+"""Signs that strain was filtered, whitened or inverted before it came here, and their warnings."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from skng._conditioning._stretch_spectrum import Array
-from skng.exceptions import FilteredStrainWarning, SkngWarning
+from skng._conditioning._stretch_spectrum import Array, line_skirts
+from skng.exceptions import BoundaryWarning, FilteredStrainWarning, SkngWarning
 
 # A detector's name, and the lowest and highest frequency in Hz.
 FilteredRange = tuple[str, float, float]
@@ -22,6 +22,10 @@ _HIGHEST_START_HZ = 25.0
 _FLOOR_HZ = 6.0
 # With n segments, the log ratio of two such floors scatters by about 0.6/√n. This is five of that.
 _SURELY_LOWER = 3.0
+# A line's skirts matter from this share of a floor.
+_IN_SKIRTS = 0.3
+# Noise puts Ω so many errors below 0 in 3 of 100,000 searches.
+_LOWEST_SNR = -4.0
 
 
 def looks_whitened(frequencies: Array, noise: Array, band: tuple[float, float]) -> bool:
@@ -48,9 +52,13 @@ def missing_wall(
     if band[0] > _HIGHEST_START_HZ or frequencies[-1] < 1.5 * _WALL_HZ:
         return []
     starts = np.arange(band[0], _WALL_HZ, 2.0)
-    windows = np.searchsorted(frequencies, starts)[:, None] + np.arange(_FLOOR_HZ / frequencies[1])
+    width = round(_FLOOR_HZ / frequencies[1])
+    windows = np.searchsorted(frequencies, starts)[:, None] + np.arange(width)
     # A low quantile lies under the clusters of calibration lines.
-    levels = np.quantile(power[windows.astype(np.intp)], 0.2, axis=1)
+    levels = np.quantile(power[windows], 0.2, axis=1)
+    # The skirts of a loud line can fill a whole window, which then says nothing of the floor.
+    skirts = line_skirts(power, levels.min())[windows]
+    levels[np.quantile(skirts, 0.5, axis=1) > _IN_SKIRTS * levels] = levels[0]
     if np.log(levels.max() / levels[0]) < _SURELY_LOWER / np.sqrt(n_segments):
         return []
     # The filter still takes much of the power where the spectrum peaks.
@@ -80,6 +88,18 @@ def not_raw_warnings(
             )
         )
     return found
+
+
+def below_zero_warnings(snr: float) -> list[SkngWarning]:
+    """The warning for an Ω that is `snr` errors from 0, if that is far below."""
+    if not snr <= _LOWEST_SNR:
+        return []
+    cause = (
+        f"Ω lies {-snr:.1f} errors below 0, which no background can cause. The detectors "
+        "share something else, and an upper limit would be far too low."
+    )
+    remedy = "Check each detector's name, sign and clock, and look for correlated noise."
+    return [BoundaryWarning(cause, remedies=[remedy])]
 
 
 def joined_ranges(ranges: Iterable[FilteredRange]) -> tuple[FilteredRange, ...]:

@@ -126,8 +126,8 @@ def too_little_data(usable_seconds: float) -> NoDataError:
     needed = (_MIN_SEGMENTS + 1) * FILTER_SECONDS // 2
     return NoDataError(
         f"Too little data: both detectors are usable for {usable_seconds:g} s, and nowhere for the "
-        f"{needed} s or more that a noise spectrum needs. NaN and constant strain count as gaps. "
-        "Give at least 30 s in which both detectors were observing."
+        f"{needed} s or more that a noise spectrum needs. NaN, constant strain and padding count "
+        "as gaps. Give at least 30 s in which both detectors were observing."
     )
 
 

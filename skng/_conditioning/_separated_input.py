@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skng._columns import Columns, as_table, column_positions, take_columns
-from skng._conditioning._parameters import checked_band, checked_positive
+from skng._conditioning._parameters import checked_band, checked_notches, checked_positive
 from skng._units import in_units
 from skng.detectors import Detector, get_baseline, get_detector
 
@@ -71,6 +71,18 @@ def checked_search_band(band: Any, sample_rate: float) -> tuple[float, float]:
     if low < _LOWEST_HZ:
         raise ValueError(f"band starts at {low:g} Hz. Start it at {_LOWEST_HZ:g} Hz or above.")
     return low, high
+
+
+def checked_search_notches(notches: Any) -> list[tuple[float, float]]:
+    """The (low, high) ranges in Hz. A bare pair is refused, because `band` reads one as a range."""
+    ranges = checked_notches(notches)
+    if isinstance(notches, tuple) and len(notches) == 2 and not any(map(np.ndim, notches)):
+        first, second = (low for low, _ in ranges)
+        raise ValueError(
+            f"notches=({first:g}, {second:g}) is ambiguous. Write [({first:g}, {second:g})] for "
+            f"that range, or [{first:g}, {second:g}] for two lines."
+        )
+    return ranges
 
 
 def _is_strain(X: Any) -> bool:

@@ -20,6 +20,9 @@ _CONTINUUM_BINS = 13
 CONTINUUM_HZ = _CONTINUUM_BINS / 4
 # The chance that a bin of smooth noise is taken for a line.
 _FALSE_LINE = 1e-4
+# The envelope of a Hann window's sidelobes, in power, so many bins from a line.
+_SKIRT_BINS = np.r_[-64:-1, 2:65]
+_LEAKAGE = (np.pi * _SKIRT_BINS * (_SKIRT_BINS**2 - 1)) ** -2.0
 
 
 def spread_evenly(starts: list[int], count: int = _MAX_SEGMENTS) -> list[int]:
@@ -68,4 +71,19 @@ def smoothed(power: Array, n_segments: int) -> tuple[Array, NDArray[np.bool_]]:
     threshold = gammainccinv(n_segments, _FALSE_LINE) / n_segments
     # A Hann window spreads a line into the next bins.
     lines = binary_dilation(power > threshold * continuum)
-    return np.where(lines, np.maximum(power, continuum), continuum), lines
+    # A line at the very middle of a bin, as the mains are, shows no skirts. The filter needs them
+    # all the same, or it lets the line through whenever that changes.
+    skirts = line_skirts(power, continuum)
+    lines |= skirts > continuum
+    return np.where(lines, np.max([power, continuum, skirts], axis=0), continuum), lines
+
+
+def line_skirts(power: Array, continuum: Array | float) -> Array:
+    """The power that a Hann window can leak from the loud peaks into each other bin."""
+    is_peak = np.zeros(len(power), dtype=bool)
+    is_peak[1:-1] = (power[1:-1] >= power[:-2]) & (power[1:-1] > power[2:])
+    peaks = np.flatnonzero(is_peak & (power * _LEAKAGE.max() > continuum))
+    bins = np.clip(peaks[:, None] + _SKIRT_BINS, 0, len(power) - 1)
+    skirts = np.zeros_like(power)
+    np.maximum.at(skirts, bins, power[peaks, None] * _LEAKAGE)
+    return skirts

@@ -43,7 +43,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     for add in (_add_reading, _add_whitening, _add_fitting, _add_common, _add_output):
         add(fit)
     search = add_search(commands)
-    options = parser.parse_args(argv)
+    options, unknown = parser.parse_known_args(argv)
+    if unknown:
+        # The command's own parser points to the help that lists its options.
+        commands.choices[options.command].error(f"unrecognized arguments: {' '.join(unknown)}")
     if options.command == "search":
         check_search(search, options)
     if options.command == "fit" and options.band is None:

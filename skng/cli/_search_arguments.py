@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from fractions import Fraction
 from typing import Any
 
@@ -127,6 +128,9 @@ def _notch_or_file(text: str) -> Any:
     try:
         return _notch(text)
     except argparse.ArgumentTypeError:
+        if re.fullmatch(r"[\d.]+[,-][\d.,-]+", text):
+            message = f"write a range as LOW:HIGH, and put spaces between notches; got {text!r}"
+            raise argparse.ArgumentTypeError(message) from None
         return text
 
 

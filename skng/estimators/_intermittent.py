@@ -46,8 +46,8 @@ class IntermittentEstimator(PlainPickle, Reporting, BaseEstimator):
     sample_rate : float, optional
         In Hz. Likewise.
     band : (low, high), default=(24, 400)
-        In Hz. `Segments` bring their own band, notches and duration. A value other than the
-        default must then agree with theirs.
+        In Hz. The default ends at 0.4 of the sample rate if that is lower. `Segments` bring their
+        own band, notches and duration. A value other than the default must then agree with theirs.
     notches : list or path, optional
         Frequencies and (low, high) ranges in Hz to leave out, or a notch-list file.
     spectral_index : float, default=2/3

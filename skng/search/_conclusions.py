@@ -46,6 +46,8 @@ def _intermittent(name: str, fit: IntermittentEstimator, slides: SignificanceRes
     if slides is None:
         if fit.statistic_ < _LOW_LOG_RATIO:
             return f"{search} finds nothing: {height}."
+        if fit.bursts_log_likelihood_ratio_ < _LOW_LOG_RATIO:
+            return f"{search} shows no bursts: a steady background explains its {height}."
         return f"{search} has {height}. Only time slides can tell whether that is significant."
     n_slides = len(slides.null_distribution)
     n_as_loud = int((slides.null_distribution >= fit.statistic_).sum())

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from skng import __version__
-from skng._bursts import Segments
+from skng._bursts import DETECTED, Segments
 from skng._conditioning import NoDataError, too_little_data
 from skng._intercept import intercept_warnings
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
-from skng.exceptions import ExcessScatterWarning, GapWarning, SkngWarning
+from skng.exceptions import ExcessScatterWarning, GapWarning, SignalMismatchWarning, SkngWarning
 from skng.search._folder import Folder
 from skng.search._gather import Run, refuse_too_long_a_fit
 from skng.search._run_warnings import Sourced
@@ -160,6 +160,23 @@ def fit_intermittent(
             fits[baseline] = fit_quietly(estimator, segments)
         found += [(f"intermittent, {baseline}", each) for each in fits[baseline].warnings_]
     return fits, found
+
+
+def disagreements(
+    steady: IsotropicEstimator, fits: dict[str, IntermittentEstimator]
+) -> list[Sourced]:
+    """A warning if the bursts that were found carry more than the standard search allows in all."""
+    limit = steady.upper_limit()
+    for baseline, fit in fits.items():
+        if fit.bursts_log_likelihood_ratio_ >= DETECTED and fit.intermittent_omega_ > limit:
+            cause = (
+                f"The bursts in {baseline} alone carry Ω = {fit.intermittent_omega_:.2g}, above "
+                f"the standard search's limit of {limit:.2g}. That search gates loud bursts, and "
+                "its limit does not allow for the chance in their number."
+            )
+            remedy = "If the bursts are real, quote the intermittent search's limit."
+            return [("steady", SignalMismatchWarning(cause, remedies=[remedy]))]
+    return []
 
 
 def slide(

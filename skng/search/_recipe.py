@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from skng._bursts import DEFAULT_BAND, DEFAULT_DURATION, Preparation
-from skng._conditioning import checked_band, checked_notches, checked_positive
+from skng._conditioning import checked_band, checked_positive, checked_search_notches
 from skng._units import in_units
 from skng._validation import check_flag, check_number
 from skng.detectors import Detector
@@ -105,7 +105,7 @@ def stated_settings(**options: Any) -> dict[str, Any]:
 def _notch_ranges(notches: Any) -> tuple[Band, ...]:
     if isinstance(notches, str | os.PathLike):
         notches = read_notch_list(notches)
-    return tuple(sorted(set(checked_notches(in_units(notches, "Hz", name="notches")))))
+    return tuple(sorted(set(checked_search_notches(notches))))
 
 
 def _gate_threshold(threshold: Any) -> float | None:
@@ -134,7 +134,9 @@ def _in_words(name: str, value: Any) -> str:
     if value is None:
         return "default" if name == "quality" else "none"
     if name == "notches":
-        return f"of {len(value)} ranges over {sum(high - low for low, high in value):g} Hz"
+        named = [f"{low:g}:{high:g}" for low, high in value[:2]]
+        more = f"and {len(value) - 2} more" * (len(value) > 2)
+        return " ".join([*named, more]).strip() or "none"
     if name.endswith("band"):
         return f"{value[0]:g} to {value[1]:g} Hz"
     return str(value)

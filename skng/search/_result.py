@@ -83,7 +83,7 @@ class SearchResult(PlainPickle):
     def __repr__(self) -> str:
         facts = [f"Ω = {with_error(self.steady.omega_, self.steady.stderr_['omega'])}"]
         facts += [f"ln Λ = {fit.statistic_:.1f} in {at}" for at, fit in self.intermittent.items()]
-        return f"SearchResult({', '.join(facts)}, {len(self.warnings)} warnings)"
+        return f"SearchResult({', '.join(facts)}, warnings: {len(self.warnings)})"
 
     def __getstate__(self) -> dict[str, Any]:
         tables = {name: getattr(self, name).to_dict("tight") for name in _TABLES}

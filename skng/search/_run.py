@@ -207,7 +207,7 @@ def _fit(
         fits, of_fits = _fits.fit_intermittent(
             runs, spectral_index, settings["population"], workers
         )
-        found += of_fits
+        found += of_fits + _fits.disagreements(steady, fits)
     if fractions:
         slides = {
             at: _fits.slide(fit, fractions, runs, folder, workers) for at, fit in fits.items()

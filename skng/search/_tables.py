@@ -84,7 +84,7 @@ def _intermittent(plain: Plain) -> Table:
         rows += [[label, *(part(fit, name) for fit in fits)] for name, label in parts.items()]
     ratios = {
         "log_likelihood_ratio": "ln Lambda against noise",
-        "bursts_log_likelihood_ratio": "against a steady background",
+        "bursts_log_likelihood_ratio": "ln Lambda against a steady background",
     }
     rows += [[label, *(f"{fit[name]:z.1f}" for fit in fits)] for name, label in ratios.items()]
     if n_slides := plain["settings"]["n_slides"]:
@@ -109,7 +109,7 @@ def _bursts(plain: Plain, most: int) -> Table:
     ]
     title = "Likeliest bursts, if the fitted ones are real"
     if len(bursts) > most:
-        title += f" ({most} of {len(bursts)}; the JSON has all)"
+        title += f" ({most} of {len(bursts)} candidates; the JSON has all)"
     note = "A positive delay means that the burst reached the baseline's second detector first."
     return Table(title, ["baseline", "time (s)", "probability", "delay (ms)"], rows, note)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.special import log_ndtr, pdtrc
 
-from skng._conditioning import not_raw_warnings, true_spans
+from skng._conditioning import not_raw_warnings, too_quiet_warnings, true_spans
 from skng.exceptions import (
     GapWarning,
     Remedy,
@@ -119,6 +119,11 @@ def strain_warnings(parts: Sequence[BaselineSums]) -> list[SkngWarning]:
     """The warnings about the strain itself, which no choice of band or notch can mend later."""
     filtered = [each for part in parts for each in part.filtered]
     found = not_raw_warnings(filtered, [name for part in parts for name in part.whitened])
+    for part in parts:
+        is_used = part.stretches["used"] > 0
+        used = part.stretches[is_used]
+        weights = part.band_weight[is_used].sum(axis=1) / used["used"]
+        found += too_quiet_warnings(part.too_quiet, used["start"], weights)
     stretches = np.concatenate([part.stretches for part in parts])
     totals = {name: stretches[name].sum() for name in stretches.dtype.names or ()}
 
@@ -133,8 +138,9 @@ def strain_warnings(parts: Sequence[BaselineSums]) -> list[SkngWarning]:
     n_coincident = totals["n_coincident"]
     if n_coincident and pdtrc(n_coincident - 1, totals["n_by_chance"]) < _FALSE_ALARM:
         cause = (
-            f"{n_coincident:.0f} gated glitches were seen by both detectors at once, where chance "
-            f"gives {totals['n_by_chance']:.2g}. If they are signal, Ω lacks their energy."
+            f"{n_coincident:.0f} gated glitches were seen by both detectors at once, alike in "
+            f"shape, where chance gives {totals['n_by_chance']:.2g}. If they are signal, Ω lacks "
+            "their energy."
         )
         remedy = Remedy(
             "Use IntermittentEstimator, or keep them with gate_threshold=None.",

@@ -65,7 +65,7 @@ class WhitenedStretch:
         return cls(
             settings=settings,
             whole=whole,
-            monitor=transformed.whiten(monitor_band, notches, filtered=filtered),
+            monitor=transformed.whiten(monitor_band, notches, filtered=filtered, valid=whole.valid),
             monitor_top=monitor_band[1],
             lines=transformed.lines[:, nearest],
             span=transformed.raw.span,
@@ -147,16 +147,16 @@ def correlate(stretch: WhitenedStretch) -> BaselineSums:
     return sums
 
 
-def unused(raw: RawStretch, settings: Settings) -> BaselineSums:
-    """The sums of a stretch that is too short: only its lost time."""
+def unused(raw: RawStretch, settings: Settings, cause: str = "too short") -> BaselineSums:
+    """The sums of a stretch that is left out for this `cause`: only its lost time."""
     sums = BaselineSums.empty(settings.frequencies, _by_name(raw.detectors), n_stretches=1)
     start, stop = raw.span
     record = sums.stretches
     record["has_times"] = raw.has_times
     record["start"] = start
     record["stop"] = stop
-    record["too short"] = raw.usable_seconds
     record["gaps"] = max(stop - start - raw.usable_seconds, 0.0)
+    record[cause] += raw.usable_seconds
     return sums
 
 
@@ -174,7 +174,9 @@ def _record(stretch: WhitenedStretch, gates: Gates) -> BaselineSums:
     record["n_gates"] = gates.n_gates
     record["n_coincident"] = gates.n_coincident
     record["n_by_chance"] = gates.n_by_chance
-    return replace(sums, filtered=whole.filtered, whitened=whole.whitened_before)
+    return replace(
+        sums, filtered=whole.filtered, whitened=whole.whitened_before, too_quiet=whole.too_quiet
+    )
 
 
 def _by_name(detectors: tuple[Detector, Detector]) -> tuple[Detector, ...]:

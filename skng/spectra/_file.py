@@ -91,6 +91,7 @@ def as_arrays(frequencies: Array, parts: Sequence[BaselineSums]) -> dict[str, An
             "detectors": [asdict(detector) for detector in part.detectors],
             "filtered": part.filtered,
             "whitened": part.whitened,
+            "too_quiet": part.too_quiet,
         }
         for part in parts
     ]
@@ -120,8 +121,10 @@ def from_arrays(arrays: Mapping[str, Any]) -> Contents:
                 raise ValueError(f"its {name} has the wrong shape or type")
             if name != "stretches" and not np.isfinite(values).all():
                 raise ValueError(f"its {name} is not finite")
-        filtered = tuple((name, float(low), float(high)) for name, low, high in notes["filtered"])
-        parts.append(replace(model, filtered=filtered, whitened=tuple(notes["whitened"]), **stored))
+        for name in ("filtered", "too_quiet"):
+            ranges = notes.get(name, ())
+            stored[name] = tuple((site, float(low), float(high)) for site, low, high in ranges)
+        parts.append(replace(model, whitened=tuple(notes["whitened"]), **stored))
     if not parts or any((part.weight < 0).any() for part in parts):
         raise ValueError("its weights are missing or negative")
     return frequencies, tuple(parts)

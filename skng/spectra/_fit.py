@@ -17,8 +17,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
+from skng._conditioning import below_zero_warnings
 from skng._inference import Result, Symmetric
-from skng.exceptions import BoundaryWarning, ExcessScatterWarning, SkngWarning, StandardErrorWarning
+from skng.exceptions import ExcessScatterWarning, SkngWarning, StandardErrorWarning
 from skng.spectra._checks import line_warnings, strain_warnings
 from skng.spectra._cross_spectrum import CrossSpectrum
 from skng.spectra._model import BackgroundModel
@@ -32,7 +33,6 @@ _FALSE_ALARM = 3e-4
 _TOLERATED_CHI2 = 1.05
 _N_BANDS = 32
 # Noise gives so negative an estimate once in 30,000 searches.
-_LOWEST_SNR = -4.0
 # With one sample in a bin, a squared deviation has this variance. For a Gaussian it is 2.
 _VARIANCE_OF_SQUARE = 5.0
 # Baselines that share a detector are correlated by about the coherence that a background causes.
@@ -214,7 +214,7 @@ class BackgroundFit:
             *strain_warnings(parts),
             *line_warnings(self.spectrum._frequencies, parts),
             *self._scatter_warnings(),
-            *self._sign_warnings(),
+            *below_zero_warnings(self.omega / self.null_stderr),
             *self._shared_detector_warnings(),
         )
 
@@ -240,17 +240,6 @@ class BackgroundFit:
             "or try another spectral index. Loud bursts call for the intermittent search."
         )
         return [ExcessScatterWarning(cause, remedies=[remedy])]
-
-    def _sign_warnings(self) -> list[SkngWarning]:
-        ratio = self.omega / self.null_stderr
-        if ratio > _LOWEST_SNR:
-            return []
-        cause = (
-            f"Ω lies {-ratio:.1f} errors below 0, which no background can cause. The detectors "
-            "share something else, and an upper limit would be far too low."
-        )
-        remedy = "Check each detector's name, sign and clock, and look for correlated noise."
-        return [BoundaryWarning(cause, remedies=[remedy])]
 
     def _shared_detector_warnings(self) -> list[SkngWarning]:
         loud = self.squared_coherence > _TOLERATED_COHERENCE**2 and self.omega > 5 * self.stderr

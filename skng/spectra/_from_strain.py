@@ -1,6 +1,7 @@
 """One pass over strain of any length, stretch by stretch."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -34,7 +35,10 @@ def sums_of_stretch(
             f"{first} and {second} have the same samples, so one detector's strain was given "
             "twice. Give each detector's own."
         )
-    return correlate(WhitenedStretch.of(transformed or transform(raw), settings))
+    transformed = transformed or transform(raw)
+    if padding := transformed.padding(settings.band):
+        return replace(unused(raw, settings, cause="gaps"), too_quiet=padding)
+    return correlate(WhitenedStretch.of(transformed, settings))
 
 
 def sums_of_strain(
@@ -81,7 +85,10 @@ def slide_statistics(
     def slide(raw: RawStretch) -> Array:
         if not raw.is_long_enough:
             return nothing
-        stretch = WhitenedStretch.of(transform(raw), settings)
+        transformed = transform(raw)
+        if transformed.padding(settings.band):
+            return nothing
+        stretch = WhitenedStretch.of(transformed, settings)
         seconds = stretch.whole.valid.sum() / TICKS_PER_SECOND
         slides = (correlate(stretch.shifted(fraction * seconds)) for fraction in fractions)
         return np.array([(sums.weighted @ shape, sums.weight @ shape**2) for sums in slides])

@@ -10,8 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from skng._conditioning import FilteredRange, checked_notches, checked_search_band
-from skng._units import in_units
+from skng._conditioning import FilteredRange, checked_search_band, checked_search_notches
 from skng._validation import check_number
 from skng.io import read_notch_list
 from skng.spectra._sums import Array, band_numbers, outside
@@ -117,7 +116,7 @@ def notch_ranges(notches: Any) -> Ranges:
     """The (low, high) ranges in Hz, from a list or from the path of a notch list."""
     if isinstance(notches, str | os.PathLike):
         return tuple(read_notch_list(notches))
-    return tuple(checked_notches(in_units(notches, "Hz", name="notches")))
+    return tuple(checked_search_notches(notches))
 
 
 def nothing_left(band: tuple[float, float]) -> ValueError:

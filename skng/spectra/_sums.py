@@ -56,6 +56,8 @@ class BaselineSums:
         The ranges in Hz that were left out somewhere, because an earlier filter had weakened them.
     whitened : tuple of str
         The detectors whose spectrum was somewhere not that of raw strain.
+    too_quiet : tuple of (detector, start, stop)
+        The times that were left out, because the strain was too quiet to be a detector's.
     """
 
     detectors: tuple[Detector, ...]
@@ -71,6 +73,7 @@ class BaselineSums:
     band_weighted: Array = field(repr=False)
     filtered: tuple[tuple[str, float, float], ...] = ()
     whitened: tuple[str, ...] = ()
+    too_quiet: tuple[tuple[str, float, float], ...] = ()
 
     @classmethod
     def empty(cls, frequencies: Array, detectors: tuple[Detector, ...], n_stretches: int) -> Self:
@@ -112,6 +115,7 @@ class RunningSums:
         self._rows = {name: [getattr(first, name)] for name in BY_STRETCH}
         self._filtered = set(first.filtered)
         self._whitened = set(first.whitened)
+        self._too_quiet = set(first.too_quiet)
         self._all_timed = bool(first.stretches["has_times"].all())
 
     def add(self, part: BaselineSums) -> None:
@@ -126,6 +130,7 @@ class RunningSums:
             rows.append(getattr(part, name))
         self._filtered.update(part.filtered)
         self._whitened.update(part.whitened)
+        self._too_quiet.update(part.too_quiet)
         self._all_timed &= bool(part.stretches["has_times"].all())
 
     def refuse_same_noise(self, part: BaselineSums) -> None:
@@ -162,6 +167,7 @@ class RunningSums:
             **arrays,
             filtered=joined_ranges(self._filtered),
             whitened=tuple(sorted(self._whitened)),
+            too_quiet=joined_ranges(self._too_quiet),
         )
         _refuse_repeated_stretches(total)
         return total
