@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import pickle
 import resource
 import shutil
 import signal
@@ -287,6 +288,18 @@ def test_a_folder_of_version_1_opens(search):
     assert result.steady.omega_ == pytest.approx(1.2116735e-05, rel=1e-6, abs=0)
     assert result.baselines.loc["H1-L1", "used"] == 28
     assert result.intermittent["H1-L1"].segments_.duration == pytest.approx(28, abs=0.2)
+
+
+def test_a_pickled_result_of_version_1_opens_with_both_its_estimators(search):
+    """It was made from that folder, with two slides."""
+    result = pickle.loads(STORED.with_name("result-version-1.pickle").read_bytes())
+    fresh = search(STORED)
+    assert result.steady.omega_ == pytest.approx(fresh.steady.omega_, rel=1e-9, abs=0)
+    assert result.baselines.loc["H1-L1", "used"] == 28
+    fit = result.intermittent["H1-L1"]
+    assert fit.statistic_ == pytest.approx(fresh.intermittent["H1-L1"].statistic_, abs=0.01)
+    assert len(result.slides["H1-L1"].null_distribution) == 2
+    assert result.to_dict()["warnings"]
 
 
 def test_a_newer_or_damaged_folder_is_refused_and_an_older_skng_is_named(search, tmp_path):
