@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import os
-import warnings
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skng._bursts import (
@@ -18,20 +16,18 @@ from skng._bursts import (
     Segments,
     segments_of_strain,
 )
-from skng._inference import Floats, Reporting, Result
-from skng._pickles import PlainPickle, check_pickle_version
+from skng._inference import Floats
 from skng._validation import check_count, check_number, check_probability
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
+from skng.estimators._separated import SeparatedSearch
 from skng.spectra import CrossSpectrum
 
 if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
-_PICKLE_VERSION = 1
 
-
-class IntermittentEstimator(PlainPickle, Reporting, BaseEstimator):
+class IntermittentEstimator(SeparatedSearch[BurstFit]):
     """The energy density Ω of a background of bursts, from separated detectors.
 
     A burst comes from one direction, so it is coherent between the detectors at its own delay. The
@@ -147,9 +143,7 @@ class IntermittentEstimator(PlainPickle, Reporting, BaseEstimator):
             The fitted estimator.
         """
         fit = self._unsolved(X)
-        for warning in fit.result.warnings:
-            warnings.warn(warning, stacklevel=2)
-        self._keep(fit, announced=True)
+        self._keep(fit, announce=True)
         return self
 
     def partial_fit(self, X: Any, y: None = None) -> Self:
@@ -170,7 +164,7 @@ class IntermittentEstimator(PlainPickle, Reporting, BaseEstimator):
         fit = self._unsolved(X)
         if self.__sklearn_is_fitted__():
             fit = BurstFit(self._fit.segments + fit.segments, fit.hypothesis)
-        self._keep(fit, announced=False)
+        self._keep(fit, announce=False)
         return self
 
     def predict_proba(self, X: Any) -> Floats:
@@ -363,49 +357,8 @@ class IntermittentEstimator(PlainPickle, Reporting, BaseEstimator):
             X, band=fitted.band, notches=fitted.notches, segment_duration=fitted.segment_duration
         )
 
-    def _keep(self, fit: BurstFit, *, announced: bool) -> None:
-        self._fit = fit
-        self._announced = announced
-        self._fitted_as = " ".join(repr(self).split())
+    def _to_plain(self, fit: BurstFit) -> dict[str, Any]:
+        return {"segments": fit.segments, "hypothesis": dict(vars(fit.hypothesis))}
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_fit" in vars(self)
-
-    @property
-    def _fitted(self) -> BurstFit:
-        check_is_fitted(self)
-        if not self._announced:
-            for warning in self._fit.result.warnings:
-                warnings.warn(warning, stacklevel=4)
-            self._announced = True
-        return self._fit
-
-    @property
-    def _result(self) -> Result:
-        return self._fitted.result
-
-    @property
-    def _title(self) -> str:
-        return self._fitted_as
-
-    def _facts(self) -> list[tuple[str, str]]:
-        return self._fitted.facts()
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = {"version": _PICKLE_VERSION, "parameters": self.get_params(deep=False)}
-        if self.__sklearn_is_fitted__():
-            state["fit"] = {
-                "segments": self._fit.segments,
-                "hypothesis": dict(vars(self._fit.hypothesis)),
-                "announced": self._announced,
-                "title": self._fitted_as,
-            }
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        check_pickle_version(state["version"], _PICKLE_VERSION, type(self).__name__)
-        self.__dict__.update(state["parameters"])
-        if fit := state.get("fit"):
-            self._fit = BurstFit(fit["segments"], Hypothesis(**fit["hypothesis"]))
-            self._announced = fit["announced"]
-            self._fitted_as = fit["title"]
+    def _from_plain(self, plain: dict[str, Any]) -> BurstFit:
+        return BurstFit(plain["segments"], Hypothesis(**plain["hypothesis"]))

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skng._inference import Reporting, Result
-from skng._pickles import PlainPickle, check_pickle_version
 from skng._validation import check_number
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, get_baseline
+from skng.estimators._separated import SeparatedSearch
 from skng.spectra import (
     DEFAULT_GATE_THRESHOLD,
     BackgroundFit,
@@ -29,10 +26,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
-_PICKLE_VERSION = 1
 
-
-class IsotropicEstimator(PlainPickle, Reporting, BaseEstimator):
+class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
     """The energy density Ω of a steady, isotropic background, from separated detectors.
 
     This is the standard search. It cross-correlates the detectors, and weighs each frequency by
@@ -135,9 +130,7 @@ class IsotropicEstimator(PlainPickle, Reporting, BaseEstimator):
         """
         model = self._model()
         fit = BackgroundFit(self._spectrum_of(X), model)
-        for warning in fit.result.warnings:
-            warnings.warn(warning, stacklevel=2)
-        self._keep(fit, announced=True)
+        self._keep(fit, announce=True)
         return self
 
     def partial_fit(self, X: Any, y: None = None) -> Self:
@@ -159,7 +152,7 @@ class IsotropicEstimator(PlainPickle, Reporting, BaseEstimator):
         spectrum = self._spectrum_of(X)
         if self.__sklearn_is_fitted__():
             spectrum = self._fit.spectrum + spectrum
-        self._keep(BackgroundFit(spectrum, model), announced=False)
+        self._keep(BackgroundFit(spectrum, model), announce=False)
         return self
 
     def score(self, X: Any, y: None = None) -> float:
@@ -297,49 +290,8 @@ class IsotropicEstimator(PlainPickle, Reporting, BaseEstimator):
         statistics = slide_statistics(X, [0.0, *fractions], self._model(), **self._strain_options())
         return float(statistics[0]), statistics[1:]
 
-    def _keep(self, fit: BackgroundFit, *, announced: bool) -> None:
-        self._fit = fit
-        self._announced = announced
-        self._fitted_as = " ".join(repr(self).split())
+    def _to_plain(self, fit: BackgroundFit) -> dict[str, Any]:
+        return {"spectrum": fit.spectrum, "model": dict(vars(fit.model))}
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_fit" in vars(self)
-
-    @property
-    def _fitted(self) -> BackgroundFit:
-        check_is_fitted(self)
-        if not self._announced:
-            for warning in self._fit.result.warnings:
-                warnings.warn(warning, stacklevel=4)
-            self._announced = True
-        return self._fit
-
-    @property
-    def _result(self) -> Result:
-        return self._fitted.result
-
-    @property
-    def _title(self) -> str:
-        return self._fitted_as
-
-    def _facts(self) -> list[tuple[str, str]]:
-        return self._fitted.facts()
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = {"version": _PICKLE_VERSION, "parameters": self.get_params(deep=False)}
-        if self.__sklearn_is_fitted__():
-            state["fit"] = {
-                "spectrum": self._fit.spectrum,
-                "model": dict(vars(self._fit.model)),
-                "announced": self._announced,
-                "title": self._fitted_as,
-            }
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        check_pickle_version(state["version"], _PICKLE_VERSION, type(self).__name__)
-        self.__dict__.update(state["parameters"])
-        if fit := state.get("fit"):
-            self._fit = BackgroundFit(fit["spectrum"], BackgroundModel(**fit["model"]))
-            self._announced = fit["announced"]
-            self._fitted_as = fit["title"]
+    def _from_plain(self, plain: dict[str, Any]) -> BackgroundFit:
+        return BackgroundFit(plain["spectrum"], BackgroundModel(**plain["model"]))

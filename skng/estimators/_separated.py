@@ -1,0 +1,86 @@
+"""What the two searches of separated detectors share: keeping a fit, its warnings and pickles."""
+
+import warnings
+from typing import Any, Generic, Protocol, TypeVar
+
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from skng._inference import Reporting, Result
+from skng._pickles import PlainPickle, check_pickle_version
+
+_PICKLE_VERSION = 1
+
+
+class LazyFit(Protocol):
+    """Data and a model, which are fitted when the result is first needed."""
+
+    @property
+    def result(self) -> Result: ...
+
+    def facts(self) -> list[tuple[str, str]]: ...
+
+
+Fit = TypeVar("Fit", bound=LazyFit)
+
+
+class SeparatedSearch(PlainPickle, Reporting, BaseEstimator, Generic[Fit]):
+    """A subclass makes its fit, and says how that turns into plain data and back."""
+
+    _fit: Fit
+
+    def _to_plain(self, fit: Fit) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _from_plain(self, plain: dict[str, Any]) -> Fit:
+        raise NotImplementedError
+
+    def _keep(self, fit: Fit, *, announce: bool) -> None:
+        """The warnings come first, so that one which is raised as an error changes nothing."""
+        if announce:
+            _announce(fit, stacklevel=4)
+        self._fit = fit
+        self._announced = announce
+        self._fitted_as = " ".join(repr(self).split())
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fit" in vars(self)
+
+    @property
+    def _fitted(self) -> Fit:
+        check_is_fitted(self)
+        if not self._announced:
+            _announce(self._fit, stacklevel=5)
+            self._announced = True
+        return self._fit
+
+    @property
+    def _result(self) -> Result:
+        return self._fitted.result
+
+    @property
+    def _title(self) -> str:
+        return self._fitted_as
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return self._fitted.facts()
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {"version": _PICKLE_VERSION, "parameters": self.get_params(deep=False)}
+        if self.__sklearn_is_fitted__():
+            notes = {"announced": self._announced, "title": self._fitted_as}
+            state["fit"] = self._to_plain(self._fit) | notes
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_pickle_version(state["version"], _PICKLE_VERSION, type(self).__name__)
+        self.__dict__.update(state["parameters"])
+        if plain := state.get("fit"):
+            self._fit = self._from_plain(plain)
+            self._announced = plain["announced"]
+            self._fitted_as = plain["title"]
+
+
+def _announce(fit: LazyFit, stacklevel: int) -> None:
+    for warning in fit.result.warnings:
+        warnings.warn(warning, stacklevel=stacklevel)
