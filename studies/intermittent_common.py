@@ -15,12 +15,12 @@ from skng.exceptions import SkngWarning
 SIGMA = 2.5e-7
 
 
-def arguments(description, n_trials):
+def parser_for(description, n_trials):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("results", type=Path, help="a file of trials, which is continued")
     parser.add_argument("--trials", type=int, default=n_trials, help="0 only prints the results")
     parser.add_argument("--only", default="", help="run the cases whose names hold this")
-    return parser.parse_args()
+    return parser
 
 
 def run_trials(options, cases, trial):

@@ -7,7 +7,7 @@ the 95% interval, "unwarned" the same among fits without a warning, and "limit" 
 
 import numpy as np
 import pandas as pd
-from intermittent_common import arguments, run_trials
+from intermittent_common import parser_for, run_trials
 
 from skng import IntermittentEstimator
 from skng.datasets import Bursts, make_strain
@@ -80,7 +80,7 @@ def reduce(rows, of_noise):
 
 
 def main():
-    trials = run_trials(arguments(__doc__, 200), CASES, trial)
+    trials = run_trials(parser_for(__doc__, 200).parse_args(), CASES, trial)
     by_case = {name: rows.set_index("trial") for name, rows in trials.groupby("case", sort=False)}
     table = {}
     for name, rows in by_case.items():

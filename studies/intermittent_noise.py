@@ -4,7 +4,7 @@ The "day" cases give ln Λ of the first 1/100, 1/10 and all of a day, which must
 "slides" cases give p-values from 19 slides of 64 s, which must be uniform.
 """
 
-from intermittent_common import arguments, run_trials, with_scattered_light
+from intermittent_common import parser_for, run_trials, with_scattered_light
 
 from skng import IntermittentEstimator, Segments
 from skng.datasets import make_strain
@@ -41,7 +41,7 @@ def trial(case, seed):
 
 
 def main():
-    trials = run_trials(arguments(__doc__, 1), CASES, trial).set_index("case")
+    trials = run_trials(parser_for(__doc__, 1).parse_args(), CASES, trial).set_index("case")
     print(trials[trials.index.str.startswith("day")].dropna(axis=1, how="all").round(2))
     if "pvalue" in trials:
         for name, pvalues in trials["pvalue"].dropna().groupby("case"):

@@ -6,12 +6,13 @@ for --only: "table", "ladder" and "hours".
 """
 
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
-from intermittent_common import SIGMA, arguments, run_trials
+from intermittent_common import SIGMA, parser_for, run_trials
 
 from skng import IntermittentEstimator, IsotropicEstimator, Segments
-from skng._bursts import BurstFit, Hypothesis
+from skng._bursts import DEFAULT_BAND, BurstFit, Hypothesis
 from skng.benchmark import StrainScenario, detection_power, weakest_detectable_signal
 from skng.benchmark._scenario import describe, noise_alone
 from skng.datasets import Bursts
@@ -22,7 +23,7 @@ INTERMITTENT = ("intermittent",)
 # The Ω at which to try the intermittent search, by second detector and number of chirps.
 LADDERS = {
     "L1": {10: (0.12, 0.2, 0.3), 100: (0.35, 0.55, 0.8), 1000: (1.1, 1.7, 2.6)},
-    "V1": {10: (0.2, 0.32, 0.5), 100: (0.55, 0.85, 1.3), 1000: (1.7, 2.6, 4.0)},
+    "V1": {10: (0.2, 0.32, 0.5), 100: (0.55, 0.85, 1.3), 1000: (1.7, 2.6, 4.0, 6.0)},
 }
 STANDARD_LADDERS = {"L1": (2.0, 3.0, 4.5), "V1": (8.5, 13.0, 19.5)}
 
@@ -64,7 +65,10 @@ def all_cases():
 
     hours = StrainScenario(duration=7200)
     add("hours", BOTH, 0, hours)
-    for searches, ladder in ((INTERMITTENT, (0.018, 0.036, 0.072)), (STANDARD, (0.55, 0.85, 1.3))):
+    for searches, ladder in (
+        (INTERMITTENT, (0.018, 0.036, 0.072, 0.144)),
+        (STANDARD, (0.55, 0.85, 1.3, 2.0)),
+    ):
         for sigmas in ladder:
             add("hours", searches, sigmas, hours, rate=1 / 200, population="euclidean")
     return {
@@ -72,7 +76,7 @@ def all_cases():
     }
 
 
-def trial(case, seed):
+def trial(case, seed, band=DEFAULT_BAND):
     scenario, searches = case
     has_signal = scenario.truth["omega"] > 0
     strain = scenario.simulate(random_state=2 * seed + has_signal)
@@ -85,7 +89,7 @@ def trial(case, seed):
         # Only ln Λ is needed, and both populations share all the work before the climbs.
         defaults = IntermittentEstimator().get_params()
         hypothesis = Hypothesis(**{name: defaults[name] for name in Hypothesis.__annotations__})
-        search = BurstFit(Segments.from_strain(strain), hypothesis).search
+        search = BurstFit(Segments.from_strain(strain, band=band), hypothesis).search
         statistics["single"] = search.log_likelihood_ratio
         statistics["euclidean"] = search.with_other_population().log_likelihood_ratio
     return statistics
@@ -110,7 +114,11 @@ def as_benchmark(trials, cases):
 
 def main():
     cases = all_cases()
-    results = as_benchmark(run_trials(arguments(__doc__, 200), cases, trial), cases)
+    parser = parser_for(__doc__, 200)
+    about_band = "of the intermittent search; give each band a file of its own"
+    parser.add_argument("--band", type=float, nargs=2, default=DEFAULT_BAND, help=about_band)
+    options = parser.parse_args()
+    results = as_benchmark(run_trials(options, cases, partial(trial, band=options.band)), cases)
     power = detection_power(results).round(3)
     columns = ["estimator", "n_trials", "n_null_trials", "threshold", "power", "power_error"]
     print(power.set_index("scenario")[columns])

@@ -1,6 +1,7 @@
 """Estimates with errors. Each kind has the interval that respects its quantity's limits."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -154,11 +155,16 @@ class Envelope(Estimate):
     """An estimate whose error, interval and limit span those of several fits that data allow."""
 
     fits: tuple[Estimate, ...] = ()
+    for_limit: tuple[Estimate, ...] = ()
 
     @classmethod
-    def of(cls, best: Estimate, *alternatives: Estimate) -> Self:
+    def of(
+        cls, best: Estimate, *alternatives: Estimate, for_limit: Iterable[Estimate] = ()
+    ) -> Self:
+        """The estimates `for_limit` count in the limit alone."""
         fits = (best, *alternatives)
-        return cls(best.value, max(fit.stderr for fit in fits), fits=fits)
+        stderr = max(fit.stderr for fit in fits)
+        return cls(best.value, stderr, fits=fits, for_limit=tuple(for_limit))
 
     def interval(self, alpha: float) -> Interval:
         intervals = [fit.interval(alpha) for fit in self.fits]
@@ -166,7 +172,7 @@ class Envelope(Estimate):
         return lowest._replace(upper=max(interval.upper for interval in intervals))
 
     def upper_limit(self, confidence: float) -> float:
-        return max(fit.upper_limit(confidence) for fit in self.fits)
+        return max(fit.upper_limit(confidence) for fit in self.fits + self.for_limit)
 
 
 def _feldman_cousins(x: float, alpha: float) -> tuple[float, float]:

@@ -21,6 +21,7 @@ from skng.likelihood import BurstSignal, Fit, Model, SteadySignal, estimate
 from skng.sketch import StandardisedSamples
 
 _VAGUE = 0.3  # a relative error beyond which the likelihood is not near a parabola
+_FREQUENT = 0.1  # a share of the samples
 _AS_LIKELY = 2.0  # a peak this close in log likelihood lies inside a 95% interval
 
 
@@ -57,7 +58,11 @@ def read_burst_fit(
     # From about ten bursts on, the interval in the logarithm covers as it should.
     are_few = expected_bursts(fit) < FEW_BURSTS
     c2 = allow_for_fitted_bursts(c2, fit, samples, widens_interval=are_few)
-    estimates["c2"] = Envelope.of(c2, *alternatives)
+    # Frequent bursts may be a steady signal with other tails, whose c2 this fit puts a little too
+    # low. The covariance has no such bias, and is nearly as precise there.
+    are_frequent = not doubt and _FREQUENT < signal.occupancy(fit.parameters) < 1
+    for_limit = [covariance(samples)] if are_frequent else []
+    estimates["c2"] = Envelope.of(c2, *alternatives, for_limit=for_limit)
     return findings
 
 

@@ -86,3 +86,19 @@ def test_many_faint_bursts_cost_the_limit_little():
     fit = PopcornMLEstimator(expansion="gaussian").fit(X)
     usual = fit.c2_ + 1.645 * fit.stderr_["c2"]
     assert usual < fit.upper_limit() < 1.05 * usual
+
+
+def test_popcorns_limit_on_a_steady_signal_with_heavy_tails_is_at_least_the_covariances():
+    """Gaussian bursts fit it without a warning, and with a c2 that is a little too low."""
+    raised = 0
+    for seed in range(8):
+        X = make_detector_data(
+            100_000, signal="laplace", signal_variance=0.3, noise_variance=(1, 9), random_state=seed
+        )
+        fit = PopcornMLEstimator(expansion="gaussian").fit(X)
+        product = np.prod(X - X.mean(axis=0), axis=1)
+        plain_limit = product.mean() + stats.norm.ppf(0.95) * stats.sem(product)
+        if not fit.warnings_:
+            assert fit.upper_limit() > plain_limit * (1 - 1e-5)
+            raised += fit.c2_ + 1.7 * fit.stderr_["c2"] < plain_limit
+    assert raised > 0
