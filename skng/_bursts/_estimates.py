@@ -10,6 +10,7 @@ from skng._bursts._measurement import Measurement
 from skng._bursts._populations import Population
 from skng._bursts._search import ANY_SIGN, Search
 from skng._inference import (
+    FEW_BURSTS,
     CountedInBursts,
     Envelope,
     Estimate,
@@ -24,8 +25,6 @@ from skng._inference import (
 
 # The bursts that stand out carry about this many times their share of the number in energy.
 _ENERGY_OF_SEEN = 3
-# From so many bursts on, an interval in the logarithm covers as it should.
-_FEW_BURSTS = 10
 _AS_LIKELY = 2.0  # a fit this close in log likelihood lies inside a 95% interval
 # Errors come from the scatter among at least so many spans of time, of 1 to 16 s.
 _SPANS = 64
@@ -103,7 +102,7 @@ def _estimates(search: Search, counts: tuple[int, float], has_bursts: bool) -> d
 
     def counted(plain: Estimate) -> Estimate:
         return CountedInBursts.of(
-            plain, burst_part=seen_part, n_bursts=n_seen, widens_interval=n_seen < _FEW_BURSTS
+            plain, burst_part=seen_part, n_bursts=n_seen, widens_interval=n_seen < FEW_BURSTS
         )
 
     bursts = Logarithmic(intermittent, errors["intermittent_omega"])

@@ -6,15 +6,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from skng._conditioning import checked_positive, checked_search_band, checked_search_notches
+from skng._conditioning import (
+    HIGHEST_SHARE,
+    checked_positive,
+    checked_search_band,
+    checked_search_notches,
+)
 from skng._units import in_units
 from skng.detectors import Detector, get_baseline, light_travel_time
 from skng.io import read_notch_list
 
 DEFAULT_BAND = (24, 400)
 DEFAULT_DURATION = 0.125
-# Above this share of the sample rate, strain has been weakened by its anti-alias filter.
-_HIGHEST_SHARE = 0.4
 
 # A shorter segment would lose more than a third of a burst's coherence to the delay.
 _LEAST_LIGHT_TIMES = 3
@@ -48,7 +51,7 @@ class Preparation:
             notches = read_notch_list(notches)
         ranges = checked_search_notches(notches)
         if np.array_equal(in_units(band, "Hz", name="band"), DEFAULT_BAND):
-            band = DEFAULT_BAND[0], min(DEFAULT_BAND[1], _HIGHEST_SHARE * sample_rate)
+            band = DEFAULT_BAND[0], min(DEFAULT_BAND[1], HIGHEST_SHARE * sample_rate)
         return cls(
             detectors=get_baseline(detectors),
             band=checked_search_band(band, sample_rate),

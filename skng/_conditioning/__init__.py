@@ -28,6 +28,7 @@ from skng._conditioning._raw_stretches import RawStretch as RawStretch
 from skng._conditioning._raw_stretches import map_stretches as map_stretches
 from skng._conditioning._raw_stretches import raw_stretches as raw_stretches
 from skng._conditioning._raw_stretches import too_little_data as too_little_data
+from skng._conditioning._separated_input import HIGHEST_SHARE as HIGHEST_SHARE
 from skng._conditioning._separated_input import StrainSource as StrainSource
 from skng._conditioning._separated_input import checked_search_band as checked_search_band
 from skng._conditioning._separated_input import checked_search_notches as checked_search_notches

@@ -13,6 +13,8 @@ from skng._conditioning._parameters import checked_band, checked_notches, checke
 from skng._units import in_units
 from skng.detectors import Detector, get_baseline, get_detector
 
+# Above this share of the sample rate, strain has been weakened by its anti-alias filter.
+HIGHEST_SHARE = 0.4
 # Below this, the filter's edge reaches 0 Hz.
 _LOWEST_HZ = 2.0
 
@@ -66,7 +68,8 @@ def checked_search_band(band: Any, sample_rate: float) -> tuple[float, float]:
     if high > sample_rate / 2:
         raise ValueError(
             f"band reaches {high:g} Hz, beyond the Nyquist frequency of {sample_rate / 2:g} Hz. "
-            f"End it below about {0.4 * sample_rate:g} Hz, or give strain at a higher rate."
+            f"End it below about {HIGHEST_SHARE * sample_rate:g} Hz, or give strain at a higher "
+            "rate."
         )
     if low < _LOWEST_HZ:
         raise ValueError(f"band starts at {low:g} Hz. Start it at {_LOWEST_HZ:g} Hz or above.")

@@ -26,7 +26,7 @@ _RECOVERED = 0.85
 _FALSE_ALARM = 1e-12
 # In strain²/Hz. The best detectors that are planned have over 10,000 times as much.
 _QUIETEST_STRAIN = 1e-54
-# From the first observing run to the third, a second's weight rose by less than this.
+# A second weighs so much more if both detectors' noise amplitudes are 5.6 times lower.
 _IMPLAUSIBLE_WEIGHT = 1e3
 _MOST_NAMED = 3
 _CAUSES = "as where a gap was padded or interpolated, or the strain was tapered"

@@ -5,7 +5,7 @@ is derived from that. Each quantity becomes an `Estimate` of the kind that suits
 `Result` holds them by name, and `Reporting` shows a result as an estimator's attributes.
 """
 
-from skng._inference._bursts import CountedInBursts
+from skng._inference._bursts import FEW_BURSTS, CountedInBursts
 from skng._inference._climb import Maximum, climb
 from skng._inference._errors import Errors, propagate_errors
 from skng._inference._estimates import (
@@ -26,6 +26,7 @@ from skng._inference._result import Result
 from skng._inference._summary import Summary
 
 __all__ = [
+    "FEW_BURSTS",
     "CountedInBursts",
     "Envelope",
     "Errors",

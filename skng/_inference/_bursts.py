@@ -19,6 +19,8 @@ from skng._inference._estimates import Estimate, Interval
 # One burst alone would put the 95% limit at 320 times its power. That guards against a rate so low
 # that most data sets show no burst, which no limit covers anyway. Two give a factor of 24.
 _FEWEST_BURSTS = 2.0
+# From so many bursts on, an interval in the logarithm covers as it should.
+FEW_BURSTS = 10
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skng._inference import Envelope, Estimate, Fixed, Logarithmic
+from skng._inference import FEW_BURSTS, Envelope, Estimate, Fixed, Logarithmic
 from skng.estimators._findings import (
     DETECTED,
     Findings,
@@ -14,7 +14,7 @@ from skng.estimators._findings import (
     covariance,
 )
 from skng.estimators._kurtosis import excess_kurtosis
-from skng.estimators._loud_bursts import FEW_BURSTS, allow_for_fitted_bursts
+from skng.estimators._loud_bursts import allow_for_fitted_bursts
 from skng.estimators._series_checks import edge_notes
 from skng.exceptions import IdentifiabilityWarning, Remedy
 from skng.likelihood import BurstSignal, Fit, Model, SteadySignal, estimate
@@ -55,7 +55,6 @@ def read_burst_fit(
     if not doubt or fit.log_likelihood_ratio >= DETECTED:
         findings.warnings += check_convergence(fit)
 
-    # From about ten bursts on, the interval in the logarithm covers as it should.
     are_few = expected_bursts(fit) < FEW_BURSTS
     c2 = allow_for_fitted_bursts(c2, fit, samples, widens_interval=are_few)
     # Frequent bursts may be a steady signal with other tails, whose c2 this fit puts a little too

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from skng._inference import CountedInBursts, Estimate, Floats
+from skng._inference import FEW_BURSTS, CountedInBursts, Estimate, Floats
 from skng.likelihood import Fit
 from skng.sketch import StandardisedSamples
 
-FEW_BURSTS = 10
 _FALSE_ALARMS = 0.003  # the loud samples that Gaussian data of any length are expected to hold
 _QUIET_NULL_STREAM = 4.0  # standard deviations
 _HINT_OF_BURSTS = 3.0  # the ln Λ of one burst at the edge of the noise

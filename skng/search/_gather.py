@@ -18,7 +18,7 @@ from skng.search._workers import Workers
 # Two detectors and two grids of segments have 2 · 2 complex numbers of 8 bytes for each cycle.
 _SEGMENT_BYTES_PER_CYCLE = 32
 _SPECTRUM_BYTES_PER_HZ = 32 * 88
-# What the intermittent fit holds in memory. studies/day.py measures 330, and loud data need more.
+# What the intermittent fit holds in memory. studies/day.py measures 330; the rest is margin.
 _FIT_BYTES_PER_SEGMENT = 400
 
 

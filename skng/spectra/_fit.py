@@ -32,7 +32,6 @@ _FALSE_ALARM = 3e-4
 # An error that is too small by less than 2.5% deserves no warning, however surely that is known.
 _TOLERATED_CHI2 = 1.05
 _N_BANDS = 32
-# Noise gives so negative an estimate once in 30,000 searches.
 # With one sample in a bin, a squared deviation has this variance. For a Gaussian it is 2.
 _VARIANCE_OF_SQUARE = 5.0
 # Baselines that share a detector are correlated by about the coherence that a background causes.

@@ -10,7 +10,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from skng._conditioning import FilteredRange, checked_search_band, checked_search_notches
+from skng._conditioning import (
+    HIGHEST_SHARE,
+    FilteredRange,
+    checked_search_band,
+    checked_search_notches,
+)
 from skng._validation import check_number
 from skng.io import read_notch_list
 from skng.spectra._sums import Array, band_numbers, outside
@@ -20,8 +25,6 @@ Ranges = tuple[tuple[float, float], ...]
 # The grid of the collaborations' spectra, and their band.
 BINS_PER_HZ = 32
 _DEFAULT_BAND = (20.0, 1726.0)
-# The usual filters against aliasing leave strain alone below this share of its rate.
-_HIGHEST_SHARE = 0.4
 # The filter passes this much more than is analysed, so that gates spread signal evenly.
 _GUARD_HZ = 1.0
 # Nearly all of the weight lies in the band's lowest 100 Hz, so the level is measured there.
@@ -48,7 +51,7 @@ class Settings:
         gate_threshold: float | None = DEFAULT_GATE_THRESHOLD,
     ) -> Self:
         if band is None:
-            band = (_DEFAULT_BAND[0], min(_DEFAULT_BAND[1], _HIGHEST_SHARE * sample_rate))
+            band = (_DEFAULT_BAND[0], min(_DEFAULT_BAND[1], HIGHEST_SHARE * sample_rate))
             if band[1] <= band[0]:
                 raise ValueError(
                     f"Strain at {sample_rate:g} Hz holds nothing of the default band, which starts "
@@ -108,7 +111,7 @@ class Settings:
     def monitor_band(self, filtered: Sequence[FilteredRange]) -> tuple[float, float]:
         low = float(self.frequencies[np.argmax(self.kept_without(filtered))])
         # A narrow band borrows from above, as its own few samples would give a noisy level.
-        highest = max(self.band[1], _HIGHEST_SHARE * self.sample_rate)
+        highest = max(self.band[1], HIGHEST_SHARE * self.sample_rate)
         return low, min(low + _MONITOR_HZ, highest)
 
 
