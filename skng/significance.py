@@ -17,10 +17,10 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from tqdm.auto import tqdm
 
-from skng._columns import as_table, column_positions, take_columns
-from skng._intercept import intercept_warnings
-from skng._parallel import for_workers, run_tasks
-from skng._validation import Seed, as_generator, check_count
+from skng._core.columns import as_table, column_positions, take_columns
+from skng._core.intercept import intercept_warnings
+from skng._core.parallel import for_workers, run_tasks
+from skng._core.validation import Seed, as_generator, check_count
 from skng.estimators import IntermittentEstimator, IsotropicEstimator, SketchEstimator
 from skng.exceptions import (
     IdentifiabilityWarning,

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skng import CrossCorrelationDetector, Sketch
-from skng._columns import as_table, take_columns
+from skng._core.columns import as_table, take_columns
 
 
 def polars(columns):

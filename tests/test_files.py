@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from skng._files import atomic_write
+from skng._core.files import atomic_write
 
 
 def test_a_failed_write_names_its_file_and_leaves_the_old_one(tmp_path, monkeypatch):

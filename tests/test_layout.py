@@ -8,11 +8,12 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "skng"
-# Private helpers at the top of the package, such as _files.py, are row 0.
 ROWS = [
+    ("_core", "_pickles"),
     ("cumulants", "distributions", "detectors", "exceptions"),
-    ("_inference", "_conditioning", "_parallel", "io"),
-    ("likelihood", "sketch", "spectra", "_bursts", "datasets"),
+    ("io", "backgrounds"),
+    ("_inference", "_conditioning"),
+    ("likelihood", "sketch", "spectra", "_bursts", "_chirps", "datasets"),
     ("estimators", "preprocessing"),
     ("analysis", "benchmark", "significance", "plot"),
     ("search",),
@@ -21,7 +22,7 @@ ROWS = [
     ("__main__",),
 ]
 ROW = {name: row for row, names in enumerate(ROWS, start=1) for name in names}
-WITHIN_A_ROW = {("distributions", "cumulants"), ("_columns", "_tables")}
+WITHIN_A_ROW = {("distributions", "cumulants")}
 HEAVY = {
     *("dask", "gwframe", "h5py", "jinja2", "joblib", "matplotlib", "numba", "numpy"),
     *("pandas", "scipy", "sklearn", "statsmodels", "tqdm"),
@@ -39,8 +40,6 @@ def imports(file):
 
 
 def row_of(module):
-    if module.startswith("_") and module not in ROW:
-        return 0
     assert module in ROW, f"skng.{module} has no row; import names from their own modules"
     return ROW[module]
 
@@ -86,7 +85,9 @@ def test_a_package_takes_from_another_only_what_its_init_gives():
             top, *path = name.split(".")
             if top != "skng" or len(path) < 2 or path[0] == own:
                 continue
-            if (PACKAGE / path[0]).is_dir():
+            if path[0] == "_core":
+                is_given = not path[-1].startswith("_")
+            elif (PACKAGE / path[0]).is_dir():
                 is_given = len(path) == 2 and path[1] in names_given_by(path[0])
             else:
                 is_given = not path[1].startswith("_")

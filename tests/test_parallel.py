@@ -117,7 +117,7 @@ MAPS = {
 @pytest.mark.parametrize("kind", MAPS)
 def test_workers_slide_a_memory_map_as_the_caller_sees_it(kind, size, tmp_path, monkeypatch):
     if size != "small":
-        monkeypatch.setattr("skng._parallel._LARGEST_COPY", 0)
+        monkeypatch.setattr("skng._core.parallel._LARGEST_COPY", 0)
     np.save(tmp_path / "samples.npy", NOISE)
     X = MAPS[kind](tmp_path / "samples.npy")
     result = time_slide_test(CrossCorrelationDetector(), X, 4, random_state=0, n_jobs=2)

@@ -3,7 +3,7 @@ from types import ModuleType
 
 import pytest
 
-from skng._units import in_units
+from skng._core.units import in_units
 
 u = pytest.importorskip("astropy.units")
 

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from skng._bursts._sources import LOG2_LOUDNESS, Cells, Complexes
 from skng._bursts._stretch import Coefficients
-from skng._compile import compiled
+from skng._core.compile import compiled
 from skng._inference import Floats
 
 Singles = NDArray[np.float32]

@@ -17,7 +17,7 @@ from typing import Any
 
 from skng._bursts._preparation import Preparation
 from skng._bursts._stretch import Coefficients, Deferred, SegmentedStretch
-from skng._files import atomic_write
+from skng._core.files import atomic_write
 from skng._pickles import check_pickle_version
 from skng.detectors import Detector
 

@@ -23,9 +23,9 @@ from skng._bursts._segments import Segments
 from skng._bursts._signal import Background
 from skng._bursts._stretch import SegmentedStretch
 from skng._bursts._table import Model, Table
+from skng._core.units import in_units
+from skng._core.validation import check_choice, check_number
 from skng._inference import Floats, Result
-from skng._units import in_units
-from skng._validation import check_choice, check_number
 
 if TYPE_CHECKING:
     import pandas as pd

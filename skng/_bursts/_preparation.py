@@ -12,7 +12,7 @@ from skng._conditioning import (
     checked_search_band,
     checked_search_notches,
 )
-from skng._units import in_units
+from skng._core.units import in_units
 from skng.detectors import Detector, get_baseline, light_travel_time
 from skng.io import read_notch_list
 

@@ -28,9 +28,9 @@ from skng._conditioning import (
     too_quiet_warnings,
     transform,
 )
+from skng._core.validation import check_flag, check_number
 from skng._inference import Floats
 from skng._pickles import new_instance
-from skng._validation import check_flag, check_number
 from skng.exceptions import SkngWarning
 
 # About three hours of the default segments. The rest go to a temporary file.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from skng._columns import Columns
+from skng._core.columns import Columns
 
 Spans = tuple[tuple[int, int], ...]
 

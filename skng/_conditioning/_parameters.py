@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skng._units import in_units
+from skng._core.units import in_units
 
 
 def is_number(value: Any) -> bool:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skng._columns import Columns, as_table, column_positions, take_columns
 from skng._conditioning._parameters import checked_band, checked_notches, checked_positive
-from skng._units import in_units
+from skng._core.columns import Columns, as_table, column_positions, take_columns
+from skng._core.units import in_units
 from skng.detectors import Detector, get_baseline, get_detector
 
 # Above this share of the sample rate, strain has been weakened by its anti-alias filter.

@@ -7,9 +7,9 @@ noise that changes little from row to row, as every real detector's does.
 import numpy as np
 from numpy.typing import NDArray
 
-from skng._columns import Columns
 from skng._conditioning._gaps import Spans
 from skng._conditioning._prediction import ORDER, Predictor, sample_blocks
+from skng._core.columns import Columns
 
 SHUFFLE_REMEDY = (
     "A filter in time needs consecutive rows. Split with KFold(shuffle=False) or TimeSeriesSplit, "

@@ -19,9 +19,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skng._columns import Columns
 from skng._conditioning._gaps import Spans
 from skng._conditioning._prediction import ORDER, Predictor, sample_blocks
+from skng._core.columns import Columns
 
 # These are in standard deviations of the prediction's error. Noise reaches neither.
 _LEAST_JUMP = 8.0

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from skng._core.validation import check_probability
 from skng._inference._result import Result
 from skng._inference._summary import Summary
-from skng._validation import check_probability
 from skng.exceptions import SkngWarning
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skng._columns import as_table
-from skng._validation import check_count
+from skng._core.columns import as_table
+from skng._core.validation import check_count
 from skng.analysis._prepared import PreparedStrain
 from skng.analysis._spool import Array
 from skng.preprocessing import Whitener, as_strain_table

@@ -8,8 +8,8 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
-from skng._columns import Channels
-from skng._validation import check_flag
+from skng._core.columns import Channels
+from skng._core.validation import check_flag
 from skng.analysis._prepared import PreparedStrain
 from skng.analysis._sources import Source, open_source
 from skng.analysis._spool import Spool

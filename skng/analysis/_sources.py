@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from skng._columns import Channels, take_columns
 from skng._conditioning import checked_positive
+from skng._core.columns import Channels, take_columns
 from skng.io import Strain, iter_strain
 from skng.preprocessing import as_strain_table
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import skng
-from skng._files import atomic_write, writing
+from skng._core.files import atomic_write, writing
 from skng.benchmark._fingerprint import agree, fingerprint
 
 Key = tuple[str, bool, int]  # the scenario, whether it has a signal, and the trial

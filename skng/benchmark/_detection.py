@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skng._validation import Seed, check_count
+from skng._core.validation import Seed, check_count
 from skng.benchmark import _bound
 from skng.benchmark._checkpoint import Key
 from skng.benchmark._run import Results, Work, run

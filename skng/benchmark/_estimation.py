@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from skng._validation import Seed, check_count, check_number
+from skng._core.validation import Seed, check_count, check_number
 from skng.benchmark._run import run
 from skng.benchmark._scenario import AnyScenario, Scenario, Scenarios, describe, name_scenarios
 from skng.benchmark._trial import Record, Trial, name_estimators

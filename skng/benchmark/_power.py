@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from skng._validation import check_number
+from skng._core.validation import check_number
 from skng.benchmark._table import groups, has_text, is_of_strain
 from skng.datasets import Array
 

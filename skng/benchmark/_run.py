@@ -10,8 +10,8 @@ import numpy as np
 from tqdm.auto import tqdm
 
 import skng
-from skng._parallel import run_tasks
-from skng._validation import Seed, as_generator
+from skng._core.parallel import run_tasks
+from skng._core.validation import Seed, as_generator
 from skng.benchmark._checkpoint import Checkpoint, Key
 from skng.benchmark._trial import Record
 from skng.exceptions import FailedFitWarning, VersionWarning

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from math import nan, sqrt
 from typing import Any
 
-from skng._validation import Seed, check_count, check_number
+from skng._core.validation import Seed, check_count, check_number
 from skng.benchmark._strain_scenario import StrainScenario
 from skng.datasets import Array, Noise, check_noise_variance, get_noise, make_detector_data
 from skng.distributions import PoissonSources, Signal, get_signal

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
-from skng._validation import Seed
+from skng._core.validation import Seed
 from skng.datasets import Bursts, make_strain
 from skng.detectors import Detector, get_baseline
 

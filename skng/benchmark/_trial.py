@@ -12,7 +12,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from threadpoolctl import ThreadpoolController
 
-from skng._intercept import intercept_warnings
+from skng._core.intercept import intercept_warnings
 from skng.benchmark._scenario import AnyScenario, Scenario, check_names
 from skng.sketch import Sketch
 

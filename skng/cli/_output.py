@@ -5,8 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from skng._extras import import_extra
-from skng._files import atomic_write
+from skng._core.extras import import_extra
+from skng._core.files import atomic_write
 from skng.sketch import is_sketch_file
 
 _PLOT_FORMATS = "png", "pdf", "svg"

@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from skng._intercept import intercept_warnings
+from skng._core.intercept import intercept_warnings
 from skng.cli._output import require_writable
 from skng.cli._report import command_wording
 from skng.cli._search_text import as_text

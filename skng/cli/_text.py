@@ -4,7 +4,7 @@ import math
 import textwrap
 from typing import Any
 
-from skng._numbers import with_error
+from skng._core.numbers import with_error
 
 Report = dict[str, Any]
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from skng._validation import check_number
+from skng._core.validation import check_number
 
 Array = NDArray[np.float64]
 

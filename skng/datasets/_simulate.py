@@ -5,7 +5,7 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skng._validation import Seed, as_generator, check_count, check_number
+from skng._core.validation import Seed, as_generator, check_count, check_number
 from skng.datasets._noise import Array, get_noise, random_rows
 from skng.distributions import Signal, get_signal
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skng._units import in_units
-from skng._validation import Seed, as_generator, check_count, check_number
+from skng._core.units import in_units
+from skng._core.validation import Seed, as_generator, check_count, check_number
 from skng.datasets._bursts import Bursts, BurstTrain, truth_of
 from skng.datasets._noise_curves import Array, NoiseCurve, get_noise_curves
 from skng.datasets._processes import (

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special, stats
 
-from skng._validation import check_number
+from skng._core.validation import check_number
 from skng.distributions._signal import Array, Signal
 
 

@@ -6,7 +6,7 @@ from math import exp, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from skng._validation import check_number
+from skng._core.validation import check_number
 from skng.cumulants import cumulants_to_moments
 from skng.distributions._families import get_signal
 from skng.distributions._inversion import invert, tail_reach

@@ -8,7 +8,7 @@ from numpy.polynomial.hermite_e import hermeval
 from numpy.typing import ArrayLike
 from scipy import integrate
 
-from skng._validation import check_number
+from skng._core.validation import check_number
 from skng.distributions._families import get_signal
 from skng.distributions._signal import Array, Signal
 

@@ -7,7 +7,7 @@ from math import sqrt
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skng._validation import Seed, as_generator, check_count, check_number
+from skng._core.validation import Seed, as_generator, check_count, check_number
 
 Array = NDArray[np.float64]
 

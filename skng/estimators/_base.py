@@ -10,10 +10,10 @@ import numpy as np
 from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skng._columns import Channels, as_table, column_positions, require_finite, take_columns
+from skng._core.columns import Channels, as_table, column_positions, require_finite, take_columns
+from skng._core.validation import check_flag
 from skng._inference import Floats, Reporting
 from skng._pickles import PlainPickle
-from skng._validation import check_flag
 from skng.estimators._deferred_fit import DeferredFit
 from skng.estimators._result import NOISE_VARIANCES, SampleResult
 from skng.exceptions import NegativeDensityWarning, Remedy

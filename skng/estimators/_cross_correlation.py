@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from skng._columns import Channels
-from skng._validation import check_probability
+from skng._core.columns import Channels
+from skng._core.validation import check_probability
 from skng.estimators._base import SketchEstimator
 from skng.estimators._closed_form import degrees_of_freedom, solve_cross_correlation
 from skng.estimators._result import SampleResult

@@ -1,6 +1,6 @@
 """The Edgeworth maximum-likelihood estimator."""
 
-from skng._columns import Channels
+from skng._core.columns import Channels
 from skng.estimators._findings import Findings
 from skng.estimators._likelihood import LikelihoodEstimator, checked_series
 from skng.estimators._steady_findings import read_steady_fit

@@ -16,8 +16,8 @@ from skng._bursts import (
     Segments,
     segments_of_strain,
 )
+from skng._core.validation import check_count, check_number, check_probability
 from skng._inference import Floats
-from skng._validation import check_count, check_number, check_probability
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
 from skng.estimators._separated import SeparatedSearch
 from skng.spectra import CrossSpectrum

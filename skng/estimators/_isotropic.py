@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from sklearn.utils.validation import check_is_fitted
 
-from skng._validation import check_number
+from skng._core.validation import check_number
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, get_baseline
 from skng.estimators._separated import SeparatedSearch
 from skng.spectra import (

@@ -4,8 +4,8 @@ from abc import abstractmethod
 
 import numpy as np
 
+from skng._core.validation import check_choice, check_flag
 from skng._inference import Floats
-from skng._validation import check_choice, check_flag
 from skng.estimators._base import SketchEstimator
 from skng.estimators._checks import check_samples
 from skng.estimators._findings import Findings

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skng._columns import Channels
-from skng._validation import check_choice, check_flag
+from skng._core.columns import Channels
+from skng._core.validation import check_choice, check_flag
 from skng.estimators._base import SketchEstimator
 from skng.estimators._closed_form import solve_moments
 from skng.estimators._joint import METHODS, NoiseVariances

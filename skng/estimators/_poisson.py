@@ -3,9 +3,9 @@
 from numpy import ravel
 from numpy.typing import ArrayLike
 
-from skng._columns import Channels
+from skng._core.columns import Channels
+from skng._core.validation import check_number
 from skng._inference import Floats
-from skng._validation import check_number
 from skng.estimators._burst_estimator import BurstEstimator
 from skng.estimators._burst_findings import read_burst_fit
 from skng.estimators._findings import DETECTED, Findings

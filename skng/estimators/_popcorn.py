@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skng._columns import Channels
+from skng._core.columns import Channels
+from skng._core.validation import check_probability
 from skng._inference import Floats
-from skng._validation import check_probability
 from skng.estimators._burst_estimator import BurstEstimator
 from skng.estimators._findings import Findings
 from skng.estimators._likelihood import checked_series

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skng._tables import is_instance
+from skng._core.tables import is_instance
 
 
 def log_likelihood_ratio_scorer(estimator: Any, X: Any, y: None = None) -> float:

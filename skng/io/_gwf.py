@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from skng._extras import import_extra
+from skng._core.extras import import_extra
 from skng.io._clock import Clock, declared_clock
 from skng.io._frame_headers import Fields, channel_headers
 from skng.io._limits import MAX_VALUES, check_size

@@ -7,7 +7,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from skng._units import in_units
+from skng._core.units import in_units
 from skng.io._clock import Clock, declared_clock
 from skng.io._formats import open_files
 from skng.io._gwpy import open_object

@@ -17,7 +17,7 @@ Each loop over the points is a function of its own, because joined they do not v
 
 import numpy as np
 
-from skng._compile import compiled
+from skng._core.compile import compiled
 from skng._inference import Floats
 
 N_COLUMNS = 8

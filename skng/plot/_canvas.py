@@ -3,7 +3,7 @@
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from skng._extras import import_extra
+from skng._core.extras import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skng._validation import check_choice
+from skng._core.validation import check_choice
 from skng.plot._canvas import Display
 from skng.plot._isotropic import fitted_isotropic, frequency_axis
 

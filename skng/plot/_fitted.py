@@ -8,7 +8,13 @@ from numpy.typing import NDArray
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skng._columns import as_table, column_positions, is_dataframe, require_finite, take_columns
+from skng._core.columns import (
+    as_table,
+    column_positions,
+    is_dataframe,
+    require_finite,
+    take_columns,
+)
 from skng.sketch import Sketch
 
 Array = NDArray[np.float64]

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from skng._validation import check_choice
+from skng._core.validation import check_choice
 from skng.plot._canvas import Display, literal
 from skng.plot._isotropic import fitted_isotropic, omega_label
 

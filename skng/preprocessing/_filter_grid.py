@@ -13,7 +13,7 @@ from skng._conditioning import (
     is_number,
     is_pair,
 )
-from skng._units import in_units
+from skng._core.units import in_units
 
 _DEFAULT_SECONDS = 2.0
 _DEFAULT_MIN_BINS = 64

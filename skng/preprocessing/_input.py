@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from skng._columns import Channels, as_table, column_positions
 from skng._conditioning import checked_positive
-from skng._tables import is_instance
+from skng._core.columns import Channels, as_table, column_positions
+from skng._core.tables import is_instance
 from skng.io import Strain, Stretches, read_strain
 
 _SAME_RATE = 1e-9

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skng._conditioning import NoDataError, checked_band, checked_notches
-from skng._units import in_units
+from skng._core.units import in_units
 from skng.exceptions import GapWarning, SkngWarning
 from skng.io import Strain
 from skng.preprocessing._checks import check_band, check_steps

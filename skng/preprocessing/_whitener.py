@@ -11,9 +11,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skng._columns import Channels, take_columns
+from skng._core.columns import Channels, take_columns
+from skng._core.validation import check_flag
 from skng._pickles import PlainPickle
-from skng._validation import check_flag
 from skng.exceptions import SkngWarning
 from skng.preprocessing import _pickled
 from skng.preprocessing._checks import (

@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from skng._columns import Columns
 from skng._conditioning import (
     Breaks,
     NoDataError,
@@ -20,6 +19,7 @@ from skng._conditioning import (
     typical_offset,
     usable_rows,
 )
+from skng._core.columns import Columns
 from skng.preprocessing._filter import Filter, delay_factor, matched_gains
 from skng.preprocessing._filter_grid import FilterGrid
 

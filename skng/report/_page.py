@@ -4,8 +4,8 @@ import os
 from importlib.resources import files
 from typing import Any
 
-from skng._extras import import_extra
-from skng._files import atomic_write
+from skng._core.extras import import_extra
+from skng._core.files import atomic_write
 from skng.report._checks import checks_of, normality
 from skng.report._figures import figures_of
 from skng.search import SearchResult, Table, index_text, tables_of

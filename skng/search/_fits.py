@@ -11,7 +11,7 @@ import pandas as pd
 from skng import __version__
 from skng._bursts import DETECTED, Segments
 from skng._conditioning import NoDataError, too_little_data
-from skng._intercept import intercept_warnings
+from skng._core.intercept import intercept_warnings
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
 from skng.exceptions import ExcessScatterWarning, GapWarning, SignalMismatchWarning, SkngWarning
 from skng.search._folder import Folder

@@ -24,7 +24,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from skng._files import atomic_write, writing
+from skng._core.files import atomic_write, writing
 from skng.search._part import Record
 from skng.search._recipe import Recipe
 

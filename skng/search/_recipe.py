@@ -8,8 +8,8 @@ from typing import Any, Self
 
 from skng._bursts import DEFAULT_BAND, DEFAULT_DURATION, Preparation
 from skng._conditioning import checked_band, checked_positive, checked_search_notches
-from skng._units import in_units
-from skng._validation import check_flag, check_number
+from skng._core.units import in_units
+from skng._core.validation import check_flag, check_number
 from skng.detectors import Detector
 from skng.io import read_notch_list
 from skng.spectra import DEFAULT_GATE_THRESHOLD, Settings

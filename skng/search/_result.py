@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from skng._numbers import with_error
+from skng._core.numbers import with_error
 from skng._pickles import PlainPickle, check_pickle_version
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
 from skng.exceptions import SkngWarning

@@ -9,7 +9,14 @@ from numbers import Integral
 from typing import Any
 
 from skng import __version__
-from skng._validation import Seed, as_generator, check_choice, check_count, check_flag, check_number
+from skng._core.validation import (
+    Seed,
+    as_generator,
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+)
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, Detector
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
 from skng.search import _fits, _refusals

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from skng._numbers import with_error
+from skng._core.numbers import with_error
 
 Plain = dict[str, Any]
 

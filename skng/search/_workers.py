@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 from tqdm.auto import tqdm
 
-from skng._extras import import_extra
-from skng._parallel import run_tasks
+from skng._core.extras import import_extra
+from skng._core.parallel import run_tasks
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skng._columns import Columns, as_table, require_finite, take_columns
-from skng._extras import import_extra
+from skng._core.columns import Columns, as_table, require_finite, take_columns
+from skng._core.extras import import_extra
 from skng.sketch._state import State
 
 _FAN_IN = 8  # the parts that one task merges

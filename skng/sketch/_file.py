@@ -50,7 +50,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from skng._files import atomic_write
+from skng._core.files import atomic_write
 from skng.sketch._kernel import COUNT, KEY_LIMIT, N_CELL_SUMS
 from skng.sketch._layer import MAX_LAYERS, Layer
 from skng.sketch._reading import N_LAGS

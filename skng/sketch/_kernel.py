@@ -31,7 +31,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from skng._compile import compiled
+from skng._core.compile import compiled
 
 Floats = NDArray[np.float64]
 Keys = NDArray[np.int32]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skng._compile import compiled
+from skng._core.compile import compiled
 from skng.sketch._kernel import (
     COUNT,
     N_OCTAVES,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from skng._columns import Columns, require_finite
+from skng._core.columns import Columns, require_finite
 from skng.sketch._kernel import Floats, one_pass
 from skng.sketch._layer import Layer, combine
 from skng.sketch._scaling import Bulk, Scaling

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from joblib import cpu_count
 
-from skng._columns import (
+from skng._core.columns import (
     Channels,
     as_table,
     column_positions,

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from skng._columns import Columns, require_finite
+from skng._core.columns import Columns, require_finite
 from skng.sketch._kernel import Floats
 from skng.sketch._layer import Layer, combine
 from skng.sketch._reading import MAX_RANGE, MAX_VALUE, N_LAGS, overflow_error, read_columns

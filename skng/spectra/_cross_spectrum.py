@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skng._conditioning import RawStretch, TransformedStretch, checked_band
+from skng._core.units import in_units
+from skng._core.validation import check_number
 from skng._pickles import PlainPickle
-from skng._units import in_units
-from skng._validation import check_number
 from skng.detectors import HUBBLE_CONSTANT
 from skng.spectra import _file
 from skng.spectra._checks import coherent_lines, strain_warnings

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from skng._files import atomic_write
+from skng._core.files import atomic_write
 from skng.detectors import HUBBLE_CONSTANT, Detector
 from skng.io import read_frequency_table
 from skng.spectra._sums import BY_FREQUENCY, BY_STRETCH, Array, BaselineSums

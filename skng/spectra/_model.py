@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from skng._units import in_units
-from skng._validation import check_number
+from skng._core.units import in_units
+from skng._core.validation import check_number
 from skng.detectors import HUBBLE_CONSTANT
 from skng.spectra._sums import Array
 

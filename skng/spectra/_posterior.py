@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, softmax
 
 from skng._conditioning import is_pair
-from skng._validation import check_choice, check_number, check_probability
+from skng._core.validation import check_choice, check_number, check_probability
 from skng.exceptions import BoundaryWarning
 from skng.spectra._fit import BackgroundFit
 from skng.spectra._model import STEEPEST_INDEX

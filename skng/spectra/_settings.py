@@ -16,7 +16,7 @@ from skng._conditioning import (
     checked_search_band,
     checked_search_notches,
 )
-from skng._validation import check_number
+from skng._core.validation import check_number
 from skng.io import read_notch_list
 from skng.spectra._sums import Array, band_numbers, outside
 

@@ -5,7 +5,7 @@ import h5py
 import numpy as np
 import pytest
 
-from skng._intercept import intercept_warnings
+from skng._core.intercept import intercept_warnings
 from skng.cli import main
 from skng.datasets import Bursts, make_strain
 from skng.exceptions import SkngWarning

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from skng import CrossSpectrum, IntermittentEstimator, Segments
-from skng._intercept import intercept_warnings
+from skng._core.intercept import intercept_warnings
 from skng.cli import _search
 from skng.exceptions import SkngWarning
 from skng.search import _workers

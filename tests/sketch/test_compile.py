@@ -30,7 +30,7 @@ print(len(one_pass.stats.cache_hits), len(one_pass.stats.cache_misses))
 
 def test_a_loop_runs_where_no_folder_can_hold_its_code(tmp_path):
     (tmp_path / "loop.py").write_text(
-        "from skng._compile import compiled\ndef double(x):\n    return 2 * x\n"
+        "from skng._core.compile import compiled\ndef double(x):\n    return 2 * x\n"
         "double = compiled(double)\n"
     )
     # Root ignores permissions, but nobody can make a folder where a file is.
@@ -44,7 +44,7 @@ def test_a_loop_runs_where_no_folder_can_hold_its_code(tmp_path):
 def test_a_full_cache_folder_stops_nothing_and_revives_no_old_code(tmp_path):
     def multiply_by(factor, largest_file):
         (tmp_path / "loop.py").write_text(
-            f"from skng._compile import compiled\nFACTOR = {factor}\n"
+            f"from skng._core.compile import compiled\nFACTOR = {factor}\n"
             "@compiled\ndef scale(x):\n    return FACTOR * x\n"
         )
         code = f"""

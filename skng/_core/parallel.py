@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from numpy.typing import NDArray
 
-from skng._intercept import interception_filter
+from skng._core.intercept import interception_filter
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")

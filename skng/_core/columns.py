@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
-from skng._tables import is_instance, to_dataframe, unit_ratio
+from skng._core.tables import is_instance, to_dataframe, unit_ratio
 
 Channels = Sequence[int | str] | None
 Columns = tuple[NDArray[Any], NDArray[Any]]
