@@ -6,8 +6,10 @@ from skng.detectors._background import strain_spectrum
 from skng.detectors._burst_response import burst_response as burst_response
 from skng.detectors._detector import SPEED_OF_LIGHT as SPEED_OF_LIGHT
 from skng.detectors._detector import Detector, get_detector, time_delay
-from skng.detectors._detector import get_baseline as get_baseline
 from skng.detectors._detector import light_travel_time as light_travel_time
+from skng.detectors._network import Network as Network
+from skng.detectors._network import get_baseline as get_baseline
+from skng.detectors._network import get_network as get_network
 from skng.detectors._overlap import overlap_reduction
 
 __all__ = ["Detector", "get_detector", "overlap_reduction", "strain_spectrum", "time_delay"]

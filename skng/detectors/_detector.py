@@ -187,21 +187,6 @@ def get_detector(detector: str | Detector) -> Detector:
     return Detector(name=name, vertex=vertex, x_arm=x_arm, y_arm=y_arm)
 
 
-def get_baseline(detectors: Any) -> tuple[Detector, Detector]:
-    """The two different detectors that a user's ``detectors`` argument names."""
-    is_sequence = isinstance(detectors, list | tuple | np.ndarray)
-    if not is_sequence or len(detectors) != 2:
-        raise ValueError(f"detectors must be a pair, such as ('H1', 'L1'); got {detectors!r}.")
-    first = get_detector(detectors[0])
-    second = get_detector(detectors[1])
-    if first.name == second.name:
-        raise ValueError(
-            f"{first.name} is given twice, and its noise would read as a background. "
-            "Give two different detectors."
-        )
-    return first, second
-
-
 def time_delay(
     longitude: ArrayLike, latitude: ArrayLike, first: str | Detector, second: str | Detector
 ) -> Array:
