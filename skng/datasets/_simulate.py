@@ -1,12 +1,14 @@
-"""A common signal in two detectors with independent noise."""
+"""A common signal in the detectors of one site, each with independent noise."""
 
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skng._core.validation import Seed, as_generator, check_count, check_number
+from skng._core.validation import Seed, as_generator, check_count, check_flag, check_number
 from skng.datasets._noise import Array, get_noise, random_rows
+from skng.datasets._site_signal import draw_from_the_sky, draw_isotropic
+from skng.detectors._one_site import get_site
 from skng.distributions import Signal, get_signal
 
 
@@ -22,6 +24,8 @@ def make_detector_data(
     degrees_of_freedom: float = ...,
     glitch_fraction: float = ...,
     glitch_scale: float = ...,
+    detectors: Any = ...,
+    antenna_patterns: bool = ...,
     return_signal: Literal[False] = ...,
     random_state: Seed = ...,
 ) -> Array: ...
@@ -39,6 +43,8 @@ def make_detector_data(
     degrees_of_freedom: float = ...,
     glitch_fraction: float = ...,
     glitch_scale: float = ...,
+    detectors: Any = ...,
+    antenna_patterns: bool = ...,
     return_signal: Literal[True],
     random_state: Seed = ...,
 ) -> tuple[Array, Array]: ...
@@ -55,10 +61,12 @@ def make_detector_data(
     degrees_of_freedom: float = 10,
     glitch_fraction: float = 0.002,
     glitch_scale: float = 8.0,
+    detectors: Any = None,
+    antenna_patterns: bool = False,
     return_signal: bool = False,
     random_state: Seed = None,
 ) -> Array | tuple[Array, Array]:
-    """Simulate two detectors that record one signal, each in its own white noise.
+    """Simulate detectors at one site that record one signal, each in its own white noise.
 
     Parameters
     ----------
@@ -72,8 +80,8 @@ def make_detector_data(
         It is 0 for noise alone. By default an object keeps its own, and a name has 1.
     duty_cycle : float, default=1.0
         Each row's probability of holding a burst.
-    noise_variance : float or pair of floats, default=1.0
-        For both detectors, or for each. For glitchy noise it is the variance between glitches.
+    noise_variance : float or sequence of floats, default=1.0
+        For all detectors, or for each. For glitchy noise it is the variance between glitches.
     noise : {"gaussian", "student-t", "glitchy"}, default="gaussian"
         The distribution of the noise, which is independent between the detectors.
     degrees_of_freedom : float, default=10
@@ -82,6 +90,14 @@ def make_detector_data(
         In glitchy noise, each sample's probability of being a glitch.
     glitch_scale : float, default=8.0
         The standard deviation of a glitch, over that of the other samples.
+    detectors : two or three of str or skng.detectors.Detector, optional
+        Detectors at one site, such as ``("E1", "E2", "E3")``. Each sees a signal of the law
+        `signal`, which must be symmetric, and the signals are correlated as an isotropic background
+        makes them: by −1/2 in a triangle. By default the paper's two aligned detectors.
+    antenna_patterns : bool, default=False
+        Let each source come from its own direction in the sky, with `signal` as the law of either
+        polarisation. The variance stays as it is, but a source overhead is louder than one on the
+        horizon, which raises `c4`. It needs `detectors`.
     return_signal : bool, default=False
         Whether to return the signal too.
     random_state : int or NumPy generator, optional
@@ -89,21 +105,31 @@ def make_detector_data(
 
     Returns
     -------
-    X : ndarray of shape (n_samples, 2)
+    X : ndarray of shape (n_samples, n_detectors)
         One column for each detector.
-    s : ndarray of shape (n_samples,)
-        The common signal, if `return_signal` is true.
+    s : ndarray of shape (n_samples,), or that of `X` if `detectors` are named
+        The signal, if `return_signal` is true.
 
     Examples
     --------
     >>> X = make_detector_data(100_000, signal_variance=20, duty_cycle=0.1, random_state=0)
     >>> X.shape, round(float((X[:, 0] * X[:, 1]).mean()))
     ((100000, 2), 2)
+
+    The signals in a triangle add up to 0:
+
+    >>> X, s = make_detector_data(detectors=("E1", "E2", "E3"), return_signal=True, random_state=0)
+    >>> X.shape, bool(abs(s.sum(axis=1)).max() < 1e-4)
+    ((10000, 3), True)
     """
     size = check_count(n_samples, "n_samples")
     burst = get_burst(signal, signal_variance)
     duty_cycle = check_number(duty_cycle, "duty_cycle", low=0, high=1)
-    variances = check_noise_variance(noise_variance)
+    site = None if detectors is None else get_site(detectors)
+    if check_flag(antenna_patterns, "antenna_patterns") and site is None:
+        raise ValueError("antenna_patterns must come with detectors, such as ('E1', 'E2', 'E3').")
+    n_detectors = 2 if site is None else len(site.detectors)
+    variances = check_noise_variance(noise_variance, n_detectors)
     model = get_noise(
         noise,
         degrees_of_freedom=degrees_of_freedom,
@@ -111,16 +137,27 @@ def make_detector_data(
         glitch_scale=glitch_scale,
     )
     rng = as_generator(random_state)
-    X = model.sample(2 * size, rng).reshape(size, 2)
-    rows, bursts = _draw_bursts(burst, size, duty_cycle, rng)
+    X = model.sample(n_detectors * size, rng).reshape(size, n_detectors)
     for column, variance in zip(X.T, variances, strict=True):
         column *= np.sqrt(variance)
-        column[rows] += bursts
+
+    # The paper's pair shares one column of signal.
+    signals = np.zeros((size, 1 if site is None else n_detectors))
+    if burst is not None:
+        rows = slice(None) if duty_cycle == 1 else random_rows(size, duty_cycle, rng)
+        count = size if isinstance(rows, slice) else len(rows)
+        if site is None:
+            bursts = burst.sample(count, random_state=rng)[:, np.newaxis]
+        elif antenna_patterns:
+            bursts = draw_from_the_sky(burst, site, count, rng)
+        else:
+            bursts = draw_isotropic(burst, site, count, rng)
+        X[rows] += bursts
+        if return_signal:
+            signals[rows] = bursts
     if not return_signal:
         return X
-    common = np.zeros(size)
-    common[rows] = bursts
-    return X, common
+    return X, signals[:, 0] if site is None else signals
 
 
 def get_burst(signal: str | Signal, signal_variance: float | None) -> Signal | None:
@@ -132,24 +169,13 @@ def get_burst(signal: str | Signal, signal_variance: float | None) -> Signal | N
     return get_signal(shape, variance=variance) if variance else None
 
 
-def check_noise_variance(noise_variance: ArrayLike) -> tuple[float, float]:
+def check_noise_variance(noise_variance: ArrayLike, n_detectors: int = 2) -> tuple[float, ...]:
     """The noise variance of each detector."""
     values = np.asarray(noise_variance, dtype=object)
-    if values.shape not in ((), (2,)):
+    if values.shape not in ((), (n_detectors,)):
         raise ValueError(
-            f"noise_variance must be one number, or one for each of the two detectors, "
+            f"noise_variance must be one number, or one for each of the {n_detectors} detectors, "
             f"not {noise_variance!r}."
         )
-    first, second = (check_number(v, "noise_variance", low=0) for v in np.broadcast_to(values, 2))
-    return first, second
-
-
-def _draw_bursts(
-    burst: Signal | None, size: int, duty_cycle: float, rng: np.random.Generator
-) -> tuple[slice | np.ndarray, Array]:
-    if burst is None:
-        return slice(0), np.empty(0)
-    if duty_cycle == 1:
-        return slice(None), burst.sample(size, random_state=rng)
-    rows = random_rows(size, duty_cycle, rng)
-    return rows, burst.sample(len(rows), random_state=rng)
+    values = np.broadcast_to(values, n_detectors)
+    return tuple(check_number(value, "noise_variance", low=0) for value in values)
