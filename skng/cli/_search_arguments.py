@@ -6,7 +6,7 @@ import re
 from fractions import Fraction
 from typing import Any
 
-from skng.cli._arguments import _add_common, _at_least, _channel, _n_jobs, _notch, _number
+from skng.cli._options import add_common, at_least, channel, n_jobs, notch, number
 
 _ABOUT = "search separated detectors for a steady and an intermittent background"
 _EXAMPLES = """examples:
@@ -28,7 +28,7 @@ def add_search(commands: Any) -> argparse.ArgumentParser:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    for add in (_add_reading, _add_searching, _add_running, _add_common, _add_output):
+    for add in (_add_reading, _add_searching, _add_running, add_common, _add_output):
         add(parser)
     return parser
 
@@ -46,9 +46,9 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading", "GWOSC's files need none of these.").add_argument
     add("files", nargs="*", metavar="FILE", help="strain, folders of --save, or published spectra")
     add("--demo", action="store_true", help="search simulated strain, and show the truth too")
-    add("--channels", nargs="+", type=_channel, metavar="NAME", help="use only these")
+    add("--channels", nargs="+", type=channel, metavar="NAME", help="use only these")
     add("--detectors", nargs="+", metavar="NAME", help="each channel's detector, such as H1 L1")
-    add("--sample-rate", type=_number, metavar="HZ", help="the rate of files that state none")
+    add("--sample-rate", type=number, metavar="HZ", help="the rate of files that state none")
     add(
         "--quality",
         nargs="*",
@@ -60,7 +60,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 def _add_searching(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("searching").add_argument
-    band: dict[str, Any] = {"nargs": 2, "type": _number, "metavar": ("LOW", "HIGH")}
+    band: dict[str, Any] = {"nargs": 2, "type": number, "metavar": ("LOW", "HIGH")}
     add("--band", **band, help="in Hz (default: from 20 to 1726, or to 0.4 of the rate)")
     add(
         "--spectral-index",
@@ -79,10 +79,10 @@ def _add_searching(parser: argparse.ArgumentParser) -> None:
         metavar="FILE|HZ",
         help="a notch-list file, or frequencies and ranges such as 60 120 495:515",
     )
-    add("--slides", type=_at_least(0), metavar="N", help="time slides of the intermittent search")
+    add("--slides", type=at_least(0), metavar="N", help="time slides of the intermittent search")
     add("--steady-only", action="store_true", help="leave the intermittent search out")
     add("--burst-band", **band, help="its band (default: what --band has of 24 to 400 Hz)")
-    add("--segment-duration", type=_number, metavar="SECONDS", help="its segments (default: 0.125)")
+    add("--segment-duration", type=number, metavar="SECONDS", help="its segments (default: 0.125)")
     add(
         "--population",
         choices=["single", "euclidean"],
@@ -103,7 +103,7 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
     add("--save", metavar="FOLDER", help="keep finished work; the same command goes on from there")
     add("--job", type=_job, metavar="K/N", help="take the K-th of N shares of the strain")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--n-jobs", type=_n_jobs, metavar="N", help="cores to use, -1 for all (default: 1)")
+    add("--n-jobs", type=n_jobs, metavar="N", help="cores to use, -1 for all (default: 1)")
     add("--scheduler", metavar="ADDRESS", help="a Dask cluster that sees the files and the folder")
 
 
@@ -126,7 +126,7 @@ def _fraction(text: str) -> float:
 
 def _notch_or_file(text: str) -> Any:
     try:
-        return _notch(text)
+        return notch(text)
     except argparse.ArgumentTypeError:
         if re.fullmatch(r"[\d.]+[,-][\d.,-]+", text):
             message = f"write a range as LOW:HIGH, and put spaces between notches; got {text!r}"
@@ -135,11 +135,11 @@ def _notch_or_file(text: str) -> Any:
 
 
 def _threshold(text: str) -> float:
-    return math.inf if text.lower() in ("none", "inf") else _number(text)
+    return math.inf if text.lower() in ("none", "inf") else number(text)
 
 
 def _job(text: str) -> tuple[int, int]:
-    number, _, count = text.partition("/")
-    if not (number.isdecimal() and count.isdecimal() and 1 <= int(number) <= int(count)):
+    own, _, count = text.partition("/")
+    if not (own.isdecimal() and count.isdecimal() and 1 <= int(own) <= int(count)):
         raise argparse.ArgumentTypeError(f"expected K/N with K from 1 to N, got {text!r}")
-    return int(number), int(count)
+    return int(own), int(count)

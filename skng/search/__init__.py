@@ -4,7 +4,7 @@
 #
 # - `_sources` tells strain from saved runs and spectra, and `_recipe` and `_refusals` check the
 #   settings.
-# - `_plan` cuts the strain into parts, `_part` analyses one, and `_workers` spreads them.
+# - `_plan` cuts the strain into parts, and `_part` analyses one.
 # - `_folder` keeps the finished parts, and `_gather` collects those of one run or of several.
 # - `_fits` fits them, and `_result`, `_plain`, `_conclusions` and `_tables` present that.
 

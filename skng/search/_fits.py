@@ -12,12 +12,12 @@ from skng import __version__
 from skng._bursts import DETECTED, Segments
 from skng._conditioning import NoDataError, too_little_data
 from skng._core.intercept import intercept_warnings
+from skng._core.workers import Workers
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
 from skng.exceptions import ExcessScatterWarning, GapWarning, SignalMismatchWarning, SkngWarning
 from skng.search._folder import Folder
 from skng.search._gather import Run, refuse_too_long_a_fit
 from skng.search._run_warnings import Sourced
-from skng.search._workers import Workers
 from skng.significance import SignificanceResult
 from skng.spectra import CrossSpectrum
 

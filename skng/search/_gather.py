@@ -9,11 +9,11 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
+from skng._core.workers import Workers
 from skng.search._folder import Folder, Manifest
 from skng.search._part import Part, Record, analyse
 from skng.search._plan import Plan
 from skng.search._recipe import Recipe
-from skng.search._workers import Workers
 
 # Two detectors and two grids of segments have 2 · 2 complex numbers of 8 bytes for each cycle.
 _SEGMENT_BYTES_PER_CYCLE = 32

@@ -17,6 +17,7 @@ from skng._core.validation import (
     check_flag,
     check_number,
 )
+from skng._core.workers import Workers, open_workers
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, Detector
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
 from skng.search import _fits, _refusals
@@ -27,7 +28,6 @@ from skng.search._recipe import Recipe, stated_settings
 from skng.search._result import SearchResult
 from skng.search._run_warnings import run_warnings
 from skng.search._sources import flattened, kind_of
-from skng.search._workers import Workers, open_workers
 from skng.significance import draw_fractions
 
 

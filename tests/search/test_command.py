@@ -6,10 +6,10 @@ import sys
 import pytest
 
 from skng import CrossSpectrum, IntermittentEstimator, Segments
+from skng._core import workers
 from skng._core.intercept import intercept_warnings
 from skng.cli import _search
 from skng.exceptions import SkngWarning
-from skng.search import _workers
 
 
 def test_gw150914_needs_no_option(as_json, data_dir):
@@ -139,7 +139,7 @@ def test_a_missing_extra_is_named_before_any_work(
 
 
 def test_a_scheduler_that_does_not_answer_is_named(skng, files, monkeypatch):
-    monkeypatch.setattr(_workers, "_SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr(workers, "_SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -18,8 +18,9 @@ from joblib.externals.loky import get_reusable_executor
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from skng import CrossSpectrum, Segments
+from skng._core import workers
 from skng.exceptions import DamagedFileWarning, IncompleteRunWarning, VersionWarning
-from skng.search import _folder, _gather, _workers
+from skng.search import _folder, _gather
 
 STORED = Path(__file__).parent / "run-version-1"
 N_PARTS = 4
@@ -85,7 +86,7 @@ def test_workers_that_keep_dying_end_the_search(search, files, monkeypatch):
     def die(*arguments, **options):
         raise TerminatedWorkerError
 
-    monkeypatch.setattr(_workers, "run_tasks", die)
+    monkeypatch.setattr(workers, "run_tasks", die)
     with pytest.raises(OSError, match="keep being killed"):
         search(files, n_jobs=2)
 

@@ -2,14 +2,17 @@
 
 import sys
 import uuid
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, Self, TypeVar
 
+from joblib import effective_n_jobs
 from tqdm.auto import tqdm
 
 from skng._core.extras import import_extra
@@ -21,17 +24,40 @@ Value = TypeVar("Value")
 # So many deaths in a row, with nothing finished between them, are no accident.
 _MOST_DEATHS = 3
 _SECONDS_TO_CONNECT = 15
-# A slide's task is large, so the scheduler is given only a few for each thread at a time.
+# The scheduler holds each task that it is given, so it gets only a few for each thread at a time.
 _TASKS_PER_THREAD = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Workers:
-    """A Dask `client`, or else `n_jobs` processes."""
+    """A Dask `client`, or else `n_jobs` processes. `scratch` is a folder that all of them see."""
 
-    client: Any
-    n_jobs: int | None
-    progress: bool | None
+    client: Any = None
+    n_jobs: int | None = None
+    progress: bool | None = False
+    scratch: Path | None = None
+
+    @property
+    def count(self) -> int:
+        """How many tasks run at once."""
+        if self.client is None:
+            return int(effective_n_jobs(self.n_jobs))
+        return max(sum(self.client.nthreads().values()), 1)
+
+    @contextmanager
+    def in_use(self) -> Iterator[Self]:
+        """Make these the :func:`current_workers` of the fits that are made meanwhile."""
+        token = _in_use.set(self)
+        try:
+            yield self
+        finally:
+            _in_use.reset(token)
+
+    def map(self, tasks: Sequence[Callable[[], Value]]) -> list[Value]:
+        """Each task's result, in the order of the tasks."""
+        results: dict[int, Value] = {}
+        self._spread(dict(enumerate(tasks)), results.__setitem__)
+        return [results[number] for number in range(len(tasks))]
 
     def run(
         self,
@@ -42,26 +68,16 @@ class Workers:
         n_done: int = 0,
     ) -> None:
         """Call each task, and hand its key and result to `on_result` as soon as it has finished."""
-        left = dict(tasks)
         with self.bar(name, total=n_done + len(tasks), initial=n_done) as bar:
+            if self.client is not None and not self.client.nthreads():
+                bar.set_postfix_str("waiting for workers")
 
             def keep(key: Key, value: Value) -> None:
                 on_result(key, value)
-                del left[key]
+                bar.set_postfix_str("", refresh=False)
                 bar.update()
 
-            if self.client is not None:
-                _run_on_cluster(self.client, tasks, keep, bar)
-                return
-            deaths = 0
-            while left:
-                n_left = len(left)
-                try:
-                    run_tasks(dict(left), keep, n_jobs=self.n_jobs if n_left > 1 or deaths else 1)
-                except BrokenExecutor as error:
-                    deaths = deaths + 1 if len(left) == n_left else 1
-                    if deaths == _MOST_DEATHS:
-                        raise _keeps_dying("Lower `n_jobs`.") from error
+            self._spread(tasks, keep)
 
     def bar(self, name: str, **options: Any) -> tqdm:
         """A progress bar. Without a `total` it only says what is being done."""
@@ -69,17 +85,37 @@ class Workers:
         form = None if "total" in options else "{desc} ..."
         return tqdm(desc=name, disable=hidden, leave=False, bar_format=form, **options)
 
+    def _spread(
+        self, tasks: Mapping[Key, Callable[[], Value]], on_result: Callable[[Key, Value], None]
+    ) -> None:
+        wrapped = {key: partial(_alone, task) for key, task in tasks.items()}
+        if self.client is None:
+            _run_on_cores(self.n_jobs, wrapped, on_result)
+        else:
+            _run_on_cluster(self.client, wrapped, on_result)
+
+
+_in_use: ContextVar[Workers | None] = ContextVar("workers", default=None)
+
+
+def current_workers(n_jobs: int | None) -> Workers:
+    """The workers that are in use, or else `n_jobs` processes, or else the current Dask client."""
+    if (workers := _in_use.get()) is not None:
+        return workers
+    return Workers(client=_current_client() if n_jobs is None else None, n_jobs=n_jobs)
+
 
 @contextmanager
 def open_workers(n_jobs: int | None, scheduler: Any, progress: bool | None) -> Iterator[Workers]:
     if scheduler is None:
-        yield Workers(_current_client() if n_jobs is None else None, n_jobs, progress)
+        client = _current_client() if n_jobs is None else None
+        yield Workers(client=client, n_jobs=n_jobs, progress=progress)
         return
     if n_jobs is not None:
         raise ValueError("A cluster has its own number of workers. Give `n_jobs` or `scheduler`.")
     distributed = import_extra("distributed", extra="dask", purpose="A scheduler")
     if isinstance(scheduler, distributed.Client):
-        yield Workers(scheduler, None, progress)
+        yield Workers(client=scheduler, progress=progress)
         return
     try:
         client = distributed.Client(scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
@@ -89,7 +125,7 @@ def open_workers(n_jobs: int | None, scheduler: Any, progress: bool | None) -> I
             "`dask scheduler` prints when it starts."
         ) from error
     with client:
-        yield Workers(client, None, progress)
+        yield Workers(client=client, progress=progress)
 
 
 def _current_client() -> Any:
@@ -101,11 +137,36 @@ def _current_client() -> Any:
         return None
 
 
-def _run_on_cluster(
-    client: Any,
+def _alone(task: Callable[[], Value]) -> Value:
+    """A task that spread work of its own would wait for the worker that it occupies."""
+    with Workers(n_jobs=1).in_use():
+        return task()
+
+
+def _run_on_cores(
+    n_jobs: int | None,
     tasks: Mapping[Key, Callable[[], Value]],
     on_result: Callable[[Key, Value], None],
-    bar: tqdm,
+) -> None:
+    left = dict(tasks)
+
+    def keep(key: Key, value: Value) -> None:
+        on_result(key, value)
+        del left[key]
+
+    deaths = 0
+    while left:
+        n_left = len(left)
+        try:
+            run_tasks(dict(left), keep, n_jobs=n_jobs if n_left > 1 or deaths else 1)
+        except BrokenExecutor as error:
+            deaths = deaths + 1 if len(left) == n_left else 1
+            if deaths == _MOST_DEATHS:
+                raise _keeps_dying("Lower `n_jobs`.") from error
+
+
+def _run_on_cluster(
+    client: Any, tasks: Mapping[Key, Callable[[], Value]], on_result: Callable[[Key, Value], None]
 ) -> None:
     """Dask itself gives the tasks of a dead worker to another."""
     from distributed import KilledWorker, as_completed
@@ -115,13 +176,11 @@ def _run_on_cluster(
     finished = as_completed(loop=client.loop)
 
     def submit_more() -> None:
+        # A cluster may grow while it works.
         n_threads = sum(client.nthreads().values())
-        bar.set_postfix_str(f"{n_threads} threads" if n_threads else "waiting for workers")
         room = _TASKS_PER_THREAD * (n_threads + 1) - len(running)
         for key, task in islice(waiting, max(room, 0)):
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                future = client.submit(task, key=f"skng-{uuid.uuid4().hex}")
+            future = client.submit(task, key=f"skng-{uuid.uuid4().hex}")
             running[future] = key
             finished.add(future)
 
