@@ -21,13 +21,14 @@ from skng._inference._estimates import (
     two_sided_z,
 )
 from skng._inference._likelihood import Floats, Likelihood
-from skng._inference._reporting import Reporting
+from skng._inference._reporting import DataRemovedError, LogLikelihood, Reporting
 from skng._inference._result import Result
 from skng._inference._summary import Summary
 
 __all__ = [
     "FEW_BURSTS",
     "CountedInBursts",
+    "DataRemovedError",
     "Envelope",
     "Errors",
     "Estimate",
@@ -36,6 +37,7 @@ __all__ = [
     "Fraction",
     "Interval",
     "Likelihood",
+    "LogLikelihood",
     "Logarithmic",
     "Maximum",
     "NonNegative",

@@ -10,6 +10,8 @@ from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 _MAX_SKEWNESS = 0.35  # beyond this, a correction of first order goes too far
+# Every kind of estimate. Pickles hold these names and the kinds' fields, so those must stay.
+KINDS: dict[str, type["Estimate"]] = {}
 
 
 class Interval(NamedTuple):
@@ -33,6 +35,9 @@ class Estimate(ABC):
     value: float
     stderr: float
     unbounded_shift: float = 0.0
+
+    def __init_subclass__(cls) -> None:
+        KINDS[cls.__name__] = cls
 
     @property
     def unbounded_value(self) -> float:

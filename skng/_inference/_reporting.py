@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -17,10 +17,28 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class LogLikelihood(NamedTuple):
+    """The log density of some data under a fit, and the counts that judge it."""
+
+    total: float
+    n_observations: int
+    n_parameters: int
+
+
+class DataRemovedError(ValueError, AttributeError):
+    """`what` needs data that `remove_data` has dropped. `hasattr` takes it for a no."""
+
+    @classmethod
+    def of(cls, what: str) -> Self:
+        return cls(f"{what} needs the fitted data, which remove_data() has dropped. Fit again.")
+
+
 class Reporting(ABC):
     """What every estimator offers, from its `_result`."""
 
     _limit_on: ClassVar[str]  # the name of the estimate that `upper_limit` is for
+    # What to use where the data have no density under the fit.
+    _compare_with: ClassVar[str] = "log_likelihood_ratio_ or statistic_"
 
     @property
     @abstractmethod
@@ -34,6 +52,16 @@ class Reporting(ABC):
     @abstractmethod
     def _facts(self) -> list[tuple[str, str]]:
         """The labels and values that open the summary."""
+
+    def _drop_data(self) -> None:  # noqa: B027 (a sketch or a spectrum may stay)
+        """Drop whatever grows with the data. What then cannot work raises `DataRemovedError`."""
+
+    def _log_likelihood(self, X: Any) -> LogLikelihood:
+        """The fitted model's density of `X`, from which `score`, `aic` and `bic` follow."""
+        raise TypeError(
+            f"{type(self).__name__} gives no density of the data, which score, aic and bic need. "
+            f"To compare models, use {self._compare_with}."
+        )
 
     @property
     def stderr_(self) -> dict[str, float]:
@@ -81,16 +109,17 @@ class Reporting(ABC):
         DataFrame
             A row for each name in `stderr_`, with columns ``lower``, ``upper`` and ``note``. The
             note says where an interval reaches a limit, is unbounded, or was not measured.
+            Indexed by a name, as in ``low, high = fit.conf_int()["omega"]``, it gives the two ends.
         """
-        import pandas as pd
+        from skng._inference._intervals import IntervalTable
 
         alpha = check_probability(alpha, "alpha")
         result = self._result
         names = list(result.estimates)
-        return pd.DataFrame([result.interval(name, alpha) for name in names], index=names)
+        return IntervalTable([result.interval(name, alpha) for name in names], index=names)
 
     def upper_limit(self, confidence: float = 0.95) -> float:
-        """An upper limit on the strength of the whole signal: `c2_` or `omega_`.
+        """An upper limit on the strength of the whole signal, such as `c2_` or `omega_`.
 
         It takes a flat prior on values from 0. Where a few bursts carry the signal, it allows for
         the chance in their number and their sizes. Bursts so rare that none fell in the data escape
@@ -108,6 +137,71 @@ class Reporting(ABC):
         """
         confidence = check_probability(confidence, "confidence")
         return self._result.upper_limit(self._limit_on, confidence)
+
+    def score(self, X: Any, y: None = None) -> float:
+        """The mean log density of the observations in `X`, under the fitted model.
+
+        Parameters
+        ----------
+        X : data, as for `fit`
+            What to score. Scores compare estimators that see the same observations in it.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        total, n_observations, _ = self._log_likelihood(X)
+        return total / n_observations
+
+    def aic(self, X: Any) -> float:
+        """Akaike's information criterion.
+
+        Parameters
+        ----------
+        X : data, as for `score`
+            The data that were fitted.
+
+        Returns
+        -------
+        float
+            Lower is better.
+        """
+        total, _, n_parameters = self._log_likelihood(X)
+        return -2 * total + 2 * n_parameters
+
+    def bic(self, X: Any) -> float:
+        """The Bayesian information criterion.
+
+        Parameters
+        ----------
+        X : data, as for `score`
+            The data that were fitted.
+
+        Returns
+        -------
+        float
+            Lower is better.
+        """
+        total, n_observations, n_parameters = self._log_likelihood(X)
+        return float(-2 * total + np.log(n_observations) * n_parameters)
+
+    def remove_data(self) -> Self:
+        """Drop the fitted data and keep the result, so that a pickle is small.
+
+        The estimates, errors, intervals, limit, summary and warnings stay. What needs the data,
+        such as `partial_fit`, then raises an error that says so.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        _ = self._result  # a fit that was put off needs the data
+        self._drop_data()
+        return self
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The estimates, their errors and the fit's warnings, as tables.

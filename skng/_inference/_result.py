@@ -1,11 +1,13 @@
 """What a fit found."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
 
 import numpy as np
 
 from skng._inference._estimates import Estimate, Interval
+from skng._inference._plain import from_plain, to_plain
 from skng.exceptions import SkngWarning
 
 
@@ -51,6 +53,14 @@ class Result:
 
     def upper_limit(self, name: str, confidence: float) -> float:
         return float(self.estimates[name].upper_limit(confidence) * self._unit(name))
+
+    def to_plain(self) -> dict[str, Any]:
+        """The fields of this class, for a pickle. A subclass stores its further fields itself."""
+        return {each.name: to_plain(getattr(self, each.name)) for each in fields(Result)}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any], **further_fields: Any) -> Self:
+        return cls(**from_plain(plain), **further_fields)
 
     def _unit(self, name: str) -> float:
         return self.units.get(name, 1.0)

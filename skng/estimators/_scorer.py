@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 
 from skng._core.tables import is_instance
+from skng._inference import Reporting
 
 
 def log_likelihood_ratio_scorer(estimator: Any, X: Any, y: None = None) -> float:
@@ -22,8 +24,9 @@ def log_likelihood_ratio_scorer(estimator: Any, X: Any, y: None = None) -> float
     ----------
     estimator : fitted estimator, or pipeline that ends in one
         The model to score.
-    X : array, DataFrame or Strain of shape (n_samples, 2)
-        Held-out rows.
+    X : array, DataFrame or Strain of shape (n_samples, n_detectors), or other data
+        Held-out rows. For what has no rows, such as a `CrossSpectrum` or a stream of strain, the
+        score is the whole log likelihood ratio.
     y : None
         Ignored.
 
@@ -42,13 +45,25 @@ def log_likelihood_ratio_scorer(estimator: Any, X: Any, y: None = None) -> float
     >>> round(float(scores.mean()), 1)
     0.1
     """
+    final = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+    if isinstance(final, Reporting) and not hasattr(final, "decision_function"):
+        raise TypeError(
+            f"{type(final).__name__} gives no likelihood ratio of other data than the fitted. "
+            f"To compare models, use {final._compare_with}."
+        )
     log_likelihood_ratio = np.sum(estimator.decision_function(X))
     return float(log_likelihood_ratio / _n_rows(X))
 
 
 def _n_rows(X: Any) -> int:
+    if hasattr(X, "shape"):
+        return int(X.shape[0])
     # gwpy's series come as a dict or a list, with one entry for each detector.
     parts = list(X.values()) if isinstance(X, Mapping) else X
-    if isinstance(parts, list | tuple) and is_instance(parts[0], "gwpy.types", "Series"):
+    if not isinstance(parts, list | tuple):
+        return 1
+    if is_instance(parts[0], "gwpy.types", "Series"):
         return min(map(len, parts))
-    return int(X.shape[0]) if hasattr(X, "shape") else len(X)
+    if is_instance(parts[0], "skng.io", "Strain"):
+        return sum(map(len, parts))
+    return len(parts) if np.iterable(parts[0]) else 1
