@@ -8,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from skng.io._dialect import DIALECTS, Dialect, check_commas, is_comment, is_empty
+from skng.io._frequency_headers import check_no_stray_factor, column_factor, frequency_unit
 from skng.io._layout import find_layout
 from skng.io._rows import parse_rows
 from skng.io._segment import reading
 from skng.io._text import blocks
 
-_HERTZ = {"Hz": 1.0, "kHz": 1e3, "KHz": 1e3, "khz": 1e3, "KHZ": 1e3, "mHz": 1e-3, "nHz": 1e-9}
-# A prefix to Hz, or an angular frequency. The Hz in 1/Hz or sqrt(Hz) has neither.
-_OTHER_UNIT = re.compile(r"(?<![^\W_])(?:[^\W\d_]hz|rad/s)(?![^\W_])", re.IGNORECASE)
+_FREQUENCY = re.compile(r"(?i)freq|f(?![^\W_]|\(f\))")
+_ERROR = re.compile(r"(?i)sig|σ|err|std")
+# The ends as stochastic.m's lists have them: "[12.42, 12.45] Hz".
+_BRACKETED_ENDS = re.compile(r"^\s*\[\s*([\d.]+)\s*,\s*([\d.]+)\s*\](?:\s*Hz\b)?")
+_ENDS_THEN_UNIT = re.compile(r"(?i)[\s,;|]*(?:[\d.e+-]++[\s,;|]++){2}[kmn]hz\W*")
 # The ends of a notch stand among the first fields, after at most an index and a reason.
 _MAX_POSITION = 4
 _HIGH_THEN_LOW = re.compile(r"(?i)(?:high|upper|max).*\|.*(?:low|min)")
@@ -35,7 +38,8 @@ def read_frequency_table(
     """Read columns of numbers, of which the first is a frequency, and give that one in Hz.
 
     Infinity is kept, and a missing value is NaN. Row numbers, columns of words and empty rows are
-    dropped. The rows keep their order.
+    dropped. The rows keep their order. A factor in a column's name, as in "2*sigma(f)", is
+    divided out.
     """
     path = os.fspath(path)
     with reading(path):
@@ -54,13 +58,24 @@ def read_frequency_table(
                 "expected. Give the frequency first, and then a column for each quantity."
             )
         values = values[:, kept]
-        _check_frequencies(values[:, 0], [name or "" for name in names])
-        values[:, 0] *= _hertz_in(f"{names[0] or ''} {layout.units[kept[0]]}")
-    return FrequencyTable(values, [name or "" for name in names], layout.preamble)
+        titles = [name or "" for name in names]
+        _check_frequencies(values[:, 0], titles)
+        values[:, 0] *= frequency_unit([*layout.preamble, layout.units[kept[0]]], titles[:1])
+        values[:, 1:] /= _factors(titles, layout.preamble)
+    return FrequencyTable(values, titles, layout.preamble)
+
+
+def _factors(names: list[str], preamble: list[str]) -> list[float]:
+    """Return the factor in the name of each column after the first."""
+    # A remark may happen to have a word for each column.
+    is_header = _FREQUENCY.match(names[0]) or _ERROR.search(names[-1])
+    if len(names) > 2 and not (is_header and any(map(_ERROR.search, names))):
+        check_no_stray_factor(preamble)
+    return [column_factor(name) if is_header else 1.0 for name in names[1:]]
 
 
 def _check_frequencies(frequencies: np.ndarray, names: list[str]) -> None:
-    named = [bool(re.match(r"(?i)freq|f(?![^\W_]|\(f\))", name)) for name in names]
+    named = [bool(_FREQUENCY.match(name)) for name in names]
     if any(named) and not named[0]:
         raise ValueError(f"its columns are {names}. Put the frequency first.")
     wrong = ~(np.isfinite(frequencies) & (frequencies >= 0))
@@ -75,14 +90,6 @@ def _counts_rows(numbers: np.ndarray) -> bool:
     return bool(numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
 
 
-def _hertz_in(header: str) -> float:
-    """Return the unit of frequency that a header names, in Hz."""
-    units = set(_OTHER_UNIT.findall(header)) or {"Hz"}
-    if len(units) > 1 or not units <= set(_HERTZ):
-        raise ValueError(f"its frequencies are in {' and '.join(sorted(units))}. Save them in Hz.")
-    return _HERTZ[units.pop()]
-
-
 def read_notch_list(path: str | os.PathLike[str]) -> list[tuple[float, float]]:
     """Read the low and the high end of each notch in Hz, from lines of "low, high, reason".
 
@@ -92,21 +99,22 @@ def read_notch_list(path: str | os.PathLike[str]) -> list[tuple[float, float]]:
     with reading(path):
         lines = list(chain.from_iterable(blocks(path)))
         content = {
-            number: line
+            number: _BRACKETED_ENDS.sub(r"\1\t\2\t", line)
             for number, line in enumerate(lines, 1)
             if not (is_empty(line) or is_comment(line))
         }
         dialect, position = _place_of_ends(list(content.values()))
         notches: list[tuple[float, float]] = []
-        written, hertz, is_high_first = [], 1.0, False
+        written: list[str] = []
+        header: list[str] = []
+        hertz = 1.0
         for number, line in content.items():
             fields = dialect.split(line)[position : position + 2]
             ends = _ends(fields, dialect)
             if not notches and ends is None and not _begins_like_a_notch(fields):
-                # A title or a header.
-                is_high_first = bool(_HIGH_THEN_LOW.search("|".join(fields)))
+                header = fields  # or a title
                 continue
-            if ends and is_high_first:
+            if ends and _HIGH_THEN_LOW.search("|".join(header)):
                 ends = ends[::-1]
             if ends is None or not 0 <= ends[0] <= ends[1]:
                 raise ValueError(
@@ -114,8 +122,9 @@ def read_notch_list(path: str | os.PathLike[str]) -> list[tuple[float, float]]:
                     "high end of a notch. Correct it, or begin it with # if it is a remark."
                 )
             if not notches:
-                header = [above for above in lines[: number - 1] if not is_empty(above)][-1:]
-                hertz = _hertz_in("".join(header))
+                hertz = frequency_unit(lines[: number - 1], header)
+            if _ENDS_THEN_UNIT.fullmatch(line):
+                raise ValueError(f"line {number} ends in a unit of its own. Give its ends in Hz.")
             notches.append((ends[0] * hertz, ends[1] * hertz))
             written += fields
         check_commas(written)

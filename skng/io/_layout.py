@@ -16,7 +16,7 @@ from skng.io._dialect import (
     is_empty,
 )
 from skng.io._limits import MAX_COLUMNS, MAX_PREAMBLE
-from skng.io._names import GPS_TIME, HERTZ, SECONDS, detector_of, meaning_of
+from skng.io._names import GPS_TIME, HERTZ, SECONDS, detector_of, meaning_of, words_of
 from skng.io._scale import is_unit
 from skng.io._text import blocks
 
@@ -194,6 +194,8 @@ def _names(
     lines = [line for line in preamble if re.search(r"[^\W_]", line)]
     plain = [line for line in lines if not is_comment(line)]
     comments = [_COMMENT_MARK.sub("", line) for line in lines if is_comment(line)]
+    if comments and _is_remark(comments[-1]):
+        comments.pop()
     header, remark = (_with_units(group, dialect, widths, rows) for group in (plain, comments))
     # A title may have a word for each column; over a single column, any remark would pass.
     is_title = len(header[0]) > 1 and len(_trimmed(dialect.split(plain[-1]))) == 1
@@ -202,6 +204,16 @@ def _names(
         if names and (not is_doubtful or any(map(detector_of, names))):
             found.append((names, units))
     return min(found, key=lambda item: _like_prose(item[0]), default=([], []))
+
+
+def _is_remark(comment: str) -> bool:
+    """Tell "10 ms, H1, L1" or "day one run" from a header, in which that word would be a unit."""
+    words = words_of(comment)
+    units = (SECONDS.keys() | HERTZ.keys()) - {"h", "d", "s"}
+    if any(number.isdecimal() and unit in units for number, unit in pairwise(words)):
+        return not any(meaning_of(word).role in ("times", "frequencies") for word in words)
+    is_prose = all(word.isalpha() and len(word) > 2 and not is_unit(word) for word in words[1:])
+    return len(words) > 1 and words[0] in ("day", "hour", "minute") and is_prose
 
 
 def _with_units(

@@ -4,6 +4,7 @@ import copy
 import math
 import warnings
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -92,6 +93,10 @@ class Pair:
         """Return the files that the rows are read from."""
         segments = [segment for view in self._views for segment in view.track.segments]
         return list(dict.fromkeys(segment.source for segment in segments))
+
+    def flags(self) -> dict[str, dict[str, Any]]:
+        """Return the flags in each detector's files."""
+        return {view.track.label: view.track.flags() for view in self._views}
 
     def time(self, row: int) -> float:
         """Return the time of a row."""

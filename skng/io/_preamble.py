@@ -10,6 +10,7 @@ from skng.io._names import (
     HERTZ,
     SECONDS,
     is_about_other_times,
+    is_other_group,
     meaning_of,
     words_of,
 )
@@ -37,7 +38,16 @@ _STATEMENT = re.compile(
 )
 # All of a line such as "H1: t0=100 fs=256" is about one detector.
 _OWNER = re.compile(rf"\W*({DETECTORS}):\s", re.IGNORECASE)
-_TIME_UNIT = re.compile(rf"\btimes?[ _]?(?:(?:are |is )?in ({_UNITS})\b|[(\[](\w+)[)\]])", re.I)
+_TIME_UNIT = re.compile(
+    rf"(?:([^\W\d_]+) )?\btimes?[ _]?(?:(?:are |is )?in ({_UNITS})\b|[(\[](\w+)[)\]])", re.I
+)
+# After any other word, as in "travel time in ms", the times may not be those of the samples.
+_BEFORE_OWN_TIMES = re.compile(
+    r"|the|all|gps|samples?|elapsed|relative|columns?|is|are|of|with|and|vs|versus|against", re.I
+)
+# A clause with one of these is about what the data once were, or about other data.
+_ASIDE = re.compile(r"(?i)\b(?:had|before|not|other|another|converted|origina\w+|instead)\b")
+_SAMPLES_PER_SECOND = re.compile(r"(?i)([^,;|]*?)(\d\S*)\s+samples(?:\s+per\s+second|/s)")
 
 
 def preamble_entries(lines: list[str], decimal: str) -> list[Entry]:
@@ -47,10 +57,33 @@ def preamble_entries(lines: list[str], decimal: str) -> list[Entry]:
     mentions = [line for line in lines if re.search(r"\d", line) and not is_about_other_times(line)]
     entries = [stated("text", " ".join(mentions))]
     for line in lines:
-        line = re.sub(r"(?i)(\d\S*)\s+samples(?:\s+per\s+second|/s)", r"; rate=\1 Hz;", line)
-        entries += [stated("time unit", "".join(unit)) for unit in _TIME_UNIT.findall(line)]
+        line = _SAMPLES_PER_SECOND.sub(_as_rate, line)
+        for clause in re.split(r"[,;|]|\. ", line):
+            entries += _time_units(clause)
         if re.search(r"[\d:=]", line):
             entries += _settings(line, decimal)
+    return entries
+
+
+def _as_rate(match: re.Match[str]) -> str:
+    lead, number = match.groups()
+    if _ASIDE.search(lead) or "from" in words_of(lead)[-3:]:
+        return lead
+    return f"{lead}; rate={number} Hz;"
+
+
+def _time_units(clause: str) -> list[Entry]:
+    """Return the unit in "times in ms". Refuse one that may belong to a remark."""
+    entries = []
+    for before, worded, bracketed in _TIME_UNIT.findall(clause):
+        unit = worded or bracketed
+        if _BEFORE_OWN_TIMES.fullmatch(before) and not _ASIDE.search(clause):
+            entries.append(stated("time unit", unit))
+        elif SECONDS.get(unit.casefold(), 1) != 1 and not is_other_group(before):
+            raise ValueError(
+                f"its line {clause.strip()[:80]!r} may or may not put its times in {unit}. Remove "
+                f"it, and name their unit in the header, as in 'time [s]' or 'time [{unit}]'."
+            )
     return entries
 
 
@@ -61,6 +94,9 @@ def _settings(line: str, decimal: str) -> list[Entry]:
     for match in _STATEMENT.finditer(line):
         name = match["name"].strip()
         meaning = meaning_of(name)
+        # "Sampled from the 16 kHz files" gives the rate of other files.
+        if meaning.role == "rate" and match["number"] and {"from", "the"} & {*words_of(name)[-1:]}:
+            continue
         value = _once((match["setting"] or match["number"]).replace(decimal, "."))
         if meaning.role == "unit" and match["setting"]:
             value = _listed_units(line[match.start("setting") :]) or value

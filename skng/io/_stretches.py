@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from skng.io._limits import MAX_ROWS
 from skng.io._pair import Pair
@@ -45,6 +46,15 @@ class Stretches:
     def files(self) -> list[str]:
         """The files that the stretches are read from."""
         return self._pair.sources()
+
+    @property
+    def flags(self) -> dict[str, dict[str, Any]]:
+        """For each detector, the number of its "files", and how many of them have each flag.
+
+        "found" counts the quality flags, "applied" those that a second had to pass, and
+        "injections" the masks of hardware injections, by kind.
+        """
+        return self._pair.flags()
 
     def between(self, start: float, stop: float) -> "Stretches":
         """Return stretches of the samples from time `start` up to `stop`. There may be none.

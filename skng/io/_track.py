@@ -3,8 +3,10 @@
 import copy
 import re
 import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +44,7 @@ class Track:
         self._lasts = self._firsts + [segment.n_samples for segment in self.segments]
         self.n_samples = int(self._lasts.max())
         self.missing = self._uncovered()
+        self._quality = quality
         self._failed = [_failed(segment, quality) for segment in self.segments]
         self.failed = self._on_grid(self._failed)
         self._zeros_reported = False
@@ -65,6 +68,20 @@ class Track:
             clean = complement(flagged, 0, self.n_samples) + self.failed + off
             found[kind] = complement(clean, 0, self.n_samples)
         return found
+
+    def flags(self) -> dict[str, Any]:
+        """Count the files, and those in which each flag is found or applied."""
+
+        def count(names_in: Callable[[Segment], Iterable[str]]) -> dict[str, int]:
+            pairs = [(each.source, name) for each in self.segments for name in names_in(each)]
+            return dict(Counter(name for _, name in dict.fromkeys(pairs)))
+
+        return {
+            "files": len({segment.source for segment in self.segments}),
+            "found": count(lambda segment: segment.failed),
+            "applied": count(lambda segment: _applied(segment, self._quality)),
+            "injections": count(lambda segment: segment.injected),
+        }
 
     def within(self, start: int, stop: int) -> "Track":
         """Return a copy that knows only the files for samples `start` to `stop`."""
@@ -203,10 +220,13 @@ def _check_clocks(label: str, segments: list[Segment]) -> None:
             raise ValueError(f"{both}, at {rates}. Give each detector's files at one rate.")
 
 
+def _applied(segment: Segment, quality: Sequence[str] | None) -> Sequence[str]:
+    return list(filter(_REQUIRED.fullmatch, segment.failed)) if quality is None else quality
+
+
 def _failed(segment: Segment, quality: Sequence[str] | None) -> Spans:
     """Return the samples that fail any of the flags in `quality`."""
-    if quality is None:
-        quality = list(filter(_REQUIRED.fullmatch, segment.failed))
+    quality = _applied(segment, quality)
     for name in quality:
         if name not in segment.failed:
             raise ValueError(

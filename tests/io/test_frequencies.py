@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from skng import CrossSpectrum
 from skng.io import UnreadableFileError, read_frequency_table, read_notch_list
 
 SPECTRUM = [[20.0, 1.5e-6, 4.25e-6], [20.03125, 0.0, np.inf], [20.0625, -2e-7, np.inf]]
@@ -64,8 +65,72 @@ def test_a_unit_in_the_header_is_applied(save):
 
 
 @pytest.mark.parametrize(
+    "remark",
+    [
+        "notches for the 4 kHz files",
+        "made at 4 kHz, by us",
+        "run_4_kHz O3",
+        "the 16-kHz data",
+        "lines of the kHz band, 30 mHz wide",
+        "low [Hz], high [Hz], width [mHz]",
+    ],
+)
+def test_a_remark_is_not_a_unit(save, remark):
+    for mark in ("# ", ""):
+        path = save(f"{mark}{remark}\n59.5,60.5\n119.5,120.5\n")
+        assert read_notch_list(path) == [(59.5, 60.5), (119.5, 120.5)]
+        assert read_frequency_table(path).values.tolist() == [[59.5, 60.5], [119.5, 120.5]]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "# frequencies in kHz\n# for the 4 kHz files",
+        "# units: kHz\nlow,high",
+        "von (kHz),bis (kHz)",
+    ],
+)
+def test_a_plain_statement_of_the_unit_is_followed_wherever_it_stands(save, lines):
+    path = save(f"{lines}\n0.5,1.5\n")
+    assert read_notch_list(path) == [(500, 1500)]
+    assert read_frequency_table(path).values[0, 0] == 500
+
+
+@pytest.mark.parametrize(
+    ("name", "factor"),
+    [
+        *[(name, 2) for name in ("2*sigma(f)", "2σ", "2 x sigma", "two_sigma", "sigma(f) * 2")],
+        *[("1.96 sigma", 1.96), ("sigma/2", 0.5), ("sigma [1e-6]", 1e6), ("10^6*err", 1e6)],
+        *[(name, 1) for name in ("1-sigma", "sigma_0(f)", "asd [1/sqrt(Hz)]", "H1 [Hz^-1/2]")],
+    ],
+)
+def test_a_factor_in_a_name_is_divided_out(save, name, factor):
+    table = read_frequency_table(save(f"f,Omega_0(f),{name}\n20.5,1.5,3.0\n"))
+    assert table.values[0] == pytest.approx([20.5, 1.5, 3 / factor])
+
+
+def test_a_published_spectrum_of_two_sigma_has_its_true_error(data_dir):
+    spectrum = CrossSpectrum.load(data_dir / "pipelines" / "spectrum-with-two-sigma.dat")
+    assert np.sum(spectrum.errors**-2.0) ** -0.5 == pytest.approx(2.76e-8, abs=0.005e-8)
+
+
+def test_the_older_form_of_notch_list_is_read(data_dir):
+    path = data_dir / "pipelines" / "TestNotchList_pre-pyGWB.dat"
+    assert read_notch_list(path) == [(12.42, 12.45), (16.58, 17.61)]
+
+
+@pytest.mark.parametrize(
     ("read", "text", "message"),
     [
+        (read_notch_list, "# line widths were measured in mHz\n59.5,60.5\n", "may or may not"),
+        (read_notch_list, "0.5 1.5 kHz\n", "unit of its own"),
+        (read_frequency_table, "# kHz strain\n0.5 2.5\n", "may or may not"),
+        (read_frequency_table, "# f C(f) 2 * sigma\n0.5 2.5 1.5\n", "one standard error"),
+        (read_frequency_table, "# errors are 2σ\n# our own run\n0.5 2.5 1.5\n", "standard error"),
+        *[
+            (read_frequency_table, f"f,C,{name}\n0.5,2.5,1.5\n", "plain quantity")
+            for name in ("sigma^2", "variance", "1/sigma", "95% error", "log10(sigma)", "err_2/3")
+        ],
         (read_notch_list, "59.5,60.5\n119.5,x,mains\n179.5,180.5\n", "line 2"),
         (read_notch_list, "59.5,6o.5\n119.5,120.5\n", "line 1"),
         (read_notch_list, "centre,width\n60,0.5\n", "low and then the high"),

@@ -201,3 +201,33 @@ def test_rates_and_durations_may_be_quantities(tmp_path, noise):
     options = {"duration": 5000 * units.ms, "overlap": 2 * units.s}
     stretches = iter_strain(tmp_path / "a.npy", sample_rate=0.256 * units.kHz, **options)
     assert [len(stretch.data) for stretch in stretches] == [1280, 1280]
+
+
+def _table_under(remark, folder, times=True):
+    rows = np.random.default_rng(0).normal(size=(100, 3))
+    rows[:, 0] = np.arange(100) / 4
+    np.savetxt(folder / "table.csv", rows if times else rows[:, 1:], delimiter=",", header=remark)
+    return folder / "table.csv"
+
+
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "cut from the 4 kHz files",
+        "trigger times in ms are listed apart",
+        "sampled from the 16 kHz files",
+        "the original had 16384 samples per second",
+        "10 ms, H1, L1",
+        "day one run",
+    ],
+)
+def test_a_remark_above_strain_is_neither_a_unit_nor_a_rate(tmp_path, remark):
+    assert read_strain(_table_under(remark, tmp_path)).sample_rate == 4
+    if "," not in remark:
+        assert read_strain(_table_under(remark, tmp_path, times=False)).sample_rate is None
+
+
+@pytest.mark.parametrize("remark", ["light travel time in ms", "times in ms were converted"])
+def test_a_remark_that_may_be_the_unit_of_the_times_is_refused(tmp_path, remark):
+    with pytest.raises(ValueError, match="may or may not put its times in ms"):
+        read_strain(_table_under(remark, tmp_path))

@@ -95,3 +95,17 @@ def test_damage_among_the_samples_names_its_file_which_can_become_a_gap(run):
     expected[4096:6144, 1] = np.nan
     assert_array_equal(joined(rest), expected)
     assert rest.coincident[1:] == [(GPS + 11, GPS + 16), (GPS + 24, GPS + 32)]
+
+
+def test_the_flags_that_were_found_and_applied_are_counted(write_gwosc, noise):
+    paths = [
+        write_gwosc("H1", noise[:1024, 0], quality=[127] * 4, injections=[31] * 4),
+        write_gwosc("H1", noise[1024:, 0], start=1_126_259_450),
+        write_gwosc("L1", noise[:, 1]),
+    ]
+    flags = StrainFiles(paths).stretches().flags
+    assert flags["L1"] == {"files": 1, "found": {}, "applied": {}, "injections": {}}
+    assert flags["H1"]["files"] == 2
+    assert flags["H1"]["applied"] == {"DATA": 1, "CBC_CAT1": 1, "BURST_CAT1": 1}
+    assert flags["H1"]["found"]["CBC_CAT2"] == flags["H1"]["injections"]["STOCH"] == 1
+    assert StrainFiles(paths).stretches(quality=[]).flags["H1"]["applied"] == {}
