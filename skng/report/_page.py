@@ -8,6 +8,7 @@ from skng._core.extras import import_extra
 from skng._core.files import atomic_write
 from skng.report._checks import checks_of, normality
 from skng.report._figures import figures_of
+from skng.report._flags import flag_rows
 from skng.search import SearchResult, Table, index_text, tables_of
 
 _MOST_BURSTS = 10
@@ -121,11 +122,7 @@ def _settings(plain: dict[str, Any]) -> dict[str, str]:
         "Hubble constant": f"{settings['hubble_constant']:g} km/s/Mpc",
     }
     if settings["keep_injections"] is not None:  # spectra do not say how they were made
-        flags = settings["quality"]
-        shown["quality flags"] = (
-            "DATA and every CAT1" if flags is None else ", ".join(flags) or "none"
-        )
-        shown["hardware injections"] = "kept" if settings["keep_injections"] else "left out"
+        shown |= flag_rows(plain)
         shown["gate threshold"] = f"{settings['gate_threshold'] or 'none'}"
     if settings["burst_band"] is not None:
         shown["band for bursts"] = band(settings["burst_band"], "")

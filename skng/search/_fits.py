@@ -15,8 +15,8 @@ from skng._core.intercept import intercept_warnings
 from skng._core.workers import Workers
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
 from skng.exceptions import ExcessScatterWarning, GapWarning, SignalMismatchWarning, SkngWarning
-from skng.search._folder import Folder
-from skng.search._gather import Run, refuse_too_long_a_fit
+from skng.search._folder import Folder, Run
+from skng.search._gather import refuse_too_long_a_fit
 from skng.search._run_warnings import Sourced
 from skng.significance import SignificanceResult
 from skng.spectra import CrossSpectrum
@@ -30,11 +30,12 @@ _VISIBLE = 3.0
 def outputs(runs: Sequence[Run], kind: str) -> list[tuple[str, Path]]:
     """The baseline and the file of each part. Their order is fixed, and so is a sum's rounding."""
     parts = [(record, run.folder) for run in runs for record in run.records]
-    parts.sort(key=lambda part: (part[0].name, part[0].spans))
+    parts.sort(key=lambda part: (part[0].name, sorted(part[0].spans.items())))
     return [
-        (record.baseline, folder.output(record, kind))
+        (output.detectors, folder.path_of(output))
         for record, folder in parts
-        if kind in record.outputs
+        for output in record.outputs
+        if output.kind == kind
     ]
 
 
@@ -62,7 +63,7 @@ def _nothing_usable(runs: Sequence[Run], seconds: float) -> ValueError:
             return NoDataError(f"No usable strain is left. Cannot read {path}: {problem}")
         if len(run.records) < len(run.manifest.parts):
             return NoDataError(
-                f"{run.folder.name} holds no finished part with strain. Run the search that made "
+                f"{run.folder.name} holds no sound part with strain. Run the search that made "
                 "it again, to finish it."
             )
     return too_little_data(seconds)
@@ -143,12 +144,16 @@ def fit_intermittent(
     runs: Sequence[Run], spectral_index: float, population: str, workers: Workers
 ) -> tuple[dict[str, IntermittentEstimator], list[Sourced]]:
     """A fit for each baseline that has enough segments, and the warnings."""
-    spans = [span for run in runs for record in run.records for span in record.spans]
+    spans = [
+        s for run in runs for record in run.records for own in record.spans.values() for s in own
+    ]
     refuse_too_long_a_fit(sum(stop - start for start, stop in spans), runs[0].manifest.recipe)
     files = outputs(runs, "segments")
     fits = {}
     found: list[Sourced] = []
-    for baseline in sorted({record.baseline for run in runs for record in run.records}):
+    for baseline in sorted(
+        {name for run in runs for record in run.records for name in record.spans}
+    ):
         paths = [path for name, path in files if name == baseline]
         if not paths:
             cause = "It has no stretch that is long enough for the intermittent search."
@@ -189,7 +194,7 @@ def slide(
     """As :func:`skng.significance.time_slide_test`, but `folder` keeps each finished slide."""
     segments = fit.segments_
     baseline = "-".join(segments.detectors)
-    key = _identity(fit)
+    key = _identity(fit, [path for name, path in outputs(runs, "segments") if name == baseline])
     known: dict[float, float] = {}
     for each in filter(None, [*(run.folder for run in runs), folder]):
         known |= each.slides(key)
@@ -207,12 +212,10 @@ def slide(
     return SignificanceResult(fit.statistic_, null, np.array(fractions))
 
 
-def _identity(fit: IntermittentEstimator) -> str:
+def _identity(fit: IntermittentEstimator, paths: Sequence[Path]) -> str:
     """Slides are used again only for the same segments, the same model and the same code."""
-    segments = fit.segments_
-    facts: list[Any] = [__version__, segments.detectors, segments.band, segments.notches]
+    # Each making of a part gives its files new names.
+    facts: list[Any] = [__version__, *(path.name for path in paths)]
     facts += [float(fit.spectral_index), fit.population]
     facts += [f"{number:.6g}" for number in (fit.statistic_, fit.omega_, fit.stderr_["omega"])]
-    digest = hashlib.sha256(repr(facts).encode())
-    digest.update(segments.times.tobytes())
-    return digest.hexdigest()[:16]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]

@@ -8,7 +8,8 @@
     parts/NAME.ID.h5      its Segments
     slides/KEY.json       ln Λ of the finished slides of one fit, by their shifts
 
-Each file is either whole or absent. Workers write the data, and only the command writes JSON.
+Each file is either whole or absent. Workers write the data, and only the command writes JSON. A
+record holds the checksums of its data, and each JSON file its own.
 """
 
 import json
@@ -18,6 +19,7 @@ import shutil
 import sys
 import tempfile
 import weakref
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
@@ -25,11 +27,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from skng._core.files import atomic_write, writing
-from skng.search._part import Record
 from skng.search._recipe import Recipe
+from skng.search._record import Output, Record
 
 _FORMAT = "skng.search"
-_VERSION = 1
+_VERSION = 2
 _LOCK = ".lock"
 _SCRATCH = re.compile(r"\.[0-9a-f]{32}\.part")
 _DATA = re.compile(r".+_-?\d+\.[0-9a-f]{12}\.(npz|h5)")
@@ -49,6 +51,8 @@ class Manifest:
         What is wrong with each file whose header could not be read, by its path.
     warnings : list of [source, class, message]
         What the headers have shown.
+    flags : dict or None
+        The quality flags and the masks of injections in each detector's files. Version 1 had none.
     """
 
     recipe: Recipe
@@ -58,9 +62,12 @@ class Manifest:
     parts: list[str]
     damaged: dict[str, str]
     warnings: list[list[str]]
+    flags: dict[str, Any] | None = None
 
 
 class Folder:
+    is_saved = True
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.name = os.fspath(path)
         self.path = Path(path).resolve()
@@ -109,10 +116,12 @@ class Folder:
             )
         try:
             plain = json.loads(path.read_bytes())
-            if plain.pop("format") != _FORMAT:
+            if plain["format"] != _FORMAT:
                 raise ValueError("it is of another program")
-            version = plain.pop("version")
+            version = plain["version"]
             if version <= _VERSION:
+                plain = _verified(plain)
+                del plain["format"], plain["version"]
                 return Manifest(**(plain | {"recipe": Recipe.from_plain(plain["recipe"])}))
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise ValueError(
@@ -131,11 +140,11 @@ class Folder:
     def record(self, name: str) -> Record | None:
         """A part's record, if the part is finished and its files are there in full."""
         try:
-            record = Record(**json.loads((self.parts / f"{name}.json").read_bytes()))
-            sizes = [(self.parts / file).stat().st_size for file, _ in record.outputs.values()]
-        except (FileNotFoundError, ValueError, TypeError, AttributeError):
+            record = Record.from_plain(_read_json(self.parts / f"{name}.json"))
+            sizes = [self.path_of(output).stat().st_size for output in record.outputs]
+        except (FileNotFoundError, ValueError, LookupError, TypeError, AttributeError):
             return None
-        return record if sizes == [size for _, size in record.outputs.values()] else None
+        return record if sizes == [output.size for output in record.outputs] else None
 
     def commit(self, record: Record) -> None:
         _write_json(self.parts / f"{record.name}.json", asdict(record))
@@ -144,13 +153,13 @@ class Folder:
         """Mark a part as unfinished, so that a result of files that have changed is never used."""
         (self.parts / f"{name}.json").unlink(missing_ok=True)
 
-    def output(self, record: Record, kind: str) -> Path:
-        return self.parts / record.outputs[kind][0]
+    def path_of(self, output: Output) -> Path:
+        return self.parts / output.file
 
     def tidy(self) -> None:
         """Remove the data that no record names: what a kill has left, or a new part replaced."""
         records = [self.record(path.stem) for path in self.parts.glob("*.json")]
-        named = {file for record in records if record for file, _ in record.outputs.values()}
+        named = {output.file for record in records if record for output in record.outputs}
         for path in [*self.parts.iterdir(), *self.path.glob("slides/*")]:
             is_orphan = path.parent == self.parts and _DATA.fullmatch(path.name)
             if _SCRATCH.fullmatch(path.name) or (is_orphan and path.name not in named):
@@ -159,19 +168,21 @@ class Folder:
 
     def slides(self, key: str) -> dict[float, float]:
         try:
-            pairs = json.loads((self.path / "slides" / f"{key}.json").read_bytes())
+            pairs = _read_json(self.path / "slides" / f"{key}.json")["slides"]
             return {float(shift): float(statistic) for shift, statistic in pairs}
-        except (FileNotFoundError, ValueError, TypeError):
+        except (FileNotFoundError, ValueError, LookupError, TypeError, AttributeError):
             return {}
 
     def write_slides(self, key: str, slides: dict[float, float]) -> None:
         with writing(self.name):
             (self.path / "slides").mkdir(exist_ok=True)
-        _write_json(self.path / "slides" / f"{key}.json", sorted(slides.items()))
+        _write_json(self.path / "slides" / f"{key}.json", {"slides": sorted(slides.items())})
 
 
 class TemporaryFolder(Folder):
     """The parts of a run that is not saved. It lasts as long as the segments that are in it."""
+
+    is_saved = False
 
     def __init__(self) -> None:
         super().__init__(tempfile.mkdtemp(prefix="skng-"))
@@ -203,9 +214,45 @@ class TemporaryFolder(Folder):
             self._is_kept = True
 
 
-def _write_json(path: Path, plain: Any) -> None:
+@dataclass(frozen=True)
+class Run:
+    """A folder, what it was to hold, and the records of the parts that it does hold."""
+
+    folder: Folder
+    manifest: Manifest
+    records: list[Record]
+
+    @classmethod
+    def found_in(cls, folder: Folder) -> Self:
+        manifest = folder.manifest()
+        records = map(folder.record, manifest.parts)
+        return cls(folder, manifest, [record for record in records if record is not None])
+
+    @property
+    def damaged(self) -> dict[str, str]:
+        found = {path: why for record in self.records for path, why in record.damaged.items()}
+        return self.manifest.damaged | found
+
+
+def _write_json(path: Path, plain: dict[str, Any]) -> None:
     with atomic_write(path) as file:
-        file.write(json.dumps(plain, indent=1).encode() + b"\n")
+        file.write(json.dumps(plain | {"checksum": _checksum(plain)}, indent=1).encode() + b"\n")
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    return _verified(json.loads(path.read_bytes()))
+
+
+def _verified(plain: dict[str, Any]) -> dict[str, Any]:
+    """What a file holds besides its checksum. Those of version 1 have none."""
+    stated = plain.pop("checksum", None)
+    if stated not in (None, _checksum(plain)):
+        raise ValueError("its checksum is wrong")
+    return plain
+
+
+def _checksum(plain: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(plain).encode())
 
 
 def _try_to_lock(descriptor: int) -> bool:

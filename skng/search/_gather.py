@@ -4,42 +4,25 @@ import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, replace
 from functools import partial
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 from skng._core.workers import Workers
-from skng.search._folder import Folder, Manifest
-from skng.search._part import Part, Record, analyse
+from skng.search._folder import Folder, Manifest, Run
+from skng.search._part import Part, analyse
 from skng.search._plan import Plan
 from skng.search._recipe import Recipe
+from skng.search._record import Record
+from skng.search._resume import parts_to_keep
 
 # Two detectors and two grids of segments have 2 · 2 complex numbers of 8 bytes for each cycle.
 _SEGMENT_BYTES_PER_CYCLE = 32
 _SPECTRUM_BYTES_PER_HZ = 32 * 88
 # What the intermittent fit holds in memory. studies/day.py measures 330; the rest is margin.
 _FIT_BYTES_PER_SEGMENT = 400
-
-
-@dataclass(frozen=True)
-class Run:
-    """A folder, what it was to hold, and the records of the parts that it does hold."""
-
-    folder: Folder
-    manifest: Manifest
-    records: list[Record]
-
-    @classmethod
-    def found_in(cls, folder: Folder) -> "Run":
-        manifest = folder.manifest()
-        records = map(folder.record, manifest.parts)
-        return cls(folder, manifest, [record for record in records if record is not None])
-
-    @property
-    def damaged(self) -> dict[str, str]:
-        found = {path: why for record in self.records for path, why in record.damaged.items()}
-        return self.manifest.damaged | found
 
 
 def complete_run(
@@ -53,37 +36,37 @@ def complete_run(
 ) -> Run:
     """Analyse those parts of a plan that `folder` does not hold yet."""
     parts = plan.parts if job is None else plan.share(*job)
-    earlier = Run.found_in(folder) if folder.has_manifest else None
-    # A part that was finished before one of its files was damaged is the better one.
-    unreadable = set(map(os.path.basename, plan.damaged))
-    finished = {
-        record.name
-        for record in (earlier.records if earlier else [])
-        if any(name in unreadable for name, *_ in record.inputs)
-    }
     manifest = Manifest(
         recipe=recipe,
         reading={name: _as_text(value) for name, value in reading.items()},
         job=None if job is None else [*map(int, job), _digest(plan.parts)],
         files=plan.files,
-        parts=sorted({part.name for part in parts} | finished),
+        parts=sorted(part.name for part in parts),
         damaged=plan.damaged,
         warnings=[[source, type(each).__name__, str(each)] for source, each in plan.warnings],
+        flags=plan.flags,
     )
-    if earlier is not None:
-        _refuse_other_run(earlier, manifest)
-        # The fault in a file may have been the disk's, and have passed.
-        inputs = {record.name: record.inputs for record in earlier.records if not record.damaged}
-        finished |= {part.name for part in parts if inputs.get(part.name) == part.inputs}
     refuse_too_long_a_fit(sum(part.seconds for part in parts), recipe)
-    folder.tidy()
+    finished: set[str] = set()
+    if folder.has_manifest:
+        earlier = Run.found_in(folder)
+        kept = parts_to_keep(earlier, manifest, plan, parts, workers)
+        finished = {record.name for record in kept}
+        for record in kept:
+            if record not in earlier.records:
+                folder.commit(record)  # so that copied files are read only this once
+        for name in set(earlier.manifest.parts) - finished:
+            folder.forget(name)
     waiting = [part for part in parts if part.name not in finished]
     folder.expect(_bytes_needed(waiting, recipe))
     for part in waiting:
         folder.forget(part.name)
+    folder.tidy()
     folder.write_manifest(manifest)
 
-    tasks = {part.name: partial(analyse, part, recipe, folder.parts) for part in waiting}
+    tasks = {
+        part.name: partial(analyse, part, recipe, folder.parts, folder.is_saved) for part in waiting
+    }
     workers.run(tasks, lambda _, record: folder.commit(record), name="parts", n_done=len(finished))
     folder.tidy()
     return Run.found_in(folder)
@@ -123,30 +106,11 @@ def _digest(parts: Sequence[Part]) -> str:
     return hashlib.sha256(" ".join(part.name for part in parts).encode()).hexdigest()[:16]
 
 
-def _refuse_other_run(earlier: Run, wanted: Manifest) -> None:
-    """A run may go on with the same files or with more, and with nothing else changed."""
-    name, saved = earlier.folder.name, earlier.manifest
-    differences = saved.recipe.differences(asdict(wanted.recipe))
-    if saved.reading != wanted.reading:
-        differences = "other channels, detectors or sample rate"
-    if (saved.job or [])[:2] != (wanted.job or [])[:2]:
-        differences = "another job"
-    if differences:
-        raise ValueError(
-            f"{name} holds a run with other settings ({differences}). Give the same settings to "
-            "go on with it, or `save` to another folder."
-        )
-    known = map(os.path.basename, [*wanted.files, *wanted.damaged, *earlier.damaged])
-    dropped = sorted(set(map(os.path.basename, saved.files)) - set(known))
-    if dropped:
-        raise ValueError(
-            f"{name} holds a run of other files, such as {dropped[0]}. Give those too, or `save` "
-            "to another folder and merge the two."
-        )
+def saved_runs(paths: Sequence[str], kinds: Sequence[str], workers: Workers) -> list[Run]:
+    """The runs in folders, which must have one recipe and no time in common.
 
-
-def saved_runs(paths: Sequence[str]) -> list[Run]:
-    """The runs in folders, which must have one recipe and no time in common."""
+    A part counts as unfinished if its summary of one of these `kinds` is damaged.
+    """
     runs = [Run.found_in(Folder(path)) for path in paths]
     first = runs[0]
     for run in runs[1:]:
@@ -156,14 +120,26 @@ def saved_runs(paths: Sequence[str]) -> list[Run]:
                 f"({differences}). Run one of them again, or search each alone."
             )
     _refuse_time_twice(runs)
-    return runs
+    return [_without_damaged_parts(run, kinds, workers) for run in runs]
+
+
+def _without_damaged_parts(run: Run, kinds: Sequence[str], workers: Workers) -> Run:
+    checks = {each.name: partial(_is_intact, each, kinds, run.folder.parts) for each in run.records}
+    is_intact: dict[str, bool] = {}
+    workers.run(checks, is_intact.__setitem__, name=f"checking {run.folder.name}")
+    return replace(run, records=[record for record in run.records if is_intact[record.name]])
+
+
+def _is_intact(record: Record, kinds: Sequence[str], folder: Path) -> bool:
+    return all(output.is_intact(folder) for output in record.outputs if output.kind in kinds)
 
 
 def _refuse_time_twice(runs: Sequence[Run]) -> None:
     spans: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
     for run in runs:
         for record in run.records:
-            spans[record.baseline] += [(*span, run.folder.name) for span in record.spans]
+            for baseline, own in record.spans.items():
+                spans[baseline] += [(*span, run.folder.name) for span in own]
     for baseline, own in spans.items():
         for (_, stop, one), (start, end, other) in pairwise(sorted(own)):
             # The tolerance is for rounding in GPS times.

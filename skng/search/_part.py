@@ -1,12 +1,11 @@
 """The unit of work: some stretches of one baseline, read once for both searches."""
 
 import math
-import os
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import numpy as np
@@ -17,38 +16,11 @@ from skng._conditioning import open_strain, raw_stretches, transform
 from skng.detectors import Detector
 from skng.io import Strain, Stretches, UnreadableFileError
 from skng.search._recipe import Recipe
+from skng.search._record import Input, Output, Record, check_shared
 from skng.spectra import CrossSpectrum, spectrum_of_stretch
 
 Span = tuple[float, float]
 ALL_TIME = (-math.inf, math.inf)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Record:
-    """What a finished part has left in a folder, as plain data.
-
-    Attributes
-    ----------
-    inputs : list of [name, size, time of change]
-        The files that it was to be read from. If they change, it is made again.
-    spans : list of [start, stop]
-        The GPS times of its stretches. Strain without times has none.
-    outputs : dict
-        The name and the size of its "spectrum" file and its "segments" file, if it has them.
-    damaged : dict
-        What is wrong with each file that had to be left out, by its path.
-    injected : float
-        The seconds of hardware injections that were left out.
-    """
-
-    name: str
-    baseline: str
-    skng_version: str
-    inputs: list[list[Any]]
-    spans: list[list[float]]
-    outputs: dict[str, list[Any]]
-    damaged: dict[str, str]
-    injected: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,7 +30,7 @@ class Part:
     detectors: tuple[Detector, Detector]
     span: Span
     strain: Stretches | Strain
-    inputs: list[list[Any]]
+    inputs: list[Input]
     seconds: float
     skng_version: str
 
@@ -73,14 +45,14 @@ class Part:
         return f"{quote(self.baseline, safe='')}_{start:010.0f}"
 
 
-def analyse(part: Part, recipe: Recipe, folder: Path) -> Record:
+def analyse(part: Part, recipe: Recipe, folder: Path, is_saved: bool) -> Record:
     """Write a part's spectrum and segments into `folder`. This is what a worker does."""
     _check_worker(part, folder)
     strain = part.strain
     damaged = {}
     while True:
         try:
-            summaries = _Summaries(part, strain, recipe)
+            summaries = _Summaries(part, strain, recipe, is_saved)
             break
         except UnreadableFileError as error:
             if not isinstance(strain, Stretches) or error.path not in strain.files:
@@ -99,27 +71,53 @@ def analyse(part: Part, recipe: Recipe, folder: Path) -> Record:
         Segments.merge(summaries.segments).save(paths["segments"])
     return Record(
         name=part.name,
-        baseline=part.baseline,
         skng_version=__version__,
         inputs=part.inputs,
-        spans=summaries.spans,
-        outputs={kind: [path.name, path.stat().st_size] for kind, path in paths.items()},
+        strain_checksum=summaries.checksum if is_saved else None,
+        spans={part.baseline: summaries.spans},
+        outputs=[Output.of(kind, part.baseline, path) for kind, path in paths.items()],
         damaged=damaged,
-        injected=summaries.injected,
+        injected={part.baseline: summaries.injected},
     )
+
+
+def strain_checksum(part: Part) -> int | None:
+    """As in a part's record, but from reading alone. It is None if a file is damaged."""
+    checksum = 0
+    try:
+        for piece in _pieces(part.strain):
+            checksum = _with_piece(checksum, piece)
+    except UnreadableFileError:
+        return None
+    return checksum
+
+
+def _pieces(strain: Stretches | Strain) -> Iterable[Strain]:
+    return [strain] if isinstance(strain, Strain) else strain
+
+
+def _with_piece(checksum: int, piece: Strain) -> int:
+    facts = (piece.start_time, piece.sample_rate, [tuple(each) for each in piece.injections])
+    checksum = zlib.crc32(repr(facts).encode(), checksum)
+    return zlib.crc32(np.ascontiguousarray(piece.data.T).data, checksum)
 
 
 class _Summaries:
     """Both searches' summaries of a part, from one transform of each stretch."""
 
-    def __init__(self, part: Part, strain: Stretches | Strain, recipe: Recipe) -> None:
+    def __init__(
+        self, part: Part, strain: Stretches | Strain, recipe: Recipe, is_saved: bool
+    ) -> None:
+        self.checksum = 0
         self.spectrum: CrossSpectrum | None = None
         self.segments: list[Segments] = []
         self.spans: list[list[float]] = []
         self.injected = 0.0
         if isinstance(strain, Stretches) and len(strain) == 0:
             return
-        pieces: Iterable[Strain] = [strain] if isinstance(strain, Strain) else strain
+        pieces = _pieces(strain)
+        if is_saved:
+            pieces = map(self._summed, pieces)
         if not recipe.keep_injections:
             pieces = self._without_injections(pieces, part.span)
         source = open_strain(pieces, detectors=part.detectors)
@@ -134,6 +132,10 @@ class _Summaries:
                 self.segments += [segments] if len(segments) else []
             if raw.has_times:
                 self.spans.append([float(time) for time in raw.span])
+
+    def _summed(self, piece: Strain) -> Strain:
+        self.checksum = _with_piece(self.checksum, piece)
+        return piece
 
     def _without_injections(self, pieces: Iterable[Strain], span: Span) -> Iterator[Strain]:
         for piece in pieces:
@@ -157,8 +159,4 @@ def _check_worker(part: Part, folder: Path) -> None:
             f"A worker has skng {__version__}, and the search was started with "
             f"{part.skng_version}. Install the same version on every machine."
         )
-    if not os.path.isdir(folder):
-        raise FileNotFoundError(
-            f"A worker does not see the folder {folder}. Give `save` a folder on a disk that all "
-            "workers share."
-        )
+    check_shared(folder)

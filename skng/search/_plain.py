@@ -37,6 +37,8 @@ def as_plain(result: SearchResult) -> dict[str, Any]:
             for source, warning in result.warnings
         ],
         "damaged": [{"path": path, "problem": why} for path, why in result.damaged.items()],
+        "flags": result.flags,
+        "injected": result.injected,
         "settings": result.settings,
         "files": result.files,
     }

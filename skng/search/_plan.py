@@ -15,6 +15,7 @@ from skng.detectors import Detector, get_baseline, get_detector
 from skng.exceptions import GapWarning, InjectionWarning, SkngWarning
 from skng.io import NoOverlapError, Strain, StrainFiles, Stretches
 from skng.search._part import ALL_TIME, Part, Span
+from skng.search._record import Input
 
 # Parts lie on a fixed grid of GPS time, so they are the same however the work is shared. One takes
 # seconds, which is little to lose, and its spectrum is small beside its segments.
@@ -27,6 +28,8 @@ class Plan:
 
     parts: list[Part] = field(default_factory=list)
     sample_rates: dict[tuple[Detector, Detector], float] = field(default_factory=dict)
+    coincident: dict[str, list[Span]] = field(default_factory=dict)
+    flags: dict[str, Any] = field(default_factory=dict)
     files: list[str] = field(default_factory=list)
     damaged: dict[str, str] = field(default_factory=dict)
     warnings: list[tuple[str, SkngWarning]] = field(default_factory=list)
@@ -73,6 +76,8 @@ def plan_of(
         plan.sample_rates[baseline] = stretches.sample_rate
         plan.parts += _parts(stretches, baseline)
         plan.files += stretches.files
+        plan.coincident[f"{one.name}-{other.name}"] = stretches.coincident
+        plan.flags |= stretches.flags
     if not plan.parts:
         raise files.damaged[0] if files.damaged else apart[0]
     plan.parts.sort(key=lambda part: (part.span, part.baseline))
@@ -159,7 +164,7 @@ def _parts(stretches: Stretches, detectors: tuple[Detector, Detector]) -> list[P
             detectors=detectors,
             span=span,
             strain=strain,
-            inputs=sorted(map(_fingerprint, strain.files)),
+            inputs=sorted(map(Input.of, strain.files)),
             seconds=seconds,
             skng_version=__version__,
         )
@@ -181,12 +186,3 @@ def _parts(stretches: Stretches, detectors: tuple[Detector, Detector]) -> list[P
         strain = stretches.between(start - CONTEXT_SECONDS, stop + CONTEXT_SECONDS)
         parts.append(part((start, stop), strain, seconds[number]))
     return parts
-
-
-def _fingerprint(path: str) -> list[Any]:
-    """What tells that a file has changed. Moving its folder changes none of it."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return [os.path.basename(path), -1, -1]
-    return [os.path.basename(path), status.st_size, int(status.st_mtime)]

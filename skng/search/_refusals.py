@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
-from skng.search._gather import Run
+from skng.search._folder import Run
 from skng.search._sources import Kind
 
 # A spectrum can be cut to these after it was made. Segments cannot.

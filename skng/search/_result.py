@@ -12,7 +12,7 @@ from skng.exceptions import SkngWarning
 from skng.search._plain import as_plain
 from skng.significance import SignificanceResult
 
-_PICKLE_VERSION = 1
+_PICKLE_VERSION = 2
 _TABLES = ("power_laws", "baselines")
 _BURST_COLUMNS = ["time", "probability", "delay", "delay_error", "log_odds", "start", "stop"]
 
@@ -44,6 +44,12 @@ class SearchResult(PlainPickle):
         The files of strain or of spectra behind the result.
     damaged : dict
         What is wrong with each file that could not be read, by its path.
+    flags : dict or None
+        For each detector, the number of its "files", and in how many of them each quality flag was
+        "found" and "applied", and each kind of "injections" had a mask. It is empty for a Strain
+        or a spectrum, and None for a run that was saved without this.
+    injected : dict
+        The seconds of hardware injections that were left out, by baseline.
     settings : dict
         The settings that were used, defaults included.
     version : str
@@ -58,6 +64,8 @@ class SearchResult(PlainPickle):
     warnings: tuple[tuple[str, SkngWarning], ...]
     files: tuple[str, ...]
     damaged: dict[str, str]
+    flags: dict[str, dict[str, Any]] | None
+    injected: dict[str, float]
     settings: dict[str, Any]
     version: str
 
@@ -91,6 +99,6 @@ class SearchResult(PlainPickle):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_pickle_version(state["version"], _PICKLE_VERSION, type(self).__name__)
-        fields = state["fields"]
+        fields = {"flags": None, "injected": {}} | state["fields"]  # version 1 had neither
         tables = {name: pd.DataFrame.from_dict(fields[name], "tight") for name in _TABLES}
         vars(self).update(fields | tables)

@@ -21,12 +21,12 @@ from skng._core.workers import Workers, open_workers
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, Detector
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
 from skng.search import _fits, _refusals
-from skng.search._folder import Folder, TemporaryFolder
-from skng.search._gather import Run, complete_run, saved_runs
+from skng.search._folder import Folder, Run, TemporaryFolder
+from skng.search._gather import complete_run, saved_runs
 from skng.search._plan import plan_of
 from skng.search._recipe import Recipe, stated_settings
 from skng.search._result import SearchResult
-from skng.search._run_warnings import run_warnings
+from skng.search._run_warnings import flags_found, injected_seconds, run_warnings
 from skng.search._sources import flattened, kind_of
 from skng.significance import draw_fractions
 
@@ -155,7 +155,7 @@ def run_search(
             runs = [complete_run(plan, recipe, store, workers, reading=reading, job=job)]
             cuts = {}
         elif kind == "runs":
-            runs = saved_runs(inputs)
+            runs = saved_runs(inputs, ["spectrum", *["segments"] * intermittent], workers)
             _refusals.refuse_other_settings(
                 runs[0], stated, intermittent=intermittent, n_slides=n_slides
             )
@@ -232,6 +232,8 @@ def _fit(
         warnings=tuple(distinct.values()),
         files=tuple(dict.fromkeys(files)),
         damaged={path: why for run in runs for path, why in run.damaged.items()},
+        flags=flags_found(runs),
+        injected=injected_seconds(runs),
         settings=settings,
         version=__version__,
     )

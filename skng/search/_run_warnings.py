@@ -1,7 +1,8 @@
-"""The warnings about a run's files and parts."""
+"""What was found in a run's files and parts, and the warnings about it."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from skng import __version__, exceptions
 from skng.exceptions import (
@@ -12,7 +13,7 @@ from skng.exceptions import (
     SkngWarning,
     VersionWarning,
 )
-from skng.search._gather import Run
+from skng.search._folder import Run
 
 # A warning, after the step or the baseline that it concerns.
 Sourced = tuple[str, SkngWarning]
@@ -37,10 +38,7 @@ def run_warnings(runs: Sequence[Run]) -> list[Sourced]:
         for source, category, message in run.manifest.warnings:
             if category != InjectionWarning.__name__ or keeps_injections:
                 found.append((source, getattr(exceptions, category, SkngWarning)(message)))
-    injected: dict[str, float] = defaultdict(float)
-    for record in (record for run in runs for record in run.records if record.injected):
-        injected[record.baseline] += record.injected
-    for baseline, seconds in injected.items():
+    for baseline, seconds in injected_seconds(runs).items():
         cause = f"{seconds:.0f} s hold hardware injections. They were left out, and count as gaps."
         keep = Remedy(
             "To look for them, pass keep_injections=True.",
@@ -48,6 +46,30 @@ def run_warnings(runs: Sequence[Run]) -> list[Sourced]:
         )
         found.append((baseline, InjectionWarning(cause, remedies=[keep])))
     return found
+
+
+def flags_found(runs: Sequence[Run]) -> dict[str, dict[str, Any]] | None:
+    """The runs' counts of files and flags, added. It is None if one of them has no such counts."""
+    total: dict[str, dict[str, Any]] = {}
+    # Jobs that were given the same files have all counted them.
+    for manifest in {tuple(sorted(run.manifest.files)): run.manifest for run in runs}.values():
+        if manifest.flags is None:
+            return None
+        for detector, counts in manifest.flags.items():
+            sums = total.setdefault(detector, {})
+            sums["files"] = sums.get("files", 0) + counts["files"]
+            for name in ("found", "applied", "injections"):
+                sums[name] = dict(Counter(sums.get(name)) + Counter(counts[name]))
+    return total
+
+
+def injected_seconds(runs: Sequence[Run]) -> dict[str, float]:
+    """The seconds of hardware injections that were left out, wherever there were any."""
+    injected: dict[str, float] = defaultdict(float)
+    for record in (record for run in runs for record in run.records):
+        for name, seconds in record.injected.items():
+            injected[name] += seconds
+    return {name: seconds for name, seconds in injected.items() if seconds}
 
 
 def _damaged_warning(damaged: Mapping[str, str]) -> SkngWarning:
@@ -65,7 +87,8 @@ def _incomplete_warnings(runs: Sequence[Run]) -> list[SkngWarning]:
         if len(run.records) < len(run.manifest.parts):
             cause = (
                 f"{run.folder.name} has only {len(run.records)} of its {len(run.manifest.parts)} "
-                "parts, so the result is for less than all of the strain."
+                "parts, so the result is for less than all of the strain. The others are "
+                "unfinished or damaged."
             )
             remedy = "Run the search that made it again, to finish it."
             found.append(IncompleteRunWarning(cause, remedies=[remedy]))

@@ -18,12 +18,16 @@ STARTS = [BOUNDARY + offset for offset in (-96, -32, 32, 2500, 4500)]
 KINDS = ("CBC", "BURST", "DETCHAR", "CW", "STOCH")
 
 
-def write_gwosc(folder, name, start, samples, injections=None):
+def write_gwosc(folder, name, start, samples, injections=None, quality=None):
     path = folder / f"{name}-{start}.hdf5"
     with h5py.File(path, "w") as file:
         file["meta/Detector"] = name
         strain = file.create_dataset("strain/Strain", data=samples, fletcher32=True)
         strain.attrs.update(Xstart=start, Xspacing=1 / RATE)
+        if quality is not None:
+            file["quality/simple/DQmask"] = np.array(quality, np.uint32)
+            file["quality/simple/DQmask"].attrs.update(Xstart=start, Xspacing=1.0)
+            file["quality/simple/DQShortnames"] = np.array(["DATA", "CBC_CAT1", "CBC_CAT2"], "S")
         if injections is not None:
             file["quality/injections/Injmask"] = np.array(injections, np.uint32)
             file["quality/injections/Injmask"].attrs.update(Xstart=start, Xspacing=1.0)

@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -17,6 +18,7 @@ from skng.datasets import make_strain
 from skng.detectors import get_detector
 from skng.report import write_report
 from skng.report._checks import checks_of, normality
+from skng.report._page import _settings
 
 MARKUP = "<img src=x onerror=alert(1)>$\\x$ & {{ 7*7 }}"
 SECTIONS = [
@@ -107,6 +109,39 @@ def test_a_published_spectrum_has_a_report_of_what_it_holds(skng, data_dir, tmp_
     assert page.count("<img") == 4
     assert "± 6.1)e-9" in page
     assert "A published spectrum does not hold this." in page
+
+
+def test_the_report_claims_only_the_flags_that_were_found(search, whole, write_gwosc, tmp_path):
+    shown = _settings(whole.to_dict())
+    assert shown["quality flags of H1"] == "none applied: its files have none"
+    assert shown["hardware injections in L1"].startswith("not known")
+    assert "CAT1" not in str(shown)
+
+    strain = make_strain(128, sample_rate=256, random_state=0)
+    first, second = np.split(strain.data, 2)
+    flags = {"injections": [0b11110] * 5 + [0b11111] * 59, "quality": [0b111] * 64}
+    paths = [
+        write_gwosc(tmp_path, "H1", 10**9, first[:, 0], **flags),
+        write_gwosc(tmp_path, "H1", 10**9 + 64, second[:, 0]),
+        write_gwosc(tmp_path, "L1", 10**9, strain.data[:, 1], quality=[0b111] * 128),
+    ]
+    search(paths, intermittent=False, save=tmp_path / "run")
+    shown = _settings(search(tmp_path / "run").to_dict())
+    assert shown["quality flags of L1"] == "applied: DATA, CBC_CAT1; not applied: CBC_CAT2"
+    assert "applied: DATA, CBC_CAT1 (in 1 of 2 files)" in shown["quality flags of H1"]
+    assert "left out where flagged: BURST, CBC, DETCHAR, STOCH (in 1 of 2 files); kept: CW" in str(
+        shown
+    )
+    assert shown["hardware injections left out"] == "5 s of H1-L1"
+
+    shown = _settings(search(paths, intermittent=False, quality=[], keep_injections=True).to_dict())
+    assert shown["quality flags of L1"] == "not applied: DATA, CBC_CAT1, CBC_CAT2"
+    assert "left out" not in str(shown)
+
+    in_memory = _settings(search(strain, intermittent=False).to_dict())
+    assert in_memory["quality flags"].startswith("none applied")
+    old = _settings(search(Path(__file__).parent / "run-version-1", intermittent=False).to_dict())
+    assert old["quality flags"].startswith("not recorded")
 
 
 def verdicts(result):

@@ -12,6 +12,7 @@ import sys
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from joblib.externals.loky import get_reusable_executor
@@ -20,7 +21,7 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from skng import CrossSpectrum, Segments
 from skng._core import workers
 from skng.exceptions import DamagedFileWarning, IncompleteRunWarning, VersionWarning
-from skng.search import _folder, _gather
+from skng.search import _folder, _gather, _resume
 
 STORED = Path(__file__).parent / "run-version-1"
 N_PARTS = 4
@@ -208,10 +209,103 @@ def test_a_damaged_file_is_named_and_only_its_part_is_done_again(
     assert_like_whole(mended)
 
 
-def test_a_part_outlives_damage_to_its_strain(search, own_files, assert_like_whole, tmp_path):
-    search(own_files, intermittent=False, save=tmp_path / "run")
-    cut_short(own_files[7])
-    assert_like_whole(search(own_files, intermittent=False, save=tmp_path / "run"))
+def change_a_second(path):
+    """Neither the file's size nor its date shows this."""
+    before = os.stat(path)
+    with h5py.File(path, "r+") as file:
+        file["strain/Strain"][8000:8256] *= -1
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert os.stat(path).st_size == before.st_size
+
+
+def test_replaced_files_of_which_one_is_damaged_give_their_own_result(search, own_files, tmp_path):
+    options = {"intermittent": False, "save": tmp_path / "run"}
+    search(own_files, **options)
+    for path in own_files[::2]:
+        change_a_second(path)
+    cut_short(own_files[3])
+    fresh = search(own_files, intermittent=False)
+    assert search(own_files, **options).to_dict() == fresh.to_dict()
+
+
+def test_files_of_the_same_names_sizes_and_dates_give_their_own_result(
+    search, files, own_files, analysed, tmp_path
+):
+    options = {"intermittent": False, "save": tmp_path / "run"}
+    first = search(files, **options).steady.omega_
+    change_a_second(own_files[9])
+    analysed.clear()
+    second = search(own_files, **options).steady.omega_
+    assert analysed == ["H1-L1_1228804096"]
+    assert second == search(own_files, intermittent=False).steady.omega_ != first
+
+
+def test_a_copied_run_with_renamed_files_is_read_once_and_not_analysed(
+    search, files, assert_like_whole, analysed, monkeypatch, tmp_path
+):
+    search(files, intermittent=False, save=tmp_path / "run")
+    options = {"intermittent": False, "save": shutil.copytree(tmp_path / "run", tmp_path / "copy")}
+    copies = [shutil.copy(path, tmp_path / f"copy of {path.name}") for path in files]
+    analysed.clear()
+    assert_like_whole(search(copies, **options))
+    monkeypatch.delattr(_resume, "strain_checksum")
+    assert_like_whole(search(copies, **options))
+    assert not analysed
+
+
+def test_other_strain_under_other_names_does_not_replace_a_run(search, files, tmp_path):
+    search(files[8:], intermittent=False, save=tmp_path / "run")
+    finished = records(tmp_path / "run")
+    others = [shutil.copy(path, tmp_path / f"other {path.name}") for path in files[8:]]
+    change_a_second(others[0])
+    with pytest.raises(ValueError, match=f"other files, such as {files[8].name}"):
+        search(others, intermittent=False, save=tmp_path / "run")
+    assert records(tmp_path / "run") == finished
+
+
+@pytest.mark.parametrize("later", [4, 8])  # in the same part, and in another
+def test_a_second_day_of_the_same_names_does_not_drop_the_first(later, search, files, tmp_path):
+    days = []
+    for first in (2, later):
+        folder = tmp_path / f"day{first}"
+        folder.mkdir()
+        days.append([shutil.copy(files[first + at], folder / f"{at}.hdf5") for at in (0, 1)])
+    options = {"intermittent": False, "save": tmp_path / "run"}
+    search(days[0], **options)
+    with pytest.raises(ValueError, match=r"H1-L1 from GPS 1228799968 .*which these files lack"):
+        search(days[1], **options)
+    assert search(*days, **options).steady.omega_ == search(*days, intermittent=False).steady.omega_
+
+
+def flip_a_bit(path):
+    """In JSON, this makes another valid time of the part's first."""
+    content = bytearray(path.read_bytes())
+    at = content.index(b"1228802500.0") + 8 if path.suffix == ".json" else len(content) // 2
+    content[at] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize("suffix", ["npz", "h5", "json"])
+def test_a_saved_part_that_is_damaged_at_the_same_size_is_made_again(
+    suffix, search, files, analysed, tmp_path
+):
+    before = search(files[6:], save=tmp_path).to_dict()
+    flip_a_bit(next(tmp_path.glob(f"parts/H1-L1_1228802048*.{suffix}")))
+    (warning,) = messages(search(tmp_path), IncompleteRunWarning)
+    assert "only 1 of its 2 parts" in warning
+    analysed.clear()
+    assert search(files[6:], save=tmp_path).to_dict() == before
+    assert analysed == ["H1-L1_1228802048"]
+
+
+def test_a_saved_slide_that_is_damaged_is_made_again(search, files, tmp_path):
+    null = search(files[8:], n_slides=1, save=tmp_path).slides["H1-L1"].null_distribution
+    (path,) = tmp_path.glob("slides/*.json")
+    saved = json.loads(path.read_text())
+    saved["slides"][0][1] += 100
+    path.write_text(json.dumps(saved))
+    again = search(files[8:], n_slides=1, save=tmp_path).slides["H1-L1"].null_distribution
+    assert np.array_equal(again, null)
 
 
 def test_changed_strain_and_lost_data_are_analysed_again(search, own_files, analysed, tmp_path):
@@ -219,7 +313,6 @@ def test_changed_strain_and_lost_data_are_analysed_again(search, own_files, anal
     before = search(own_files, **options).steady.omega_
     with h5py.File(own_files[9], "r+") as file:
         file["strain/Strain"][:] *= -1
-    os.utime(own_files[9], (0, 10**9))
     cut_short(next((tmp_path / "run").glob("parts/H1-L1_1228802048.*.npz")))
     analysed.clear()
     assert search(own_files, **options).steady.omega_ != before
@@ -310,7 +403,7 @@ def test_a_newer_or_damaged_folder_is_refused_and_an_older_skng_is_named(search,
     assert "skng 0.0" in messages(search(folder, intermittent=False), VersionWarning)[0]
 
     manifest = (folder / "run.json").read_text()
-    (folder / "run.json").write_text(json.dumps(json.loads(manifest) | {"version": 2}))
+    (folder / "run.json").write_text(json.dumps(json.loads(manifest) | {"version": 3}))
     with pytest.raises(ValueError, match="Upgrade skng"):
         search(folder)
     (folder / "run.json").write_text(manifest[:100])
