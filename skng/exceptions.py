@@ -11,14 +11,18 @@ __all__ = [
     "FailedFitWarning",
     "FilteredStrainWarning",
     "GapWarning",
+    "HubbleConstantWarning",
     "IdentifiabilityWarning",
     "IncomparableScoreWarning",
     "IncompleteRunWarning",
     "InjectionWarning",
+    "LowScatterWarning",
     "NegativeDensityWarning",
+    "NoiseCurveWarning",
     "NoiseMismatchWarning",
     "NonGaussianNoiseWarning",
     "NotWhiteWarning",
+    "NotchWarning",
     "ResamplingWarning",
     "SeparatedDetectorsWarning",
     "SharedLineWarning",
@@ -114,6 +118,10 @@ class GapWarning(SkngWarning):
     """Part of the strain is missing or unusable, and was left out."""
 
 
+class NotchWarning(SkngWarning):
+    """Notches were given, but none of them touches the band."""
+
+
 class IncomparableScoreWarning(SkngWarning):
     """A pipeline's `score` depends on its whitener's band, so it cannot choose between bands."""
 
@@ -144,3 +152,15 @@ class VersionWarning(SkngWarning):
 
 class FailedFitWarning(SkngWarning):
     """Some fits of a benchmark failed. They are recorded in its results."""
+
+
+class LowScatterWarning(SkngWarning):
+    """A cross spectrum scatters far less than its errors say, so they are not one sigma."""
+
+
+class HubbleConstantWarning(SkngWarning):
+    """A spectrum states no Hubble constant, so Ω cannot be converted to the one asked for."""
+
+
+class NoiseCurveWarning(SkngWarning):
+    """A noise curve that was given does not cover the band, and is continued as a constant."""
