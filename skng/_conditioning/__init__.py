@@ -32,6 +32,7 @@ from skng._conditioning._separated_input import HIGHEST_SHARE as HIGHEST_SHARE
 from skng._conditioning._separated_input import StrainSource as StrainSource
 from skng._conditioning._separated_input import checked_search_band as checked_search_band
 from skng._conditioning._separated_input import checked_search_notches as checked_search_notches
+from skng._conditioning._separated_input import notch_warnings as notch_warnings
 from skng._conditioning._separated_input import open_strain as open_strain
 from skng._conditioning._shuffles import SHUFFLE_REMEDY as SHUFFLE_REMEDY
 from skng._conditioning._shuffles import require_consecutive as require_consecutive

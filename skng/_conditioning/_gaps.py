@@ -1,9 +1,10 @@
-"""Finding the runs of rows in which both detectors have data."""
+"""Finding the runs of rows in which detectors have data."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from skng._core.columns import Columns
 
 Spans = tuple[tuple[int, int], ...]
 
@@ -17,22 +18,42 @@ def true_spans(mask: NDArray[np.bool_], shortest: int = 1) -> Spans:
     return tuple(map(tuple, edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()))
 
 
-def usable_rows(columns: Columns) -> NDArray[np.bool_]:
-    """Mark the rows in which neither detector is NaN or stuck at one value, such as zero."""
+def starts_within(runs: Spans, length: int, step: int) -> list[int]:
+    """The first rows of segments of `length` rows that fit into the `runs`, `step` rows apart."""
+    return [row for start, stop in runs for row in range(start, stop - length + 1, step)]
+
+
+def shared_spans(first: Spans, second: Spans) -> Spans:
+    """The rows that lie in both."""
+    edges = np.array([*first, *second], dtype=int).reshape(-1, 2)
+    starts, stops = np.sort(edges, axis=0).T
+    # Neither overlaps itself, so two are open from any start that comes before the earlier stop.
+    shared = zip(starts[1:].tolist(), stops[:-1].tolist(), strict=True)
+    return tuple((start, stop) for start, stop in shared if start < stop)
+
+
+def present_rows(column: NDArray[Any], name: str) -> NDArray[np.bool_]:
+    """Mark the rows in which a detector is neither NaN nor stuck at one value, such as zero."""
+    if (infinite := np.isinf(column)).any():
+        raise ValueError(
+            f"The {name} detector's strain holds infinity, first in row {infinite.argmax()}. "
+            "Set such samples to NaN, which marks a gap."
+        )
+    present = ~np.isnan(column)
+    for start, stop in true_spans(column[1:] == column[:-1], _STUCK_ROWS - 1):
+        present[start : stop + 1] = False
+    return present
+
+
+def usable_rows(columns: Sequence[NDArray[Any]]) -> NDArray[np.bool_]:
+    """Mark the rows in which all of two or three detectors are present."""
     usable = np.ones(len(columns[0]), dtype=bool)
-    for name, column in zip(("first", "second"), columns, strict=True):
-        if (infinite := np.isinf(column)).any():
-            raise ValueError(
-                f"The {name} detector's strain holds infinity, first in row {infinite.argmax()}. "
-                "Set such samples to NaN, which marks a gap."
-            )
-        present = ~np.isnan(column)
-        for start, stop in true_spans(column[1:] == column[:-1], _STUCK_ROWS - 1):
-            present[start : stop + 1] = False
+    for name, column in zip(("first", "second", "third")[: len(columns)], columns, strict=True):
+        present = present_rows(column, name)
         if len(column) and not present.any():
             raise NoDataError(
                 f"The {name} detector's strain is constant or NaN throughout. "
-                "Give data from a time at which both detectors were observing."
+                "Give data from a time at which the detectors were observing together."
             )
         usable &= present
     return usable

@@ -5,17 +5,25 @@ Stretches lie on a fixed grid of GPS time, and each depends only on the samples 
 cells are shared among cores or jobs.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from numpy.typing import NDArray
 
-from skng._conditioning._gaps import NoDataError, Spans, true_spans, usable_rows
+from skng._conditioning._gaps import (
+    NoDataError,
+    Spans,
+    present_rows,
+    shared_spans,
+    starts_within,
+    true_spans,
+)
 from skng._conditioning._separated_input import Chunk, StrainSource
-from skng.detectors import Detector
+from skng.detectors import Network
 
 Value = TypeVar("Value")
 
@@ -28,7 +36,7 @@ MARGIN_SECONDS = FILTER_SECONDS // 2
 _REACH_SECONDS = 32
 CONTEXT_SECONDS = _REACH_SECONDS + MARGIN_SECONDS
 _MIN_SEGMENTS = 7
-_ROWS_IN_CACHE = 1 << 15
+_ROWS_IN_CACHE = 1 << 16
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,21 +45,40 @@ class RawStretch:
 
     Attributes
     ----------
-    samples : ndarray of shape (2, n_rows)
-        Margins included. They are 0 outside the `runs`.
-    runs : tuple of (start, stop)
-        The rows of `samples` in which both detectors are usable.
+    samples : ndarray of shape (n_detectors, n_rows)
+        Margins included. They are 0 outside the `detector_runs`.
+    detector_runs : tuple of tuples of (start, stop)
+        For each detector, the rows in which it is usable together with at least one other.
     start_time : float
         The time of the first row after the margin: GPS if `has_times`, or else seconds from the
         first row of the input.
     """
 
     samples: NDArray[np.float64] = field(repr=False)
-    runs: Spans
+    detector_runs: tuple[Spans, ...]
     sample_rate: int
     start_time: float
     has_times: bool
-    detectors: tuple[Detector, Detector]
+    detectors: Network
+
+    def view(self, positions: Sequence[int]) -> Self:
+        """Some of the detectors, such as a baseline, on the same grid of times."""
+        return replace(
+            self,
+            samples=rows_at(self.samples, positions),
+            detector_runs=tuple(self.detector_runs[position] for position in positions),
+            detectors=self.detectors.select(positions),
+        )
+
+    def select(self, positions: Sequence[int]) -> Self | None:
+        """That view, or None if those detectors share no time."""
+        view = self.view(positions)
+        return view if view.usable_seconds > 0 else None
+
+    @cached_property
+    def runs(self) -> Spans:
+        """The rows of `samples` in which all its detectors are usable."""
+        return reduce(shared_spans, self.detector_runs)
 
     @property
     def duration(self) -> int:
@@ -61,13 +88,16 @@ class RawStretch:
     @property
     def own_runs(self) -> NDArray[np.float64]:
         """The start and stop of each run between the margins, in seconds from `start_time`."""
-        seconds = np.array(self.runs) / self.sample_rate - MARGIN_SECONDS
+        seconds = np.reshape(self.runs, (-1, 2)) / self.sample_rate - MARGIN_SECONDS
         seconds = seconds.clip(0, self.duration)
         return seconds[seconds[:, 1] > seconds[:, 0]]
 
     @property
     def span(self) -> tuple[float, float]:
-        """The times from its first usable sample to the end of its last."""
+        """The times from its first usable sample to the end of its last, in any baseline."""
+        if len(self.detectors) > 2:
+            starts, stops = zip(*(pair.span for pair in self._pairs()), strict=True)
+            return min(starts), max(stops)
         runs = self.own_runs
         return self.start_time + runs[0, 0], self.start_time + runs[-1, 1]
 
@@ -79,14 +109,33 @@ class RawStretch:
     def segment_starts(self) -> list[int]:
         """The first rows of the half-overlapping segments that fit into the runs."""
         length = FILTER_SECONDS * self.sample_rate
-        step = length // 2
-        return [row for start, stop in self.runs for row in range(start, stop - length + 1, step)]
+        return starts_within(self.runs, length, step=length // 2)
 
     @property
     def is_long_enough(self) -> bool:
-        """Whether it has enough data for a noise spectrum, and some to whiten."""
-        longest = max(stop - start for start, stop in self.runs) / self.sample_rate
+        """Whether any baseline has enough data for a noise spectrum, and some to whiten."""
+        if len(self.detectors) > 2:
+            return any(pair.is_long_enough for pair in self._pairs())
+        longest = max((stop - start for start, stop in self.runs), default=0) / self.sample_rate
         return len(self.segment_starts) >= _MIN_SEGMENTS and longest >= FILTER_SECONDS + 1
+
+    def _pairs(self) -> Iterator[Self]:
+        return filter(None, map(self.select, self.detectors.baselines))
+
+
+def rows_at(array: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
+    """``array[positions]``, without a copy where they rise in equal steps, as a baseline's do."""
+    first, last = positions[0], positions[-1]
+    step = positions[1] - first if len(positions) > 1 else 1
+    if step > 0 and list(positions) == list(range(first, last + 1, step)):
+        return array[first : last + 1 : step]
+    return array[list(positions)]
+
+
+def gaps_between(runs: Spans, n_rows: int) -> list[slice]:
+    """The rows before, between and after the `runs`."""
+    edges = [0, *(row for run in runs for row in run), n_rows]
+    return list(map(slice, edges[::2], edges[1::2]))
 
 
 def raw_stretches(
@@ -182,10 +231,12 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
     window = STRETCH_SECONDS + 2 * CONTEXT_SECONDS
     last = min(-(-chunks[-1].stop_row // rate) + MARGIN_SECONDS - origin, window)
     samples = _assemble(chunks, (origin + first) * rate, (origin + last) * rate)
-    try:
-        usable = _usable_rows(samples)
-    except NoDataError:
-        return None
+    present = np.array([*map(_present_rows, samples, source.detectors.names)])
+    # A detector alone is of no use to a search.
+    usable = np.ones(samples.shape[1], dtype=bool)
+    if not present.all():
+        usable = np.count_nonzero(present, axis=0) >= 2
+        present &= usable
     by_second = usable.reshape(-1, rate)
     whole = np.zeros(window, dtype=bool)
     whole[first:last] = by_second.all(axis=1)
@@ -200,13 +251,13 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
         (own[0] - MARGIN_SECONDS - first) * rate, (own[-1] + 1 + MARGIN_SECONDS - first) * rate
     )
     samples = samples[:, rows]
-    runs = true_spans(usable[rows])
-    edges = [0, *(row for run in runs for row in run), samples.shape[1]]
-    for gap_start, gap_stop in zip(edges[::2], edges[1::2], strict=True):
-        samples[:, gap_start:gap_stop] = 0.0
+    detector_runs = tuple(true_spans(own_rows[rows]) for own_rows in present)
+    for own_samples, runs in zip(samples, detector_runs, strict=True):
+        for gap in gaps_between(runs, len(own_samples)):
+            own_samples[gap] = 0.0
     return RawStretch(
         samples=samples,
-        runs=runs,
+        detector_runs=detector_runs,
         sample_rate=rate,
         start_time=origin + own[0] + source.time_offset,
         has_times=source.has_times,
@@ -214,19 +265,19 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
     )
 
 
-def _usable_rows(samples: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """:func:`usable_rows`, with a short cut for strain that has no gap, as most has none."""
+def _present_rows(samples: NDArray[np.float64], name: str) -> NDArray[np.bool_]:
+    """:func:`present_rows`, with a short cut for strain that has no gap, as most has none."""
     # A dropout is at least 16 equal samples, so two of every eighth sample show it.
-    for start in range(0, samples.shape[1], _ROWS_IN_CACHE):
-        piece = samples[:, start : start + _ROWS_IN_CACHE + 1]
-        if not np.isfinite(piece).all() or (piece[:, 8::8] == piece[:, :-8:8]).any():
-            return usable_rows((samples[0], samples[1]))
-    return np.ones(samples.shape[1], dtype=bool)
+    for start in range(0, len(samples), _ROWS_IN_CACHE):
+        piece = samples[start : start + _ROWS_IN_CACHE + 1]
+        if not np.isfinite(piece).all() or (piece[8::8] == piece[:-8:8]).any():
+            return present_rows(samples, name)
+    return np.ones(len(samples), dtype=bool)
 
 
 def _assemble(chunks: list[Chunk], start: int, stop: int) -> NDArray[Any]:
     """Rows `start` to `stop`, with NaN where no chunk has them."""
-    samples = np.empty((2, stop - start))
+    samples = np.empty((len(chunks[0].columns), stop - start))
     filled = start
     for chunk in chunks:
         first = max(chunk.first_row, filled)

@@ -2,27 +2,34 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from skng._conditioning._gaps import present_rows, true_spans
 from skng._conditioning._parameters import checked_band, checked_notches, checked_positive
-from skng._core.columns import Columns, as_table, column_positions, take_columns
+from skng._conditioning._shuffles import require_consecutive
+from skng._conditioning._splices import find_breaks
+from skng._core.columns import as_table, take_columns
 from skng._core.units import in_units
-from skng.detectors import Detector, get_baseline, get_detector
+from skng.detectors import Network, get_detector, get_network
+from skng.exceptions import NotchWarning, SkngWarning
+from skng.io import read_notch_list
 
 # Above this share of the sample rate, strain has been weakened by its anti-alias filter.
 HIGHEST_SHARE = 0.4
 # Below this, the filter's edge reaches 0 Hz.
 _LOWEST_HZ = 2.0
+_ROWS_AT_ONCE = 1 << 22
 
 
 class Chunk(NamedTuple):
     """Consecutive rows. `first_row` counts samples from time 0, which is GPS where it is known."""
 
-    columns: Columns
+    columns: tuple[NDArray[Any], ...]
     first_row: int
 
     @property
@@ -34,15 +41,32 @@ class Chunk(NamedTuple):
 class StrainSource:
     """Strain with its detectors and clock. A row's time is ``row/sample_rate + time_offset``."""
 
-    detectors: tuple[Detector, Detector]
+    detectors: Network
     sample_rate: int
     time_offset: float
     has_times: bool
     chunks: Iterator[Chunk]
 
 
-def open_strain(X: Any, *, detectors: Any = None, sample_rate: Any = None) -> StrainSource:
-    """Take an array, a Strain or an iterable of Strain, and check what the user says of it."""
+def open_strain(
+    X: Any, *, detectors: Any = None, sample_rate: Any = None, network: bool = False
+) -> StrainSource:
+    """Take an array, a Strain or an iterable of Strain, and check what the user says of it.
+
+    It must hold one baseline, unless the search takes a whole `network`.
+    """
+    source = _open(X, detectors, sample_rate)
+    names = source.detectors.names
+    if len(names) > 2 and not network:
+        raise ValueError(
+            f"The strain holds {', '.join(names)}, but this search takes one baseline at a time. "
+            f"Read two detectors, as with channels={names[:2]}, or give the strain to "
+            "skng.search.run_search, which searches every baseline."
+        )
+    return source
+
+
+def _open(X: Any, detectors: Any, sample_rate: Any) -> StrainSource:
     items = _items(X)
     first = next(items, None)
     if first is None:
@@ -76,16 +100,32 @@ def checked_search_band(band: Any, sample_rate: float) -> tuple[float, float]:
     return low, high
 
 
-def checked_search_notches(notches: Any) -> list[tuple[float, float]]:
-    """The (low, high) ranges in Hz. A bare pair is refused, because `band` reads one as a range."""
+def checked_search_notches(notches: Any) -> tuple[tuple[float, float], ...]:
+    """The (low, high) ranges in Hz, in order, from a list or from the path of a notch list."""
+    if isinstance(notches, str | os.PathLike):
+        notches = read_notch_list(notches)
     ranges = checked_notches(notches)
+    # `band` reads a bare pair as a range, and a list of notches reads it as two lines.
     if isinstance(notches, tuple) and len(notches) == 2 and not any(map(np.ndim, notches)):
         first, second = (low for low, _ in ranges)
         raise ValueError(
             f"notches=({first:g}, {second:g}) is ambiguous. Write [({first:g}, {second:g})] for "
             f"that range, or [{first:g}, {second:g}] for two lines."
         )
-    return ranges
+    return tuple(sorted(set(ranges)))
+
+
+def notch_warnings(
+    notches: Sequence[tuple[float, float]], band: tuple[float, float]
+) -> list[SkngWarning]:
+    """The warning for notches of which none touches the band, as if they were in another unit."""
+    if not len(notches) or any(low <= band[1] and high >= band[0] for low, high in notches):
+        return []
+    cause = (
+        f"Nothing was notched: the notches lie from {np.min(notches):g} to {np.max(notches):g} Hz, "
+        f"and none touches the band from {band[0]:g} to {band[1]:g} Hz."
+    )
+    return [NotchWarning(cause, remedies=["Check that they are frequencies in Hz, and not times."])]
 
 
 def _is_strain(X: Any) -> bool:
@@ -109,10 +149,11 @@ def _open_array(X: Any, detectors: Any, sample_rate: Any) -> StrainSource:
     if has_files or has_series:
         raise TypeError("X holds files or time series. Pass skng.io.iter_strain(X).")
     table = as_table(X)
-    if table.shape[1] != 2:
+    n_columns = len(detectors) if isinstance(detectors, list | tuple | np.ndarray) else 2
+    if table.shape[1] != max(n_columns, 2):
         raise ValueError(
             f"X has shape {table.shape}, but needs a row for each sample and a column for each of "
-            "two detectors. Pass numpy.column_stack([h1, h2])."
+            "the `detectors`. Pass numpy.column_stack([h1, h2])."
         )
     if detectors is None or sample_rate is None:
         raise ValueError(
@@ -120,35 +161,62 @@ def _open_array(X: Any, detectors: Any, sample_rate: Any) -> StrainSource:
             "sample_rate, as in detectors=('H1', 'L1'), sample_rate=4096, or pass what "
             "skng.io.read_strain returns."
         )
+    labels = list(getattr(table, "columns", [""] * table.shape[1]))
+    rate = _agreed_rate(None, sample_rate)
     return StrainSource(
-        detectors=_agreed_detectors(list(getattr(table, "columns", ["", ""])), detectors),
-        sample_rate=_agreed_rate(None, sample_rate),
+        detectors=_agreed_detectors(labels, detectors),
+        sample_rate=rate,
         time_offset=0.0,
         has_times=False,
-        chunks=iter([Chunk(take_columns(table, column_positions(table, None)), 0)]),
+        chunks=_consecutive_chunks(_all_columns(table), rate),
     )
 
 
-def _agreed_detectors(labels: Any, detectors: Any) -> tuple[Detector, Detector]:
+def _consecutive_chunks(columns: tuple[NDArray[Any], ...], rate: int) -> Iterator[Chunk]:
+    """An array's rows, which cross-validation may have shuffled, or spliced around a test fold.
+
+    Shuffled rows are refused. A splice would ring in all detectors at once, like a very loud
+    burst, so it becomes a gap of one row.
+    """
+    n_rows = len(columns[0])
+    splices: set[int] = set()
+    for first_row in range(0, n_rows, _ROWS_AT_ONCE):
+        # Pieces overlap by a second, so that a splice at their join is seen too.
+        rows = slice(max(first_row - rate, 0), first_row + _ROWS_AT_ONCE + rate)
+        pair = (columns[0][rows], columns[1][rows])
+        runs = true_spans(present_rows(pair[0], "first") & present_rows(pair[1], "second"))
+        if first_row == 0:
+            require_consecutive(pair, runs)
+        splices.update(rows.start + row for row in find_breaks(pair, runs, rate).splices)
+    for before, stop in itertools.pairwise([-1, *sorted(splices), n_rows]):
+        yield Chunk(tuple(column[before + 1 : stop] for column in columns), before + 1)
+
+
+def _all_columns(table: Any) -> tuple[NDArray[Any], ...]:
+    others = [take_columns(table, (0, position))[1] for position in range(2, table.shape[1])]
+    return *take_columns(table, (0, 1)), *others
+
+
+def _agreed_detectors(labels: Any, detectors: Any) -> Network:
     """The user's detectors, unless the strain's own labels name others."""
     if detectors is None:
         for label in labels:
             if _built_in_name(label) is None:
                 raise ValueError(
-                    f"The strain's column {label!r} is an unknown detector. Say which two they "
+                    f"The strain's column {label!r} is an unknown detector. Say which they "
                     "are, as in detectors=('H1', 'L1'), or give a skng.detectors.Detector."
                 )
-        return get_baseline(labels)
-    baseline = get_baseline(detectors)
-    names = [detector.name for detector in baseline]
-    for label, name in zip(labels, names, strict=True):
-        stated = label if label in names else _built_in_name(label)
-        if stated not in (None, name):
-            raise ValueError(
-                f"detectors={tuple(names)} contradicts the strain, which holds {tuple(labels)}. "
-                "Leave detectors out, or give the same names in the same order."
-            )
-    return baseline
+        return get_network(labels)
+    network = get_network(detectors)
+    names = network.names
+    stated = [label if label in names else _built_in_name(label) for label in labels]
+    agree = [label in (None, name) for label, name in zip(stated, names, strict=False)]
+    if len(labels) != len(names) or not all(agree):
+        raise ValueError(
+            f"detectors={names} contradicts the strain, which holds {tuple(labels)}. "
+            "Leave detectors out, or give the same names in the same order."
+        )
+    return network
 
 
 def _built_in_name(label: Any) -> str | None:
@@ -193,7 +261,12 @@ def _chunks(strains: Iterator[Any], rate: int, time_offset: float) -> Iterator[C
         if strain.start_time is not None:
             next_row = _row_at(strain.start_time - time_offset, rate)
         table = as_table(np.ma.filled(strain.data, np.nan))
-        chunk = Chunk(take_columns(table, column_positions(table, None)), next_row)
+        if table.shape[1] != len(strain.detectors):
+            raise ValueError(
+                f"The strain has shape {table.shape}, but names {tuple(strain.detectors)}. Give it "
+                "a row for each sample and a column for each detector."
+            )
+        chunk = Chunk(_all_columns(table), next_row)
         next_row = chunk.stop_row
         yield chunk
 

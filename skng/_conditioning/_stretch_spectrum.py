@@ -20,9 +20,8 @@ _CONTINUUM_BINS = 13
 CONTINUUM_HZ = _CONTINUUM_BINS / 4
 # The chance that a bin of smooth noise is taken for a line.
 _FALSE_LINE = 1e-4
-# The envelope of a Hann window's sidelobes, in power, so many bins from a line.
+# A line's skirts are followed to these distances.
 _SKIRT_BINS = np.r_[-64:-1, 2:65]
-_LEAKAGE = (np.pi * _SKIRT_BINS * (_SKIRT_BINS**2 - 1)) ** -2.0
 
 
 def spread_evenly(starts: list[int], count: int = _MAX_SEGMENTS) -> list[int]:
@@ -31,12 +30,21 @@ def spread_evenly(starts: list[int], count: int = _MAX_SEGMENTS) -> list[int]:
     return [starts[pick] for pick in picks.round().astype(int)]
 
 
-def mean_spectrum(samples: NDArray[np.floating], starts: list[int], length: int) -> Array:
-    """The mean periodogram of Hann segments, without the cells that hold a glitch.
+def hann(length: int) -> Array:
+    return np.sin(np.pi * np.arange(length) / length) ** 2
+
+
+def hann_leakage(distance: NDArray[np.integer]) -> Array:
+    """The envelope of a Hann window's sidelobes, in power, at two or more bins from a line."""
+    return (np.pi * distance * (distance**2 - 1.0)) ** -2.0
+
+
+def mean_spectrum(samples: NDArray[np.floating], starts: list[int], window: Array) -> Array:
+    """The mean periodogram of the windowed segments, without the cells that hold a glitch.
 
     It is 1 for white noise of unit variance.
     """
-    window = np.sin(np.pi * np.arange(length) / length) ** 2
+    length = len(window)
     window = (window / np.linalg.norm(window)).astype(samples.dtype)
     segments = np.lib.stride_tricks.sliding_window_view(samples, length)
     n_bins = length // 2 + 1
@@ -80,10 +88,11 @@ def smoothed(power: Array, n_segments: int) -> tuple[Array, NDArray[np.bool_]]:
 
 def line_skirts(power: Array, continuum: Array | float) -> Array:
     """The power that a Hann window can leak from the loud peaks into each other bin."""
+    leakage = hann_leakage(_SKIRT_BINS)
     is_peak = np.zeros(len(power), dtype=bool)
     is_peak[1:-1] = (power[1:-1] >= power[:-2]) & (power[1:-1] > power[2:])
-    peaks = np.flatnonzero(is_peak & (power * _LEAKAGE.max() > continuum))
+    peaks = np.flatnonzero(is_peak & (power * leakage.max() > continuum))
     bins = np.clip(peaks[:, None] + _SKIRT_BINS, 0, len(power) - 1)
     skirts = np.zeros_like(power)
-    np.maximum.at(skirts, bins, power[peaks, None] * _LEAKAGE)
+    np.maximum.at(skirts, bins, power[peaks, None] * leakage)
     return skirts
