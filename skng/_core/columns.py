@@ -1,4 +1,4 @@
-"""From what users pass as `X` to the two detectors' columns, without a copy."""
+"""From what users pass as `X` to the detectors' columns, without a copy."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
@@ -11,9 +11,10 @@ from scipy.sparse import issparse
 from skng._core.tables import is_instance, to_dataframe, unit_ratio
 
 Channels = Sequence[int | str] | None
-Columns = tuple[NDArray[Any], NDArray[Any]]
+Columns = tuple[NDArray[Any], ...]
 
 _ROWS_PER_SCAN = 1 << 20
+_IN_WORDS = {2: "two", 3: "three"}
 _COMPLEX = (
     "Complex data not supported: X must hold real time series. "
     "Transform a spectrum back to time first."
@@ -72,32 +73,42 @@ def _refuse_other_containers(X: Any) -> None:
         raise TypeError("X is a mapping, not a table. Pass pandas.DataFrame(X).")
 
 
-def column_positions(table: Any, channels: Channels) -> tuple[int, int]:
-    """Find the two columns of `table` that `channels` picks."""
+def column_positions(table: Any, channels: Channels, n_detectors: int = 2) -> tuple[int, ...]:
+    """Find the columns of `table` that `channels` picks, one for each detector."""
     n_rows, n_columns = table.shape
-    if n_columns < 2:
+    number = _IN_WORDS.get(n_detectors, n_detectors)
+    first_columns = tuple(range(n_detectors))
+    if n_columns < n_detectors:
+        names = ", ".join(f"h{at + 1}" for at in first_columns)
         raise ValueError(
-            f"X has {n_columns} feature(s) (shape={table.shape}) while a minimum of 2 is required. "
-            "Give a column for each of two detectors: numpy.column_stack([h1, h2])."
+            f"X has {n_columns} feature(s) (shape={table.shape}) while a minimum of {n_detectors} "
+            f"is required. Give a column for each of {number} detectors: "
+            f"numpy.column_stack([{names}])."
         )
     if channels is None:
-        if n_columns == 2:
-            return 0, 1
+        if n_columns == n_detectors:
+            return first_columns
         if n_rows < n_columns and n_rows <= 3:
             raise ValueError(
                 f"X has shape {table.shape}, which looks transposed: rows are samples and "
                 "columns are detectors. Pass X.T."
             )
-        raise ValueError(
-            f"X has {n_columns} columns, but the model has two detectors. Pick two, for instance "
-            "with channels=(0, 1) or a pair of column names."
+        message = (
+            f"X has {n_columns} columns, but the model has {number} detectors. Pick {number}, for "
+            f"instance with channels={first_columns} or their column names."
         )
-    if isinstance(channels, str) or not hasattr(channels, "__len__") or len(channels) != 2:
-        raise ValueError(f"channels must be a pair of positions or column names, got {channels!r}.")
-    first, second = (_position(table, channel) for channel in channels)
-    if first == second:
-        raise ValueError(f"channels={channels!r} picks one column twice. Pick two detectors.")
-    return first, second
+        if n_columns == 3:
+            message += " For a triangle, give detectors=('E1', 'E2', 'E3')."
+        raise ValueError(message)
+
+    is_sequence = hasattr(channels, "__len__") and not isinstance(channels, str)
+    if not is_sequence or len(channels) != n_detectors:
+        wanted = "a pair of" if n_detectors == 2 else number
+        raise ValueError(f"channels must be {wanted} positions or column names, got {channels!r}.")
+    positions = tuple(_position(table, channel) for channel in channels)
+    if len(set(positions)) < n_detectors:
+        raise ValueError(f"channels={channels!r} picks one column twice. Pick {number} detectors.")
+    return positions
 
 
 def _position(table: Any, channel: object) -> int:
@@ -124,15 +135,17 @@ def _position(table: Any, channel: object) -> int:
     return names.index(channel)
 
 
-def take_columns(table: Any, positions: tuple[int, int]) -> Columns:
-    """Return two columns of `table` as arrays of real numbers: views, where they are such."""
-    if is_dataframe(table):
-        first, second = (_real(_series_values(table.iloc[:, at])) for at in positions)
-        if (ratio := unit_ratio(table, positions)) != 1:
-            second = second * np.float64(ratio)
-    else:
-        first, second = (_real(np.asarray(table[:, at])) for at in positions)
-    return first, second
+def take_columns(table: Any, positions: Sequence[int]) -> Columns:
+    """Return columns of `table` as arrays of real numbers: views, where they are such."""
+    if not is_dataframe(table):
+        return tuple(_real(np.asarray(table[:, at])) for at in positions)
+    columns = []
+    for at in positions:
+        column = _real(_series_values(table.iloc[:, at]))
+        if (ratio := unit_ratio(table, (positions[0], at))) != 1:
+            column = column * np.float64(ratio)
+        columns.append(column)
+    return tuple(columns)
 
 
 def _series_values(series: Any) -> NDArray[Any]:
@@ -157,12 +170,13 @@ def _real(column: NDArray[Any]) -> NDArray[Any]:
 def require_finite(columns: Columns, first_row: int = 0) -> None:
     """Raise an error that names the first row with NaN or infinity, if there is one."""
     for start in range(0, len(columns[0]), _ROWS_PER_SCAN):
-        first, second = (column[start : start + _ROWS_PER_SCAN] for column in columns)
-        finite = np.isfinite(first) & np.isfinite(second)
+        pieces = [column[start : start + _ROWS_PER_SCAN] for column in columns]
+        finite = np.all([np.isfinite(piece) for piece in pieces], axis=0)
         if not finite.all():
             row = int(np.argmin(finite))
+            values = ", ".join(str(piece[row]) for piece in pieces)
             raise ValueError(
                 f"X contains NaN or infinity, first in row {first_row + start + row}: "
-                f"({first[row]}, {second[row]}). Drop such rows, or pass raw strain through "
+                f"({values}). Drop such rows, or pass raw strain through "
                 "skng.Whitener, which works around gaps."
             )
