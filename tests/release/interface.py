@@ -8,28 +8,8 @@ from contextlib import redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 from unittest import mock
 
-import numpy as np
-from release import results
-
 from skng.cli import main
 
-MODULES = ["skng"] + [
-    f"skng.{name}"
-    for name in (
-        "benchmark",
-        "cli",
-        "cumulants",
-        "datasets",
-        "distributions",
-        "estimators",
-        "exceptions",
-        "io",
-        "plot",
-        "preprocessing",
-        "significance",
-        "sketch",
-    )
-]
 REQUIRED = "required"
 
 
@@ -41,10 +21,10 @@ def signature(function):
     ]
 
 
-def public_names():
+def public_names(modules):
     """For each import path, the signature, and for a class its members and public bases."""
     found = {}
-    for module in map(import_module, MODULES):
+    for module in map(import_module, ["skng", *(f"skng.{name}" for name in modules.split())]):
         for name in module.__all__:
             found[f"{module.__name__}.{name}"] = describe(getattr(module, name))
     return found
@@ -94,25 +74,12 @@ def flags():
     }
 
 
-def command_reports(folder):
-    """The command's JSON for white samples, for their sketch, and for raw strain."""
-    white, raw, sketch = folder / "white.npy", folder / "raw.npy", folder / "sketch.npz"
-    np.save(white, results.samples("bursts"))
-    np.save(raw, results.raw_strain())
-    whitening = "--sample-rate 256 --band 20 100 --delay 0.0005 --response 1 -1 --notch 60"
-    runs = {
-        "white": ["fit", white, "--slides", 2, "--save-sketch", sketch],
-        "sketch": ["fit", sketch, "--expansion", "gaussian"],
-        "raw": ["fit", raw, *whitening.split(), "--expansion", "gaussian"],
-        "demo": ["demo"],
-    }
-    reports = {}
-    for name, arguments in runs.items():
-        with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as errors:
-            status = main([*map(str, arguments), "--json"])
-        assert status == 0, errors.getvalue()
-        reports[name] = json.loads(out.getvalue())
-    return reports
+def run(*arguments):
+    """The command's JSON."""
+    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as errors:
+        status = main([*map(str, arguments), "--json"])
+    assert status == 0, errors.getvalue()
+    return json.loads(out.getvalue())
 
 
 def json_keys(value, path=""):
