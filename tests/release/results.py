@@ -1,5 +1,6 @@
 """Fixed data, and skng's results on them. A result is a pair: its values, and their tolerance."""
 
+import re
 import warnings
 from functools import cache, partial
 
@@ -244,11 +245,21 @@ def of_command(report):
     return found
 
 
+def _without_false_zeros(recorded, found):
+    """Drop each cumulant that a release gave as 0 ± 0, and that is reported as not measured."""
+    dropped = set()
+    for key, (error, _) in found.items():
+        match = re.fullmatch(r"(.*)stderr (c3|c4|excess_kurtosis)", key)
+        if match and error == np.inf and recorded.get(match[1] + match[2], [None])[0] == 0:
+            dropped |= {f"{match[1]}{kind}{match[2]}" for kind in ("", "stderr ", "interval ")}
+    return {key: value for key, value in recorded.items() if key not in dropped}
+
+
 def assert_as_recorded(found, recorded):
     """Every recorded result must be there and within its recorded tolerance. More may be."""
     wrong = [
         f"{name}: {found.get(name, ['missing'])[0]}, but was {values} ± {tolerance:.2g}"
-        for name, (values, tolerance) in recorded.items()
+        for name, (values, tolerance) in _without_false_zeros(recorded, found).items()
         if name not in found
         or np.shape(found[name][0]) != np.shape(values)
         or not np.allclose(found[name][0], values, rtol=1e-12, atol=tolerance, equal_nan=True)
