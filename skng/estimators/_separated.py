@@ -4,12 +4,14 @@ import warnings
 from typing import Any, Generic, Protocol, TypeVar
 
 from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skng._inference import Reporting, Result
 from skng._pickles import PlainPickle, check_pickle_version
 
-_PICKLE_VERSION = 1
+# Version 1 held no result.
+_PICKLE_VERSION = 2
 
 
 class LazyFit(Protocol):
@@ -42,6 +44,11 @@ class SeparatedSearch(PlainPickle, Reporting, BaseEstimator, Generic[Fit]):
         self._fit = fit
         self._announced = announce
         self._fitted_as = " ".join(repr(self).split())
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True  # NaN marks a gap
+        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fit" in vars(self)
@@ -79,6 +86,11 @@ class SeparatedSearch(PlainPickle, Reporting, BaseEstimator, Generic[Fit]):
             self._fit = self._from_plain(plain)
             self._announced = plain["announced"]
             self._fitted_as = plain["title"]
+
+
+def fit_of(estimator: SeparatedSearch[Fit]) -> Fit:
+    """The fit behind a fitted estimator, for the other packages of skng."""
+    return estimator._fitted
 
 
 def _announce(fit: LazyFit, stacklevel: int) -> None:
