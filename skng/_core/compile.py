@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -16,33 +15,40 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-class _OptionalCache(FunctionCache):
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function` on first use, and keep the code between runs where that is possible."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    # This is what cache=True does, but with a cache that may fail. It rests on Numba's internals,
+    # which may change, and on a writable folder. Without either, the code is just compiled again.
+    with suppress(Exception):
+        from numba.core.caching import FunctionCache
+
+        dispatcher._cache = _OptionalCache(FunctionCache(function), function.__name__)
+    return dispatcher
+
+
+class _OptionalCache:
     """Numba's cache of compiled code, whose failure costs only the time to compile again."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._index_files = f"*.{function.__name__}-*.nbi"
+    def __init__(self, cache: Any, function_name: str) -> None:
+        self._cache = cache
+        self._index_files = f"*.{function_name}-*.nbi"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else this Numba asks of a cache."""
+        return getattr(self._cache, name)
+
+    def load_overload(self, *args: Any, **kwargs: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
-        except OSError:  # such as another user's files in a shared folder
+            return self._cache.load_overload(*args, **kwargs)
+        except Exception:  # such as another user's files in a shared folder
             return None
 
-    def save_overload(self, signature: Any, code: Any) -> None:
+    def save_overload(self, *args: Any, **kwargs: Any) -> None:
         try:
-            super().save_overload(signature, code)
-        except OSError:  # a full disk or quota
+            self._cache.save_overload(*args, **kwargs)
+        except Exception:  # such as a full disk or quota
             # Numba writes the index first, so that may now point to an earlier version's code.
-            with suppress(OSError):
-                for index in Path(self.cache_path).glob(self._index_files):
+            with suppress(Exception):
+                for index in Path(self._cache.cache_path).glob(self._index_files):
                     index.unlink()
-
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile `function` on first use, and keep the code between runs where a folder allows."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    # RuntimeError means that neither the install nor the user's cache folder is writable.
-    with suppress(RuntimeError):
-        dispatcher._cache = _OptionalCache(function)  # what cache=True does, with our class
-    return dispatcher
