@@ -13,6 +13,10 @@ from skng._conditioning._grid import EDGE_BINS as EDGE_BINS
 from skng._conditioning._grid import FrequencyGrid as FrequencyGrid
 from skng._conditioning._level import LEVEL_SECONDS as LEVEL_SECONDS
 from skng._conditioning._level import TICKS_PER_SECOND as TICKS_PER_SECOND
+from skng._conditioning._level import running_level as running_level
+from skng._conditioning._loud import excess_energy as excess_energy
+from skng._conditioning._loud import loud_ticks as loud_ticks
+from skng._conditioning._loud import noise_quantile as noise_quantile
 from skng._conditioning._not_raw import FilteredRange as FilteredRange
 from skng._conditioning._not_raw import below_zero_warnings as below_zero_warnings
 from skng._conditioning._not_raw import joined_ranges as joined_ranges

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from skng._conditioning._gaps import present_rows, true_spans
 from skng._conditioning._parameters import checked_band, checked_notches, checked_positive
 from skng._conditioning._shuffles import require_consecutive
 from skng._conditioning._splices import find_breaks
-from skng._core.columns import as_table, take_columns
+from skng._core.columns import Columns, as_table, take_columns
 from skng._core.units import in_units
 from skng.detectors import Network, get_detector, get_network
 from skng.exceptions import NotchWarning, SkngWarning
@@ -29,7 +28,7 @@ _ROWS_AT_ONCE = 1 << 22
 class Chunk(NamedTuple):
     """Consecutive rows. `first_row` counts samples from time 0, which is GPS where it is known."""
 
-    columns: tuple[NDArray[Any], ...]
+    columns: Columns
     first_row: int
 
     @property
@@ -172,7 +171,7 @@ def _open_array(X: Any, detectors: Any, sample_rate: Any) -> StrainSource:
     )
 
 
-def _consecutive_chunks(columns: tuple[NDArray[Any], ...], rate: int) -> Iterator[Chunk]:
+def _consecutive_chunks(columns: Columns, rate: int) -> Iterator[Chunk]:
     """An array's rows, which cross-validation may have shuffled, or spliced around a test fold.
 
     Shuffled rows are refused. A splice would ring in all detectors at once, like a very loud
@@ -192,9 +191,8 @@ def _consecutive_chunks(columns: tuple[NDArray[Any], ...], rate: int) -> Iterato
         yield Chunk(tuple(column[before + 1 : stop] for column in columns), before + 1)
 
 
-def _all_columns(table: Any) -> tuple[NDArray[Any], ...]:
-    others = [take_columns(table, (0, position))[1] for position in range(2, table.shape[1])]
-    return *take_columns(table, (0, 1)), *others
+def _all_columns(table: Any) -> Columns:
+    return take_columns(table, tuple(range(table.shape[1])))
 
 
 def _agreed_detectors(labels: Any, detectors: Any) -> Network:
