@@ -43,6 +43,7 @@ _HOMES = dict.fromkeys(__all__, "estimators") | {"Sketch": "sketch", "Whitener":
 _HOMES["CrossSpectrum"] = "spectra"
 _MODULES = (
     "analysis",
+    "backgrounds",
     "benchmark",
     "cumulants",
     "datasets",

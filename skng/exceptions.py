@@ -23,6 +23,7 @@ __all__ = [
     "NonGaussianNoiseWarning",
     "NotWhiteWarning",
     "NotchWarning",
+    "NullStreamWarning",
     "ResamplingWarning",
     "SeparatedDetectorsWarning",
     "SharedLineWarning",
@@ -164,3 +165,7 @@ class HubbleConstantWarning(SkngWarning):
 
 class NoiseCurveWarning(SkngWarning):
     """A noise curve that was given does not cover the band, and is continued as a constant."""
+
+
+class NullStreamWarning(SkngWarning):
+    """A triangle's null stream holds signal: its detectors are miscalibrated or out of step."""
