@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 from skng._core.validation import check_choice, check_count, check_number
-from skng.datasets._noise_curves import Array, NoiseCurve
-from skng.datasets._processes import add_overlap
+from skng.backgrounds import NoiseCurve
+from skng.datasets._processes import Array, add_overlap
 from skng.detectors import Detector, burst_response, strain_spectrum
 
 if TYPE_CHECKING:

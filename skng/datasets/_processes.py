@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import irfft, rfftfreq
 
-from skng.datasets._noise_curves import Array, NoiseCurve
+from skng.backgrounds import NoiseCurve
+
+Array = NDArray[np.float64]
 
 # A block of Gaussian strain lasts until the next one starts, and then fades into it.
 _BLOCK_SECONDS = 32

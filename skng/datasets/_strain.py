@@ -8,9 +8,10 @@ import numpy as np
 
 from skng._core.units import in_units
 from skng._core.validation import Seed, as_generator, check_count, check_number
+from skng.backgrounds import NoiseCurve, get_noise_curves
 from skng.datasets._bursts import Bursts, BurstTrain, truth_of
-from skng.datasets._noise_curves import Array, NoiseCurve, get_noise_curves
 from skng.datasets._processes import (
+    Array,
     Drifting,
     GaussianProcess,
     Glitches,
@@ -18,7 +19,7 @@ from skng.datasets._processes import (
     SharedLines,
     block_frequencies,
 )
-from skng.detectors import Detector, get_baseline, overlap_reduction, strain_spectrum
+from skng.detectors import Detector, get_baseline, get_network, overlap_reduction, strain_spectrum
 from skng.io import Strain
 
 # A power law has no end, so the background starts here, far below any band of analysis.
@@ -107,7 +108,7 @@ def make_strain(
     baseline = get_baseline(detectors)
     rate = check_count(in_units(sample_rate, "Hz", name="sample_rate"), "sample_rate")
     n_rows = _rows(duration, "duration", rate)
-    curves = get_noise_curves(noise)
+    curves = get_noise_curves(noise, get_network(baseline))
     omega = check_number(omega, "omega", low=0)
     spectral_index = check_number(spectral_index, "spectral_index")
     glitch_rate = check_number(glitch_rate, "glitch_rate", low=0)

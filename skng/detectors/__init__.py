@@ -10,6 +10,8 @@ from skng.detectors._detector import light_travel_time as light_travel_time
 from skng.detectors._network import Network as Network
 from skng.detectors._network import get_baseline as get_baseline
 from skng.detectors._network import get_network as get_network
+from skng.detectors._one_site import Site as Site
+from skng.detectors._one_site import get_site as get_site
 from skng.detectors._overlap import overlap_reduction
 
 __all__ = ["Detector", "get_detector", "overlap_reduction", "strain_spectrum", "time_delay"]
