@@ -45,5 +45,6 @@ from skng._conditioning._spectrum import segment_starts as segment_starts
 from skng._conditioning._spectrum import typical_offset as typical_offset
 from skng._conditioning._splices import Breaks as Breaks
 from skng._conditioning._splices import find_breaks as find_breaks
+from skng._conditioning._stream import cut_again as cut_again
 from skng._conditioning._stretch_spectrum import CONTINUUM_HZ as CONTINUUM_HZ
 from skng._conditioning._too_quiet import too_quiet_warnings as too_quiet_warnings

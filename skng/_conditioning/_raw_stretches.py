@@ -191,7 +191,7 @@ def _cells(source: StrainSource) -> Iterator[tuple[int, list[Chunk]]]:
         if chunk is not None and len(chunk.columns[0]) == 0:
             continue
         if chunk is not None:
-            held.append(_after(chunk, held, source.sample_rate))
+            held.append(chunk)
         while held:
             first_cell = (held[0].first_row - context) // length
             cell = first_cell if cell is None else max(cell, first_cell)
@@ -202,24 +202,6 @@ def _cells(source: StrainSource) -> Iterator[tuple[int, list[Chunk]]]:
             held = [each for each in held if each.stop_row > cell * length - context]
         if chunk is None:
             return
-
-
-def _after(chunk: Chunk, held: list[Chunk], rate: int) -> Chunk:
-    """Check that a chunk goes on from those before it, which it may overlap with equal samples."""
-    if not held or chunk.first_row >= held[-1].stop_row:
-        return chunk
-    last = held[-1]
-    shared = last.stop_row - chunk.first_row
-    goes_on = last.first_row < chunk.first_row and last.stop_row < chunk.stop_row
-    if goes_on and all(
-        np.array_equal(earlier[-shared:], later[:shared], equal_nan=True)
-        for earlier, later in zip(last.columns, chunk.columns, strict=True)
-    ):
-        return chunk
-    raise ValueError(
-        f"The strain that starts at {chunk.first_row / rate:.12g} s follows strain that ends at "
-        f"{last.stop_row / rate:.12g} s. Give each time once, and the stretches in order of time."
-    )
 
 
 def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | None:

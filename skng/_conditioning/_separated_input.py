@@ -12,11 +12,12 @@ from skng._conditioning._gaps import present_rows, true_spans
 from skng._conditioning._parameters import checked_band, checked_notches, checked_positive
 from skng._conditioning._shuffles import require_consecutive
 from skng._conditioning._splices import find_breaks
+from skng._conditioning._stream import in_order
 from skng._core.columns import Columns, as_table, take_columns
 from skng._core.units import in_units
 from skng.detectors import Network, get_detector, get_network
 from skng.exceptions import NotchWarning, SkngWarning
-from skng.io import read_notch_list
+from skng.io import Strain, read_notch_list
 
 # Above this share of the sample rate, strain has been weakened by its anti-alias filter.
 HIGHEST_SHARE = 0.4
@@ -242,31 +243,27 @@ def _agreed_rate(stated: float | None, given: Any) -> int:
     return round(rate)
 
 
-def _chunks(strains: Iterator[Any], rate: int, time_offset: float) -> Iterator[Chunk]:
+def _chunks(items: Iterator[Any], rate: int, time_offset: float) -> Iterator[Chunk]:
     """Number the rows of each Strain. Those without times follow each other."""
     next_row = 0
-    settings = None
-    for strain in strains:
-        if not _is_strain(strain):
-            raise TypeError(f"X mixes Strain with {type(strain).__name__}. Give only Strain.")
-        own = (tuple(strain.detectors), strain.sample_rate, strain.start_time is not None)
-        settings = settings or own
-        if own != settings:
-            raise ValueError(
-                "The stretches of X differ in their detectors, their rate or in having times: "
-                f"{settings} and {own}. Analyse each kind alone, and add the results."
-            )
+    for strain, _ in in_order(_as_strain(item, rate) for item in items):
         if strain.start_time is not None:
             next_row = _row_at(strain.start_time - time_offset, rate)
-        table = as_table(np.ma.filled(strain.data, np.nan))
-        if table.shape[1] != len(strain.detectors):
-            raise ValueError(
-                f"The strain has shape {table.shape}, but names {tuple(strain.detectors)}. Give it "
-                "a row for each sample and a column for each detector."
-            )
-        chunk = Chunk(_all_columns(table), next_row)
+        chunk = Chunk(_all_columns(strain.data), next_row)
         next_row = chunk.stop_row
         yield chunk
+
+
+def _as_strain(item: Any, rate: int) -> Strain:
+    if not _is_strain(item):
+        raise TypeError(f"X mixes Strain with {type(item).__name__}. Give only Strain.")
+    data = as_table(np.ma.filled(item.data, np.nan))
+    if data.shape[1] != len(item.detectors):
+        raise ValueError(
+            f"The strain has shape {data.shape}, but names {tuple(item.detectors)}. Give it a row "
+            "for each sample and a column for each detector."
+        )
+    return Strain(data, item.sample_rate or rate, item.start_time, item.detectors)
 
 
 def _row_at(time: float, rate: int) -> int:

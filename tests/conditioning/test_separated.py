@@ -46,6 +46,10 @@ def test_stretches_hold_each_sample_once_however_the_strain_is_split(start, leng
             assert_array_equal(first.samples, second.samples)
 
 
+def test_strain_that_is_repeated_counts_once():
+    assert [raw.usable_seconds for raw in cut([STRAIN, STRAIN, STRAIN[64:]])] == [10]
+
+
 def test_short_strain_is_not_cut_where_it_crosses_the_grid():
     (raw,) = cut(make_strain(32, sample_rate=64, start_time=246, random_state=0))
     assert raw.span == (246, 278)
@@ -138,7 +142,8 @@ STRAIN = Strain(DATA, 64.0, 0.0, ("H1", "L1"))
             "contradicts the strain",
         ),
         (Strain(DATA, 64.0, 0.0, ("a", "b")), {}, "'a' is an unknown detector"),
-        ([STRAIN, STRAIN], {}, "Give each time once"),
+        ([STRAIN, Strain(-DATA, 64.0, 5.0, ("H1", "L1"))], {}, "Give each time once"),
+        ([STRAIN[320:], STRAIN], {}, "Give each time once"),
         ([STRAIN, Strain(DATA, 64.0, 10.0, ("H1", "V1"))], {}, "differ in their detectors"),
         ([], {}, "holds no strain"),
     ],
