@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 __all__ = [
     "BoundaryWarning",
+    "CalibrationWarning",
     "ConvergenceWarning",
     "DamagedFileWarning",
     "ExcessScatterWarning",
@@ -31,6 +32,7 @@ __all__ = [
     "SkngWarning",
     "StandardErrorWarning",
     "TruncationBiasWarning",
+    "UnusedInputWarning",
     "VersionWarning",
 ]
 
@@ -169,3 +171,11 @@ class NoiseCurveWarning(SkngWarning):
 
 class NullStreamWarning(SkngWarning):
     """A triangle's null stream holds signal: its detectors are miscalibrated or out of step."""
+
+
+class UnusedInputWarning(SkngWarning):
+    """A file, a null stream or a state vector is among the input, and was not used."""
+
+
+class CalibrationWarning(SkngWarning):
+    """The band reaches below the frequency from which a detector's strain is calibrated."""

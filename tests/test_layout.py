@@ -11,8 +11,8 @@ PACKAGE = Path(__file__).resolve().parents[1] / "skng"
 ROWS = [
     ("_core", "_pickles"),
     ("cumulants", "distributions", "detectors", "exceptions"),
-    ("io", "backgrounds"),
-    ("_inference", "_conditioning"),
+    ("io",),
+    ("_inference", "_conditioning", "backgrounds"),
     ("likelihood", "sketch", "spectra", "_bursts", "_chirps", "datasets"),
     ("estimators", "preprocessing"),
     ("analysis", "benchmark", "significance", "plot"),
