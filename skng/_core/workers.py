@@ -1,10 +1,14 @@
 """Running tasks on this machine's cores or on a Dask cluster, through the death of a worker."""
 
+import os
+import pkgutil
 import sys
+import threading
+import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
@@ -12,9 +16,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from joblib import effective_n_jobs
+from joblib import effective_n_jobs, parallel_config
+from joblib.parallel import LokyBackend, get_active_backend
 from tqdm.auto import tqdm
 
+from skng import __version__
 from skng._core.extras import import_extra
 from skng._core.parallel import run_tasks
 
@@ -107,25 +113,42 @@ def current_workers(n_jobs: int | None) -> Workers:
 
 @contextmanager
 def open_workers(n_jobs: int | None, scheduler: Any, progress: bool | None) -> Iterator[Workers]:
-    if scheduler is None:
-        client = _current_client() if n_jobs is None else None
-        yield Workers(client=client, n_jobs=n_jobs, progress=progress)
-        return
-    if n_jobs is not None:
+    """The workers that a user asks for. Those of a cluster are checked before any work."""
+    if scheduler is not None and n_jobs is not None:
         raise ValueError("A cluster has its own number of workers. Give `n_jobs` or `scheduler`.")
+    with _client_of(scheduler) if n_jobs is None else nullcontext() as client:
+        if client is not None:
+            _check_installations(client)
+        yield Workers(client=client, n_jobs=n_jobs, progress=progress)
+
+
+def _client_of(scheduler: Any) -> Any:
+    """A context that gives the client, and closes it only if it was opened here."""
+    if scheduler is None:
+        return nullcontext(_current_client())
     distributed = import_extra("distributed", extra="dask", purpose="A scheduler")
     if isinstance(scheduler, distributed.Client):
-        yield Workers(client=scheduler, progress=progress)
-        return
+        return nullcontext(scheduler)
     try:
-        client = distributed.Client(scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        return distributed.Client(scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(
             f"No Dask scheduler answers at {scheduler} ({error}). Check the address, which "
             "`dask scheduler` prints when it starts."
         ) from error
-    with client:
-        yield Workers(client=client, progress=progress)
+
+
+def _check_installations(client: Any) -> None:
+    # This question needs only Python's own library, so that a worker without skng can answer it.
+    answers = client.run(pkgutil.resolve_name, "skng:__version__", on_error="return")
+    for address, answer in answers.items():
+        if answer != __version__ and isinstance(answer, str | ImportError):
+            raise _other_installation(f"The Dask worker at {address}", answer)
+
+
+def _other_installation(worker: str, answer: str | ImportError) -> ImportError:
+    has = f"has skng {answer}" if isinstance(answer, str) else f"cannot import skng ({answer})"
+    return ImportError(f"{worker} {has}. Install skng {__version__} on every worker's machine.")
 
 
 def _current_client() -> Any:
@@ -154,22 +177,60 @@ def _run_on_cores(
         on_result(key, value)
         del left[key]
 
+    # A backend that the user has chosen stays as it is.
+    is_default = type(get_active_backend()[0]) is LokyBackend
     deaths = 0
     while left:
         n_left = len(left)
         try:
-            run_tasks(dict(left), keep, n_jobs=n_jobs if n_left > 1 or deaths else 1)
+            count = effective_n_jobs(n_jobs) if n_left > 1 or deaths else 1
+            is_spread = is_default and count > 1
+            with parallel_config(_EndsWithParent(nesting_level=0)) if is_spread else nullcontext():
+                run_tasks(dict(left), keep, n_jobs=count)
         except BrokenExecutor as error:
             deaths = deaths + 1 if len(left) == n_left else 1
             if deaths == _MOST_DEATHS:
                 raise _keeps_dying("Lower `n_jobs`.") from error
 
 
+class _EndsWithParent(LokyBackend):
+    """joblib's own processes would outlive a command that is killed, by five minutes."""
+
+    def configure(self, *arguments: Any, **options: Any) -> Any:
+        watching = {"initializer": _watch_parent, "initargs": (os.getpid(),)}
+        return super().configure(*arguments, **(options | watching))
+
+
+def _watch_parent(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    # On Windows a launcher may stand between the two, and an orphan keeps its parent's number.
+    if sys.platform != "win32":
+        threading.Thread(target=watch, daemon=True).start()
+
+
 def _run_on_cluster(
     client: Any, tasks: Mapping[Key, Callable[[], Value]], on_result: Callable[[Key, Value], None]
 ) -> None:
     """Dask itself gives the tasks of a dead worker to another."""
+    import cloudpickle
     from distributed import KilledWorker, as_completed
+
+    def unpack_and_call(task: bytes, version: str) -> tuple[Any, Any]:
+        # Dask sends a local function as code, and never looks into the bytes. So the scheduler
+        # needs no skng, and a worker that joins later without it says so, where it would crash.
+        import pickle
+
+        try:
+            import skng
+        except ImportError as error:
+            return error, None
+        if skng.__version__ != version:
+            return skng.__version__, None
+        return None, pickle.loads(task)()
 
     waiting = iter(tasks.items())
     running: dict[Any, Key] = {}
@@ -180,14 +241,21 @@ def _run_on_cluster(
         n_threads = sum(client.nthreads().values())
         room = _TASKS_PER_THREAD * (n_threads + 1) - len(running)
         for key, task in islice(waiting, max(room, 0)):
-            future = client.submit(task, key=f"skng-{uuid.uuid4().hex}")
+            future = client.submit(
+                unpack_and_call,
+                cloudpickle.dumps(task),
+                __version__,
+                key=f"skng-{uuid.uuid4().hex}",
+            )
             running[future] = key
             finished.add(future)
 
     try:
         submit_more()
         for future in finished:
-            value = future.result()
+            fault, value = future.result()
+            if fault is not None:
+                raise _other_installation("A Dask worker", fault)
             on_result(running.pop(future), value)
             future.release()
             submit_more()

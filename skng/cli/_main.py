@@ -60,7 +60,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if os.environ.get("SKNG_TRACEBACK"):
             raise
         notes = getattr(error, "__notes__", ())
-        show("\n".join([f"skng: error: {_explanation(error)}", *notes]), sys.stderr)
+        show(
+            "\n".join([f"skng: error: {_explanation(error, options.command)}", *notes]), sys.stderr
+        )
         return 1
     return 0
 
@@ -91,12 +93,14 @@ def _termination_as_interrupt() -> Iterator[None]:
         handle_all(signal.SIG_DFL)
 
 
-def _explanation(error: Exception) -> str:
+def _explanation(error: Exception, command: str) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, ValueError | OSError | ImportError):
         return in_option_terms(str(error))
     if isinstance(error, MemoryError):
+        if command == "search":
+            return "Out of memory. Use a lower --n-jobs, a narrower --band, or more memory."
         return "Out of memory. Give fewer files at a time, with --save-sketch, and merge those."
     return (
         f"{type(error).__name__}: {error}. This is a fault in skng. "

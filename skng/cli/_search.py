@@ -39,11 +39,6 @@ def run(options: Namespace) -> dict[str, Any]:
         if len(error.args) == 1:
             error.args = (_with_options(str(error)),)
         raise
-    except MemoryError as error:
-        remedy = "Use --steady-only, a lower --n-jobs, or a machine with more memory."
-        raise OSError(
-            " ".join(["Out of memory.", remedy, *getattr(error, "__notes__", ())])
-        ) from error
 
     plain = result.to_dict()
     for entry, (_, warning) in zip(plain["warnings"], result.warnings, strict=True):
