@@ -12,7 +12,7 @@ import numpy as np
 from skng.io._channels import Entry, find_channels
 from skng.io._limits import MAX_COLUMNS, MAX_DECLARED, check_size
 from skng.io._names import detector_of, meaning_of
-from skng.io._segment import Segment, check_real, read_slice, unreadable
+from skng.io._piece import Piece, check_real, read_slice, unreadable
 
 # An array with at most this many rows, and more columns, has its detectors in rows.
 _FEW = 8
@@ -38,7 +38,7 @@ class Array:
 
 def array_channels(
     source: str, arrays: list[Array], attributes: list[Entry], rate: Fraction | None
-) -> list[Segment]:
+) -> list[Piece]:
     """Return the channels among a file's arrays, timed by the other arrays and the attributes."""
     entries = list(attributes)
     n_series = sum(map(_is_series, arrays))
@@ -83,7 +83,7 @@ def _columns(source: str, array: Array, alone: bool) -> list[Entry]:
     check_real(array.dtype, what)
     if len(shape) == 1:
         read = partial(read_slice, array.take)
-        series = Segment(source, array.name, shape[0], read, read_into=array.read_into)
+        series = Piece(source, array.name, shape[0], read, read_into=array.read_into)
         return [Entry(array.path[-1], array.path[:-1], series, role=array.role)]
 
     transposed = shape[0] <= _FEW and shape[0] < shape[1]
@@ -96,7 +96,7 @@ def _columns(source: str, array: Array, alone: bool) -> list[Entry]:
     entries = []
     for column in range(width):
         read = partial(_column, array.take, transposed, column)
-        series = Segment(source, array.name, length, read, column=column if alone else None)
+        series = Piece(source, array.name, length, read, column=column if alone else None)
         if width == 1:  # MATLAB stores every series as a matrix.
             return [Entry(array.path[-1], array.path[:-1], series, role=array.role)]
         series = replace(series, name=None if alone else f"{array.name}[{column}]")
@@ -112,7 +112,7 @@ def _field_entry(source: str, array: Array, field: str, alone: bool) -> Entry:
     if not alone and detector_of(array.name or "") and not detector_of(field):
         name = f"{array.name}/{field}"
     read = partial(_field, array.take, field)
-    series = Segment(source, name, array.shape[0], read, column=column if alone else None)
+    series = Piece(source, name, array.shape[0], read, column=column if alone else None)
     try:
         check_real(array.dtype[field], f"its field {name!r}")
     except ValueError as error:

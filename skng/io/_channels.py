@@ -28,7 +28,7 @@ from skng.io._names import (
     meaning_of,
     words_of,
 )
-from skng.io._segment import Segment
+from skng.io._piece import Piece
 from skng.io._statements import Place, Statement, apply_statements
 
 # Rows that decide what a series is.
@@ -53,7 +53,7 @@ class Entry:
 
     name: str
     place: Place = ()
-    series: Segment | None = None
+    series: Piece | None = None
     load: Callable[[], object] = str
     column: int | None = None
     role: str | None = None
@@ -69,7 +69,7 @@ def stated(name: str, value: object, place: Place = (), role: str | None = None)
     return Entry(name, place, load=lambda: value, role=role)
 
 
-def find_channels(entries: list[Entry], rate: Fraction | None) -> list[Segment]:
+def find_channels(entries: list[Entry], rate: Fraction | None) -> list[Piece]:
     """Return the channels among a file's entries, timed by the rest. `rate` is the user's."""
     roles = _roles_of_series(entries)
     channels = [entry for entry in roles if roles[entry] == "channel"]
@@ -79,7 +79,7 @@ def find_channels(entries: list[Entry], rate: Fraction | None) -> list[Segment]:
     lengths = {entry.series.n_samples for entry in channels if entry.series}
     starts = [item for found in by_place.values() for _, item in found if item.states_start]
 
-    segments = []
+    pieces = []
     for channel in channels:
         series = channel.series
         assert series is not None
@@ -92,10 +92,10 @@ def find_channels(entries: list[Entry], rate: Fraction | None) -> list[Segment]:
             and _fits(statement, series, lengths)
         ]
         try:
-            segments += [series] if series.problem else apply_statements(series, own, starts, rate)
+            pieces += [series] if series.problem else apply_statements(series, own, starts, rate)
         except ValueError as error:
-            segments.append(replace(series, problem=str(error)))
-    return segments
+            pieces.append(replace(series, problem=str(error)))
+    return pieces
 
 
 def _names(owner: frozenset[str], words: frozenset[str]) -> bool:
@@ -295,7 +295,7 @@ def _neighbours(roles: dict[Entry, str]) -> dict[Entry, list[Entry]]:
     return found
 
 
-def _fits(statement: Statement, series: Segment, lengths: set[int]) -> bool:
+def _fits(statement: Statement, series: Piece, lengths: set[int]) -> bool:
     """Tell whether a statement can be about `series`. An axis is about series of its length."""
     if statement.role not in _AXES or statement.series is None:
         return True

@@ -11,10 +11,10 @@ from skng.io._hdf5 import open_hdf5
 from skng.io._lists import Listed, listed_files, with_listed_times
 from skng.io._names import GPS_TIME
 from skng.io._numpy import open_npy, open_npz
-from skng.io._segment import Context, Segment, UnreadableFileError, reading
+from skng.io._piece import Context, Piece, UnreadableFileError, reading
 from skng.io._table import open_table
 
-_Reader = Callable[[str, Context], list[Segment]]
+_Reader = Callable[[str, Context], list[Piece]]
 _SIGNATURES: dict[bytes, _Reader] = {
     b"\x89HDF": open_hdf5,
     b"IGWD\0": open_gwf,
@@ -28,7 +28,7 @@ _MAX_DEPTH = 8
 
 def open_files(
     listed: Listed, context: Context, on_error: Callable[[str, Exception], None], depth: int = 0
-) -> Iterator[list[Segment]]:
+) -> Iterator[list[Piece]]:
     """Yield the channels of a file, or of each file that it lists. `on_error` gets any failure."""
     path, members = listed.path, None
     try:
@@ -38,24 +38,24 @@ def open_files(
             if members and depth == _MAX_DEPTH:
                 raise ValueError("it is a list that lists itself. Remove that line.")
             if not members:
-                segments = with_listed_times(_open(path, reader, context), listed)
+                pieces = with_listed_times(_open(path, reader, context), listed)
     except (UnreadableFileError, FileNotFoundError, PermissionError) as error:
         on_error(path, error)
         return
     if not members:
-        yield segments
+        yield pieces
     for member in members or []:
         yield from open_files(member, context, on_error, depth + 1)
 
 
-def _open(path: str, reader: _Reader, context: Context) -> list[Segment]:
+def _open(path: str, reader: _Reader, context: Context) -> list[Piece]:
     # The samples may be read later, by a process that works in another folder.
-    segments = reader(os.path.abspath(path), context)
-    if not segments:
+    pieces = reader(os.path.abspath(path), context)
+    if not pieces:
         raise ValueError("it holds no series of numbers. Give a file of strain.")
     time = GPS_TIME.search(os.path.basename(path))
     named = {"file's name": time[0]} if time else {}
-    return [replace(item, source=path, remarks={**item.remarks, **named}) for item in segments]
+    return [replace(item, source=path, remarks={**item.remarks, **named}) for item in pieces]
 
 
 def _reader(path: str) -> _Reader:

@@ -10,8 +10,8 @@ import numpy as np
 from skng.io._dialect import DIALECTS, Dialect, check_commas, is_comment, is_empty
 from skng.io._frequency_headers import check_no_stray_factor, column_factor, frequency_unit
 from skng.io._layout import find_layout
+from skng.io._piece import reading
 from skng.io._rows import parse_rows
-from skng.io._segment import reading
 from skng.io._text import blocks
 
 _FREQUENCY = re.compile(r"(?i)freq|f(?![^\W_]|\(f\))")

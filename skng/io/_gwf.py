@@ -15,8 +15,8 @@ from skng.io._clock import Clock, declared_clock
 from skng.io._frame_headers import Fields, channel_headers
 from skng.io._limits import MAX_VALUES, check_size
 from skng.io._names import SECONDS, words_of
+from skng.io._piece import Context, Piece, injection_kinds, unreadable, unset_bits
 from skng.io._scale import Unit, parse_unit
-from skng.io._segment import Context, Segment, injection_kinds, unreadable, unset_bits
 from skng.io._spans import Spans
 
 # The format keeps times to the nanosecond.
@@ -31,17 +31,17 @@ _MASKS = ("DQMASK", "INJMASK")
 class _Run:
     """Frames in which a channel goes on as it began in `first`, without a gap."""
 
-    first: Segment
+    first: Piece
     indices: list[int] = field(default_factory=list)
 
-    def goes_on_with(self, later: Segment) -> bool:
+    def goes_on_with(self, later: Piece) -> bool:
         clock = self.first.clock
         end = clock.origin + len(self.indices) * self.first.n_samples / clock.hertz
         alike = replace(later, clock=clock, read=self.first.read) == self.first
         return alike and later.clock.rate == clock.rate and abs(later.clock.origin - end) <= _TICK
 
 
-def open_gwf(path: str, context: Context) -> list[Segment]:
+def open_gwf(path: str, context: Context) -> list[Piece]:
     """Describe the channels of a frame file, with GWOSC's masks applied to their strain."""
     with open(path, "rb") as file:
         has_checksum = file.read(40)[39:] == b"\x01"
@@ -58,7 +58,7 @@ def open_gwf(path: str, context: Context) -> list[Segment]:
         if not (earlier and earlier[-1].goes_on_with(part)):
             earlier.append(_Run(part))
         earlier[-1].indices.append(frame["index"])
-    segments = [
+    pieces = [
         replace(
             run.first,
             n_samples=run.first.n_samples * len(run.indices),
@@ -67,8 +67,8 @@ def open_gwf(path: str, context: Context) -> list[Segment]:
         for name in runs
         for run in runs[name]
     ]
-    masks = [item for item in segments if str(item.name).endswith(_MASKS)]
-    return [_with_flags(item, masks) for item in segments if item not in masks]
+    masks = [item for item in pieces if str(item.name).endswith(_MASKS)]
+    return [_with_flags(item, masks) for item in pieces if item not in masks]
 
 
 @contextmanager
@@ -84,7 +84,7 @@ def _opened(path: str, *, verify: bool = False) -> Iterator[Any]:
         raise OSError(str(error)) from error
 
 
-def _one_frame(path: str, frame: Fields, channel: Fields, vector: Fields) -> Segment:
+def _one_frame(path: str, frame: Fields, channel: Fields, vector: Fields) -> Piece:
     """Describe a channel in one frame. It starts at the frame's time + timeOffset + startX."""
     _check_time_series(channel, vector)
     check_size(vector["nData"], MAX_VALUES, "a frame")
@@ -129,11 +129,11 @@ def _check_time_series(channel: Fields, vector: Fields) -> None:
         raise ValueError("a frame has several vectors. Copy the file with one in each frame.")
 
 
-def _with_flags(segment: Segment, masks: list[Segment]) -> Segment:
-    prefix = re.sub("STRAIN$", "", str(segment.name))
+def _with_flags(piece: Piece, masks: list[Piece]) -> Piece:
+    prefix = re.sub("STRAIN$", "", str(piece.name))
     flags: dict[str, dict[str, Spans]] = {kind: {} for kind in _MASKS}
     for mask in masks:
-        if segment.problem or (kind := str(mask.name).removeprefix(prefix)) not in flags:
+        if piece.problem or (kind := str(mask.name).removeprefix(prefix)) not in flags:
             continue
         # GWOSC names the bits in the channel's unit: "0:DATA 1:CBC_CAT1 ...".
         named = dict(re.findall(r"(\d+):(\S+)", mask.unit.base))
@@ -141,11 +141,11 @@ def _with_flags(segment: Segment, masks: list[Segment]) -> Segment:
             raise ValueError(f"its {mask.name!r} does not name its bits. Use the HDF5 file.")
         check_size(mask.n_samples, MAX_VALUES, f"its {mask.name!r}")
         names = [named.get(str(bit), "") for bit in range(32)]
-        unset = unset_bits(mask.read(0, mask.n_samples), names, mask.clock, segment.clock)
+        unset = unset_bits(mask.read(0, mask.n_samples), names, mask.clock, piece.clock)
         for name, spans in unset.items():
             flags[kind].setdefault(name, []).extend(spans)
-    injected = injection_kinds(flags["INJMASK"], segment.n_samples)
-    return replace(segment, failed=flags["DQMASK"], injected=injected)
+    injected = injection_kinds(flags["INJMASK"], piece.n_samples)
+    return replace(piece, failed=flags["DQMASK"], injected=injected)
 
 
 def _read(

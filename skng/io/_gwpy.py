@@ -9,14 +9,14 @@ import numpy as np
 from skng.io._channels import Entry, find_channels, stated
 from skng.io._clock import declared_clock
 from skng.io._names import SECONDS, detector_of
-from skng.io._segment import Context, Segment, check_real, read_slice, reading
+from skng.io._piece import Context, Piece, check_real, read_slice, reading
 
 
-def open_object(source: Any, label: str, context: Context) -> list[Segment]:
+def open_object(source: Any, label: str, context: Context) -> list[Piece]:
     """Describe a series, or a mapping from names to series."""
     items: list[tuple[Any, Any]]
     items = list(source.items()) if isinstance(source, Mapping) else [(None, source)]
-    segments = []
+    pieces = []
     for key, series in items or [(None, source)]:
         if not all(hasattr(type(series), name) for name in ("value", "x0", "dx", "xunit")):
             raise TypeError(
@@ -27,11 +27,11 @@ def open_object(source: Any, label: str, context: Context) -> list[Segment]:
         names = [str(name) for name in (key, series.name, series.channel) if name is not None]
         name = next(filter(detector_of, names), names[0] if names else None)
         with reading(label):
-            segments += _segments(series, label, name, context)
-    return segments
+            pieces += _pieces(series, label, name, context)
+    return pieces
 
 
-def _segments(series: Any, label: str, name: str | None, context: Context) -> list[Segment]:
+def _pieces(series: Any, label: str, name: str | None, context: Context) -> list[Piece]:
     values = np.asarray(series.value)
     check_real(values.dtype, "it")
     if values.ndim != 1 or not values.size or str(series.xunit) not in SECONDS:
@@ -51,8 +51,8 @@ def _segments(series: Any, label: str, name: str | None, context: Context) -> li
     return find_channels(entries, context.rate)
 
 
-def _series(label: str, name: str | None, values: np.ndarray) -> Segment:
-    return Segment(label, name, len(values), partial(read_slice, values.__getitem__))
+def _series(label: str, name: str | None, values: np.ndarray) -> Piece:
+    return Piece(label, name, len(values), partial(read_slice, values.__getitem__))
 
 
 def _has_round_rate(series: Any) -> bool:

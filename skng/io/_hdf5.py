@@ -17,7 +17,7 @@ from skng.io._channels import Entry
 from skng.io._clock import Clock, declared_clock
 from skng.io._limits import MAX_DECLARED, MAX_OBJECTS, MAX_VALUES, check_size
 from skng.io._names import detector_of, meaning_of
-from skng.io._segment import Context, Segment, check_real, injection_kinds, unreadable, unset_bits
+from skng.io._piece import Context, Piece, check_real, injection_kinds, unreadable, unset_bits
 from skng.io._spans import Spans
 
 _STRAIN = "strain/Strain"
@@ -28,7 +28,7 @@ _Groups = list[tuple[str, h5py.Group]]
 _Datasets = dict[str, h5py.Dataset]
 
 
-def open_hdf5(path: str, context: Context) -> list[Segment]:
+def open_hdf5(path: str, context: Context) -> list[Piece]:
     """Describe the channels of an HDF5 file."""
     with h5py.File(path, "r") as file:
         groups, datasets, elsewhere = _walk(file)
@@ -39,10 +39,10 @@ def open_hdf5(path: str, context: Context) -> list[Segment]:
             raise ValueError(_elsewhere(elsewhere[0]))
         timing = {name: item for name, item in datasets.items() if not name.startswith("quality/")}
         found = _channels(path, groups, timing, context)
-        return [_gwosc(segment, datasets) for segment in found if segment.name == _STRAIN]
+        return [_gwosc(piece, datasets) for piece in found if piece.name == _STRAIN]
 
 
-def _channels(path: str, groups: _Groups, datasets: _Datasets, context: Context) -> list[Segment]:
+def _channels(path: str, groups: _Groups, datasets: _Datasets, context: Context) -> list[Piece]:
     attributes = [
         Entry(
             _text(key), tuple(filter(None, location.split("/"))), load=partial(item.attrs.get, key)
@@ -166,7 +166,7 @@ def _check_filters(dataset: h5py.Dataset) -> None:
             )
 
 
-def _gwosc(strain: Segment, datasets: _Datasets) -> Segment:
+def _gwosc(strain: Piece, datasets: _Datasets) -> Piece:
     """Give GWOSC's strain its detector's name and its flags."""
     detector = datasets.get("meta/Detector")
     strain = replace(strain, name=None if detector is None else _text(_small(detector)))

@@ -1,22 +1,26 @@
-"""All the files of one call, whose headers are read once for any pair of their detectors."""
+"""All the files of one call, whose headers are read once for any of their detectors."""
 
 import math
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Sequence, ValuesView
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 from skng._core.units import in_units
+from skng.exceptions import UnusedInputWarning
 from skng.io._clock import Clock, declared_clock
+from skng.io._column import align
+from skng.io._cuts import Cuts
+from skng.io._findings import header_warnings, require_overlap
 from skng.io._formats import open_files
 from skng.io._gwpy import open_object
 from skng.io._lists import Listed
-from skng.io._pair import Pair
-from skng.io._segment import Context, Segment, UnreadableFileError
-from skng.io._select import Choice, choose, detectors_among
-from skng.io._stretches import Stretches
-from skng.io._track import Track
+from skng.io._piece import Context, Piece, UnreadableFileError
+from skng.io._select import Choice, choose, detectors_among, unused_files
+from skng.io._stretches import Stretches, shared_extent
+from skng.io._track import tracks_of
 
 
 class StrainFiles:
@@ -40,7 +44,7 @@ class StrainFiles:
             self._rate = declared_clock(rate=_positive("sample_rate", sample_rate, "Hz")).rate
         self._skip_damaged = skip_damaged
         self.damaged: list[UnreadableFileError] = []
-        self._described: list[list[Segment]] = []
+        self._described: list[list[Piece]] = []
         context = Context(self._rate)
         for number, source in enumerate(sources, 1):
             if isinstance(source, str | bytes | os.PathLike):
@@ -54,41 +58,49 @@ class StrainFiles:
         """The detectors that are present, in order of appearance."""
         return detectors_among(self._described)
 
-    def pair(self, channels: Sequence[str | int] | None, quality: Sequence[str] | None) -> Pair:
-        """Align two of the detectors."""
-        choices = choose(self._described, channels)
-        while faulty := [item for choice in choices for item in choice.segments if item.problem]:
-            for path, problem in {item.source: str(item.problem) for item in faulty}.items():
-                self._skip(path, UnreadableFileError(path, problem))
-            self._leave_out({item.source for item in faulty})
-            choices = choose(self._described, channels)
-        flags = [quality] if isinstance(quality, str) else quality
-        timed = [Choice(label, list(map(self._with_rate, segments))) for label, segments in choices]
-        first, second = (
-            Track(label, segments, None if flags is None else [*flags])
-            for label, segments in _in_one_unit(_without_idle_start(timed))
-        )
-        return Pair((first, second))
-
     def stretches(
         self,
         channels: Sequence[str | int] | None = None,
         *,
         quality: Sequence[str] | None = None,
+        keep_injections: bool = True,
         duration: float = 512.0,
         overlap: float = 0.0,
     ) -> Stretches:
-        """Do as :func:`iter_strain` does."""
+        """Do as :func:`iter_strain` does. Injections that are not kept become gaps."""
         duration = _positive("duration", duration, "s")
         overlap = in_units(overlap, "s", name="overlap")
         if not (isinstance(overlap, Real) and 0 <= float(overlap) < duration):
             raise ValueError(
                 f"overlap must be at least 0 and less than duration={duration}; got {overlap!r}."
             )
-        pair = self.pair(channels, quality)
-        stretches = Stretches(pair, duration, float(overlap))
-        pair.report()
+        if quality is not None:
+            quality = [quality] if isinstance(quality, str) else list(quality)
+        choices = self._choose(channels)
+        cuts = Cuts(quality, keep_injections)
+        columns, grid = align([tracks_of(label, pieces, cuts) for label, pieces in choices])
+        first, last = shared_extent(columns)
+        unused = unused_files(self._described, choices)
+        stretches = Stretches(columns, grid.clock, first, last, duration, float(overlap), unused)
+        require_overlap(stretches)
+        found = header_warnings(stretches, grid)
+        # Those who name their channels have said which files they do not want.
+        if unused and channels is None:
+            found.append(UnusedInputWarning(_left_out(unused)))
+        for warning in found:
+            warnings.warn(warning, stacklevel=3)
         return stretches
+
+    def _choose(self, channels: Sequence[str | int] | None) -> Sequence[Choice]:
+        """Return the detectors' pieces that can be read, with their rates and in one unit."""
+        choices = choose(self._described, channels)
+        while faulty := [item for choice in choices for item in choice.pieces if item.problem]:
+            for path, problem in {item.source: str(item.problem) for item in faulty}.items():
+                self._skip(path, UnreadableFileError(path, problem))
+            self._leave_out({item.source for item in faulty})
+            choices = choose(self._described, channels)
+        timed = [Choice(label, list(map(self._with_rate, pieces))) for label, pieces in choices]
+        return _in_one_unit(_without_idle_start(timed))
 
     def _skip(self, path: str, error: Exception) -> None:
         if not self._skip_damaged:
@@ -102,17 +114,23 @@ class StrainFiles:
         if not self._described:
             raise self.damaged[0]
 
-    def _with_rate(self, segment: Segment) -> Segment:
-        """Give the user's rate to a segment that has none, and require it of one that has."""
-        if self._rate is None or segment.clock.rate == self._rate:
-            return segment
-        if segment.clock.rate is not None:
+    def _with_rate(self, piece: Piece) -> Piece:
+        """Give the user's rate to a piece that has none, and require it of one that has."""
+        if self._rate is None or piece.clock.rate == self._rate:
+            return piece
+        if piece.clock.rate is not None:
             raise ValueError(
-                f"{segment.source} is sampled at {float(segment.clock.rate):.12g} Hz, but "
+                f"{piece.source} is sampled at {float(piece.clock.rate):.12g} Hz, but "
                 f"sample_rate is {float(self._rate):.12g}. Leave sample_rate out: it is for files "
                 "that state no rate, and does not resample."
             )
-        return replace(segment, clock=replace(segment.clock, rate=self._rate))
+        return replace(piece, clock=replace(piece.clock, rate=self._rate))
+
+
+def _left_out(unused: dict[str, str]) -> str:
+    path, why = next(iter(unused.items()))
+    more = f" So were {len(unused) - 1} more files." if len(unused) > 1 else ""
+    return f"{path} was left out: {why}{more}"
 
 
 def _positive(name: str, value: object, unit: str) -> float:
@@ -123,19 +141,19 @@ def _positive(name: str, value: object, unit: str) -> float:
 
 
 def _without_idle_start(choices: list[Choice]) -> list[Choice]:
-    """Drop a start that both detectors share if there is no rate, without which it times no row."""
-    clocks = [segment.clock for choice in choices for segment in choice.segments]
+    """Drop a start that all detectors share if there is no rate, without which it times no row."""
+    clocks = [piece.clock for choice in choices for piece in choice.pieces]
     if any(clock.rate or clock.start != clocks[0].start for clock in clocks):
         return choices
     return [
-        Choice(label, [replace(segment, clock=Clock()) for segment in segments])
-        for label, segments in choices
+        Choice(label, [replace(piece, clock=Clock()) for piece in pieces])
+        for label, pieces in choices
     ]
 
 
 def _in_one_unit(choices: Sequence[Choice]) -> Sequence[Choice]:
     """Drop the prefixes of units that differ, and of strain. Refuse what does not convert."""
-    first, *others = (segment for choice in choices for segment in choice.segments)
+    first, *others = (piece for choice in choices for piece in choice.pieces)
     for other in others:
         if (other.unit.base, other.calibration) != (first.unit.base, first.calibration):
             raise ValueError(
@@ -146,14 +164,14 @@ def _in_one_unit(choices: Sequence[Choice]) -> Sequence[Choice]:
         item.unit.factor == first.unit.factor for item in others
     ):
         return choices
-    return [Choice(label, list(map(_without_prefix, segments))) for label, segments in choices]
+    return [Choice(label, list(map(_without_prefix, pieces))) for label, pieces in choices]
 
 
-def _without_prefix(segment: Segment) -> Segment:
-    factor = segment.unit.factor
-    return replace(segment, slope=segment.slope * factor, bias=segment.bias * factor)
+def _without_prefix(piece: Piece) -> Piece:
+    factor = piece.unit.factor
+    return replace(piece, slope=piece.slope * factor, bias=piece.bias * factor)
 
 
-def _unit_of(segment: Segment) -> str:
-    calibration = f" with {segment.calibration}" if segment.calibration else ""
-    return f"{segment.name} of {segment.source} is in {segment.unit.written}{calibration}"
+def _unit_of(piece: Piece) -> str:
+    calibration = f" with {piece.calibration}" if piece.calibration else ""
+    return f"{piece.name} of {piece.source} is in {piece.unit.written}{calibration}"

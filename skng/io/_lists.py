@@ -10,7 +10,7 @@ from urllib.parse import unquote, urlsplit
 
 from skng.io._clock import declared_clock, format_time
 from skng.io._dialect import is_comment
-from skng.io._segment import Segment
+from skng.io._piece import Piece
 from skng.io._text import blocks
 
 _TIMES = r"\s+(?P<start>\d+(?:\.\d*)?|-)\s+(?P<duration>\d+(?:\.\d*)?|-)"
@@ -71,23 +71,23 @@ def _local_path(url: str, list_path: str, number: int) -> str:
     return url if os.path.exists(url) and not os.path.exists(beside) else beside
 
 
-def with_listed_times(segments: list[Segment], listed: Listed) -> list[Segment]:
+def with_listed_times(pieces: list[Piece], listed: Listed) -> list[Piece]:
     """Time a file by its list if it has no times itself, and otherwise require that they agree."""
-    usable = [segment for segment in segments if not segment.problem]
+    usable = [piece for piece in pieces if not piece.problem]
     if listed.start is None or not listed.duration or not usable:
-        return segments
+        return pieces
     start = declared_clock(start=listed.start)
-    if all(segment.clock.start is None for segment in usable):
-        segments = [replace(item, clock=replace(start, rate=item.clock.rate)) for item in segments]
-    for segment in segments:
-        clock = segment.clock
-        first = float(clock.origin) - segment.delay
-        last = first + float(segment.n_samples / clock.rate) if clock.rate else first
+    if all(piece.clock.start is None for piece in usable):
+        pieces = [replace(item, clock=replace(start, rate=item.clock.rate)) for item in pieces]
+    for piece in pieces:
+        clock = piece.clock
+        first = float(clock.origin) - piece.delay
+        last = first + float(piece.n_samples / clock.rate) if clock.rate else first
         # A list may round a file's span outward, to whole seconds.
         inside = listed.start - 1e-3 <= first and last <= listed.start + listed.duration + 1e-3
-        if not (inside or segment.problem or clock.start is None):
+        if not (inside or piece.problem or clock.start is None):
             raise ValueError(
                 f"its list gives it {listed.duration:g} s from GPS {format_time(listed.start)}, "
                 f"but it holds GPS {format_time(first)} to {format_time(last)}. Correct the list."
             )
-    return segments
+    return pieces

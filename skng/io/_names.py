@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-DETECTORS = "H1|H2|L1|V1|K1|G1|I1|E1|E2|E3"
+DETECTORS = "H1|H2|L1|V1|K1|G1|I1|E0|E1|E2|E3"
 # A number with the digits of a GPS time from 1999 to 2043.
 GPS_TIME = re.compile(r"(?<![\d.])(?:[6-9]\d{8}|1\d{9})(?:\.\d+)?(?!\d)")
 DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d:\d\d:\d\d(?:\.\d+)?")
@@ -103,6 +103,11 @@ def detector_in_file_name(path: str) -> str | None:
 def is_detector(word: str) -> bool:
     """Tell a detector's name, in either case."""
     return bool(re.fullmatch(DETECTORS, word.upper()))
+
+
+def is_null_stream(name: str) -> bool:
+    """Tell a name such as "E0:STRAIN" or "ET:NULL_STREAM", for the sum of a triangle's strain."""
+    return "null" in words_of(name) or str(detector_of(name)).upper() == "E0"
 
 
 def is_about_other_times(text: str) -> bool:

@@ -13,10 +13,10 @@ from numpy.lib import format as npy
 
 from skng.io._arrays import Array, array_channels
 from skng.io._limits import MAX_OBJECTS, MAX_VALUES, check_size
-from skng.io._segment import Context, Segment
+from skng.io._piece import Context, Piece
 
 
-def open_npy(path: str, context: Context) -> list[Segment]:
+def open_npy(path: str, context: Context) -> list[Piece]:
     """Describe the columns of an .npy file, which is read through a memory map."""
     with open(path, "rb") as file:
         shape, dtype = _header(file, os.path.getsize(path))
@@ -29,7 +29,7 @@ def open_npy(path: str, context: Context) -> list[Segment]:
     return array_channels(path, [array], [], context.rate)
 
 
-def open_npz(path: str, context: Context) -> list[Segment]:
+def open_npz(path: str, context: Context) -> list[Piece]:
     """Describe the arrays of an .npz file, each of which is read whole when it is needed."""
     arrays = []
     with zipfile.ZipFile(path) as archive:

@@ -1,10 +1,12 @@
 """The two ways to read strain: whole, and stretch by stretch."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from skng.exceptions import GapWarning
 from skng.io._inputs import StrainFiles
 from skng.io._limits import MAX_ROWS
 from skng.io._strain import Strain
@@ -17,10 +19,10 @@ def read_strain(
     sample_rate: float | None = None,
     quality: Sequence[str] | None = None,
 ) -> Strain:
-    """Read two detectors' strain over the time that they share.
+    """Read the strain of two or more detectors, over the time that at least two of them share.
 
-    The detectors are aligned to the sample, at the lower of their rates. Missing files, runs of
-    zeros and seconds of bad quality become NaN.
+    The detectors are aligned to the sample, at the lowest of their rates. Missing files, runs of
+    zeros and seconds of bad quality become NaN, in that detector's column alone.
 
     Parameters
     ----------
@@ -28,10 +30,11 @@ def read_strain(
         HDF5 (GWOSC, gwpy or plain), GWF, ``.npy``, ``.npz`` or text, which may be gzipped; or a
         LAL cache or ``.ffl`` list of such files. The format is told from the content. Each
         detector may have any number of files.
-    channels : pair of str or int, optional
-        The two detectors, in order: as detectors ("H1"), full channel or column names, or
+    channels : sequence of str or int, optional
+        Two or more detectors, in order: as detectors ("H1"), full channel or column names, or
         positions from 0. A table's columns count as they stand in the file, a time column
-        included. By default the input must hold exactly two, taken in order of appearance.
+        included. By default, every detector in order of appearance, but for a null stream such
+        as E0. Columns that name no detector must then be exactly two.
     sample_rate : float or Quantity, optional
         The rate in Hz of input that states none. It must agree with any that is stated.
     quality : sequence of str, optional
@@ -49,8 +52,9 @@ def read_strain(
 
     Warns
     -----
-    GapWarning, ResamplingWarning, InjectionWarning
-        If samples were marked NaN, a detector was resampled, or injections are flagged.
+    GapWarning, ResamplingWarning, InjectionWarning, UnusedInputWarning
+        If samples were marked NaN, a detector was resampled, injections are flagged, or a file
+        was left out.
 
     See Also
     --------
@@ -67,20 +71,21 @@ def read_strain(
     >>> strain.detectors, strain.sample_rate, strain.start_time, strain.data.shape
     (('H1', 'L1'), 2.0, 100.0, (3, 2))
     """
-    pair = StrainFiles(paths, sample_rate=sample_rate).pair(channels, quality)
-    if pair.last - pair.first > MAX_ROWS:
+    stretches = StrainFiles(paths, sample_rate=sample_rate).stretches(channels, quality=quality)
+    n_rows = stretches.last - stretches.first
+    if n_rows > MAX_ROWS:
         raise ValueError(
-            f"The detectors span {pair.last - pair.first:,} samples together, gaps included, "
-            f"beyond the {MAX_ROWS:,} that read_strain holds in memory. Use iter_strain."
+            f"The detectors span {n_rows:,} samples together, gaps included, beyond the "
+            f"{MAX_ROWS:,} that read_strain holds in memory. Use iter_strain."
         )
-    strain = pair.read(pair.first, pair.last)
-    for name, column in zip(strain.detectors, strain.data.T, strict=True):
-        if np.isnan(column).all():
-            raise ValueError(
-                f"{name} has no usable sample: all are missing, zero or of bad quality. "
-                "Choose another channel, or a time when the detector was on."
-            )
-    pair.report()
+    strain = stretches.read(stretches.first, stretches.last)
+    columns = zip(strain.detectors, strain.data.T, strict=True)
+    if empty := [name for name, column in columns if np.isnan(column).all()]:
+        cause = f"{empty[0]} has no usable sample: all are missing, zero or of bad quality."
+        remedy = "Choose another channel, or a time when the detector was on."
+        if len(strain.detectors) - len(empty) < 2:
+            raise ValueError(f"{cause} {remedy}")
+        warnings.warn(GapWarning(cause, remedies=[remedy]), stacklevel=2)
     return strain
 
 
@@ -92,11 +97,11 @@ def iter_strain(
     duration: float = 512.0,
     overlap: float = 0.0,
 ) -> Stretches:
-    """Read two detectors' strain stretch by stretch, in time order and in bounded memory.
+    """Read the detectors' strain stretch by stretch, in time order and in bounded memory.
 
-    The call reads the files' headers and pairs them by time. Samples are read as each stretch is
-    asked for, and equal those of :func:`read_strain`. A gap that the headers show, and that is
-    longer than 60 s or than `duration`, is skipped; other gaps are NaN within a stretch.
+    The call reads the files' headers and aligns them by time. Samples are read as each stretch is
+    asked for, and equal those of :func:`read_strain`. A time without two detectors is skipped if
+    the headers show it, and it is longer than 60 s or than `duration`. Other gaps are NaN.
 
     Parameters
     ----------
@@ -128,4 +133,6 @@ def iter_strain(
     [400, 400, 500]
     """
     files = StrainFiles(paths, sample_rate=sample_rate)
-    return files.stretches(channels, quality=quality, duration=duration, overlap=overlap)
+    stretches = files.stretches(channels, quality=quality, duration=duration, overlap=overlap)
+    len(stretches)  # Refuses a duration that does not fit, before the first is read.
+    return stretches

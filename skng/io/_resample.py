@@ -1,4 +1,4 @@
-"""Reading one detector on the other's grid of samples, without a delay."""
+"""Reading one detector on another's grid of samples, without a delay."""
 
 import math
 from fractions import Fraction
@@ -39,7 +39,7 @@ class View:
 
     def within(self, start: int, stop: int) -> "View":
         """Return a view that knows only the files for output samples `start` to `stop`."""
-        return View(self.track.within(*self._needed(start, stop)), self._offset, self._step)
+        return View(self.track.within(*self.needed(start, stop)), self._offset, self._step)
 
     def without(self, path: str) -> "View":
         """Return a view with a gap in place of a file."""
@@ -47,7 +47,7 @@ class View:
 
     def read(self, start: int, out: np.ndarray) -> None:
         """Fill `out` with the output samples from `start`."""
-        first, last = self._needed(start, start + len(out))
+        first, last = self.needed(start, start + len(out))
         if not self.interpolates:
             self.track.read(first, out)
             return
@@ -59,7 +59,7 @@ class View:
         for begin, end in self.touched((runs(gaps) + first).tolist()):
             out[max(begin - start, 0) : max(end - start, 0)] = np.nan
 
-    def _needed(self, start: int, stop: int) -> tuple[int, int]:
+    def needed(self, start: int, stop: int) -> tuple[int, int]:
         """Return the samples of the track on which output samples `start` to `stop` depend."""
         first = math.floor(self._offset + start * self._step) - self._reach
         return first, math.floor(self._offset + (stop - 1) * self._step) + self._reach + 1

@@ -15,7 +15,7 @@ _BATCH = 256
 
 
 @dataclass(frozen=True)
-class Rows:
+class TableRows:
     """A table's values, and which of its rows held only separators: those are NaN.
 
     `comments` are the lines of comment among and below the rows.
@@ -26,10 +26,10 @@ class Rows:
     comments: tuple[str, ...] = ()
 
 
-def parse_rows(path: str, layout: Layout) -> Rows:
+def parse_rows(path: str, layout: Layout) -> TableRows:
     """Read every row below the preamble, or name the first line that is not one."""
     check_length(path)
-    parts: list[Rows] = []
+    parts: list[TableRows] = []
     seen, size, last = 0, 0, ""
     for lines in blocks(path):
         for first in range(max(len(layout.preamble) - seen, 0), len(lines), _BATCH):
@@ -40,7 +40,7 @@ def parse_rows(path: str, layout: Layout) -> Rows:
         seen += len(lines)
     if not size:
         raise ValueError("it holds no rows of data. Check that it was written completely.")
-    rows = Rows(
+    rows = TableRows(
         np.concatenate([part.values for part in parts]),
         np.concatenate([part.empty for part in parts]),
         tuple(chain.from_iterable(part.comments for part in parts)),
@@ -50,7 +50,7 @@ def parse_rows(path: str, layout: Layout) -> Rows:
     return rows
 
 
-def _quickly(lines: list[str], layout: Layout) -> Rows | None:
+def _quickly(lines: list[str], layout: Layout) -> TableRows | None:
     """Parse lines that are all plain rows of numbers; return None if any is not."""
     delimiter = layout.dialect.delimiter
     text = "\n".join(lines)
@@ -65,7 +65,7 @@ def _quickly(lines: list[str], layout: Layout) -> Rows | None:
         # A row of separators alone may be no sample at all.
         if values is not None and np.isnan(values).all(axis=1).any():
             return None
-    return None if values is None else Rows(values, np.zeros(len(values), bool))
+    return None if values is None else TableRows(values, np.zeros(len(values), bool))
 
 
 def _with_nan_in_empty_cells(text: str, delimiter: str) -> str:
@@ -87,7 +87,7 @@ def _loaded(text: str, layout: Layout) -> np.ndarray | None:
     return values if values.shape[1] == len(layout.names) else None
 
 
-def _carefully(lines: list[str], layout: Layout, first_number: int) -> Rows:
+def _carefully(lines: list[str], layout: Layout, first_number: int) -> TableRows:
     width = len(layout.names)
     values, empty = [], []
     for number, line in enumerate(lines, first_number):
@@ -103,7 +103,9 @@ def _carefully(lines: list[str], layout: Layout, first_number: int) -> Rows:
             values.append([np.nan] * width)
             empty.append(True)
     comments = tuple(filter(is_comment, lines))
-    return Rows(np.array(values, np.float64).reshape(-1, width), np.array(empty, bool), comments)
+    return TableRows(
+        np.array(values, np.float64).reshape(-1, width), np.array(empty, bool), comments
+    )
 
 
 def _row(line: str, layout: Layout, number: int) -> list[float]:

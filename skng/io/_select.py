@@ -1,92 +1,120 @@
-"""Choosing two detectors among the channels of all the files."""
+"""Choosing the detectors among the channels of all the files."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 from numbers import Integral
 from typing import NamedTuple
 
-from skng.io._names import detector_in_file_name, detector_of, is_detector
-from skng.io._segment import Segment, UnreadableFileError
+from skng.io._names import detector_in_file_name, detector_of, is_detector, is_null_stream
+from skng.io._piece import Piece, UnreadableFileError
 
 _STRAIN = re.compile(r"strain|h\(t\)|hoft", re.IGNORECASE)
 
 
 class Choice(NamedTuple):
-    """One detector's name, and its segments from all the files."""
+    """One detector's name, and its pieces from all the files."""
 
     label: str
-    segments: list[Segment]
+    pieces: list[Piece]
 
 
-def choose(
-    sources: list[list[Segment]], channels: Sequence[str | int] | None
-) -> tuple[Choice, Choice]:
-    """Return the two detectors: those of `channels`, or the only two, in order of appearance."""
-    segments = _name_all(sources)
+def choose(sources: list[list[Piece]], channels: Sequence[str | int] | None) -> list[Choice]:
+    """Return the detectors of `channels`, or else all of them in order of appearance."""
+    pieces = _name_all(sources)
     if channels is None:
-        first, second = _only_two(segments)
-    else:
-        first, second = (_find(wanted, segments) for wanted in _pair(channels))
-    if _key(first.label) == _key(second.label):
-        raise ValueError(
-            f"channels={channels!r} gives the detector {first.label} twice, and its own noise "
-            f"would read as a common signal. Choose two detectors among {_present(segments)}."
-        )
-    return first, second
+        return _all_detectors(pieces)
+    choices = [_find(wanted, pieces) for wanted in _checked_channels(channels)]
+    for first, second in combinations(choices, 2):
+        if _key(first.label) == _key(second.label):
+            raise ValueError(
+                f"channels={channels!r} gives the detector {first.label} twice, and its own noise "
+                f"would read as a common signal. Choose two detectors among {_present(pieces)}."
+            )
+    return choices
 
 
-def detectors_among(sources: list[list[Segment]]) -> list[str]:
+def detectors_among(sources: list[list[Piece]]) -> list[str]:
     """Return the detectors in order of appearance, or every column if none is a detector's."""
-    groups = _by_detector(_name_all(sources))
-    return list(filter(re.compile(r"[A-Za-z]\d").fullmatch, groups)) or list(groups)
+    groups = _without_null_streams(_by_detector(_name_all(sources)))
+    known = {piece.source for label in filter(_is_detector, groups) for piece in groups[label]}
+    # Other columns beside a detector's are no detectors, but a file of its own may hold one.
+    return [
+        label
+        for label, group in groups.items()
+        if _is_detector(label) or any(piece.source not in known for piece in group)
+    ]
 
 
-def _check_readable(segments: list[Segment]) -> None:
-    for segment in segments:
-        if segment.problem:
-            raise UnreadableFileError(segment.source, segment.problem)
+def unused_files(sources: list[list[Piece]], choices: Sequence[Choice]) -> dict[str, str]:
+    """Return the files of which no channel was chosen, each with the reason."""
+    used = {piece.source for choice in choices for piece in choice.pieces}
+    unused: dict[str, list[Piece]] = {}
+    for piece in _name_all(sources):
+        if piece.source not in used:
+            unused.setdefault(piece.source, []).append(piece)
+    reasons = {}
+    for path, pieces in unused.items():
+        if all(is_null_stream(str(piece.name)) for piece in pieces):
+            reasons[path] = f"it holds the null stream {_present(pieces)}, which is no detector."
+        else:
+            reasons[path] = f"it holds only {_present(pieces)}, and no channel that was chosen."
+    return reasons
 
 
-def _pair(channels: Sequence[str | int]) -> list[str | int]:
-    pair = list(channels) if isinstance(channels, Iterable) else []
-    if (
-        isinstance(channels, str | bytes | set | frozenset)
-        or len(pair) != 2
-        or not all(isinstance(item, str | Integral) and not isinstance(item, bool) for item in pair)
-    ):
+def _is_detector(label: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z]\d", label))
+
+
+def _without_null_streams(groups: dict[str, list[Piece]]) -> dict[str, list[Piece]]:
+    """Drop what is only a sum of other detectors, unless that leaves fewer than two."""
+    kept = {label: group for label, group in groups.items() if not is_null_stream(label)}
+    return kept if len(kept) >= 2 else groups
+
+
+def _check_readable(pieces: list[Piece]) -> None:
+    for piece in pieces:
+        if piece.problem:
+            raise UnreadableFileError(piece.source, piece.problem)
+
+
+def _checked_channels(channels: Sequence[str | int]) -> list[str | int]:
+    wanted = list(channels) if isinstance(channels, Iterable) else []
+    is_ordered = not isinstance(channels, str | bytes | set | frozenset)
+    are_names = all(isinstance(each, str | Integral) and type(each) is not bool for each in wanted)
+    if not (is_ordered and are_names and len(wanted) >= 2):
         raise ValueError(
-            f"channels must be two names or positions in order, such as ('H1', 'L1'); "
+            f"channels must be two names or positions in order, or more, such as ('H1', 'L1'); "
             f"got {channels!r}."
         )
-    return pair
+    return wanted
 
 
-def _name_all(sources: list[list[Segment]]) -> list[Segment]:
+def _name_all(sources: list[list[Piece]]) -> list[Piece]:
     """Name the channels that have no name, or one such as "strain" that tells none apart."""
-    names = {segment.name for source in sources for segment in source}
+    names = {piece.name for source in sources for piece in source}
     sites = [detector_in_file_name(source[0].source) for source in sources]
     by_file = len(set(sites) - {None}) > 1
     named = []
     for source, site in zip(sources, sites, strict=True):
-        held = {(segment.name, segment.column) for segment in source}
+        held = {(piece.name, piece.column) for piece in source}
         anonymous = not any(detector_of(name or "") for name, _ in held)
-        for segment in source:
-            name, column = segment.name, None
+        for piece in source:
+            name, column = piece.name, None
             if len(held) > 1:
-                name, column = name or str(segment.column), segment.column
+                name, column = name or str(piece.column), piece.column
                 if by_file and site and anonymous:
                     name, column = f"{site}:{name}", None
             elif name is None or (anonymous and (len(names) == 1 or (by_file and site))):
-                name = site or segment.source
-            named.append(replace(segment, name=name, column=column))
+                name = site or piece.source
+            named.append(replace(piece, name=name, column=column))
     return named
 
 
-def _label(segment: Segment) -> str:
-    return detector_of(str(segment.name)) or str(segment.name)
+def _label(piece: Piece) -> str:
+    return detector_of(str(piece.name)) or str(piece.name)
 
 
 def _key(label: str) -> str:
@@ -94,32 +122,32 @@ def _key(label: str) -> str:
     return label.upper() if is_detector(label) else label
 
 
-def _by_detector(segments: list[Segment]) -> dict[str, list[Segment]]:
-    """Group the segments under the first spelling of their detector's name."""
-    groups: dict[str, list[Segment]] = {}
-    for segment in segments:
-        groups.setdefault(_key(_label(segment)), []).append(segment)
+def _by_detector(pieces: list[Piece]) -> dict[str, list[Piece]]:
+    """Group the pieces under the first spelling of their detector's name."""
+    groups: dict[str, list[Piece]] = {}
+    for piece in pieces:
+        groups.setdefault(_key(_label(piece)), []).append(piece)
     return {_label(group[0]): group for group in groups.values()}
 
 
-def _present(segments: list[Segment]) -> str:
-    names = list(dict.fromkeys(repr(segment.name) for segment in segments))
+def _present(pieces: list[Piece]) -> str:
+    names = list(dict.fromkeys(repr(piece.name) for piece in pieces))
     return ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
 
 
-def _only_two(segments: list[Segment]) -> list[Choice]:
-    groups = _by_detector(segments)
-    if len(groups) == 1 or all(segment.problem for segment in segments):
-        _check_readable(segments)
-    if len(groups) > 2:
+def _all_detectors(pieces: list[Piece]) -> list[Choice]:
+    groups = _without_null_streams(_by_detector(pieces))
+    if len(groups) == 1 or all(piece.problem for piece in pieces):
+        _check_readable(pieces)
+    if len(groups) > 2 and not all(map(_is_detector, groups)):
         raise ValueError(
-            f"The input has {len(groups)} detectors or columns: {_present(segments)}. "
-            "Choose two with `channels`."
+            f"The input has {len(groups)} detectors or columns: {_present(pieces)}. "
+            "Choose two or more with `channels`."
         )
     if len(groups) == 1:
-        sources = list(dict.fromkeys(segment.source for segment in segments))
-        twice = " The same detector given twice does not make a pair." if len(segments) > 1 else ""
-        only = "one series" if segments[0].name in sources else _present(segments)
+        sources = list(dict.fromkeys(piece.source for piece in pieces))
+        twice = " The same detector given twice does not make a pair." if len(pieces) > 1 else ""
+        only = "one series" if pieces[0].name in sources else _present(pieces)
         raise ValueError(
             f"Two detectors are needed, but there is only {only} in "
             f"{', '.join(sources[:3])}{', ...' if len(sources) > 3 else ''}.{twice} "
@@ -128,7 +156,7 @@ def _only_two(segments: list[Segment]) -> list[Choice]:
     return [_strain_channel(label, group) for label, group in groups.items()]
 
 
-def _strain_channel(label: str, group: list[Segment]) -> Choice:
+def _strain_channel(label: str, group: list[Piece]) -> Choice:
     """Keep the strain among one detector's channels. Its name may change from file to file."""
     if _is_one_channel(group):
         return Choice(label, group)
@@ -136,6 +164,7 @@ def _strain_channel(label: str, group: list[Segment]) -> Choice:
         item
         for item in group
         if _key(str(item.name)) == _key(label) or _STRAIN.search(str(item.name))
+        if is_null_stream(label) or not is_null_stream(str(item.name))
     ]
     names_in = Counter(source for source, _ in {(item.source, item.name) for item in strain})
     if not strain or (max(names_in.values()) > 1 and not _is_one_channel(strain)):
@@ -146,9 +175,9 @@ def _strain_channel(label: str, group: list[Segment]) -> Choice:
     return Choice(label, strain)
 
 
-def _is_one_channel(group: list[Segment]) -> bool:
+def _is_one_channel(group: list[Piece]) -> bool:
     """Tell one name, or names that only number the parts of a series, as in H1/0 and H1/1."""
-    names = {str(segment.name) for segment in group}
+    names = {str(piece.name) for piece in group}
     if len(names) == 1:
         return True
     spans = sorted((item.clock.origin, item.n_samples / item.clock.hertz) for item in group)
@@ -157,28 +186,28 @@ def _is_one_channel(group: list[Segment]) -> bool:
     return apart and len({re.sub(r"[\d.]+", "", name).casefold() for name in names}) == 1
 
 
-def _find(wanted: str | int, segments: list[Segment]) -> Choice:
-    groups = _by_detector(segments)
+def _find(wanted: str | int, pieces: list[Piece]) -> Choice:
+    groups = _by_detector(pieces)
     if isinstance(wanted, str):
         for label, group in groups.items():
             if _key(label) == _key(wanted):
                 return _strain_channel(wanted, group)
         # A name may be spelled in another case, or be that of a group of parts.
         alike = re.compile(rf"{re.escape(wanted)}(/[\d.]+)?", re.IGNORECASE)
-        matches = [segment for segment in segments if segment.name == wanted]
-        if matches := matches or [item for item in segments if alike.fullmatch(str(item.name))]:
+        matches = [piece for piece in pieces if piece.name == wanted]
+        if matches := matches or [item for item in pieces if alike.fullmatch(str(item.name))]:
             return _strain_channel(_label(matches[0]), matches)
         if not wanted.isdecimal():
             raise ValueError(
-                f"There is no channel {wanted!r}. Choose among those present: {_present(segments)}."
+                f"There is no channel {wanted!r}. Choose among those present: {_present(pieces)}."
             )
-    return _at_position(int(wanted), segments)
+    return _at_position(int(wanted), pieces)
 
 
-def _at_position(position: int, segments: list[Segment]) -> Choice:
+def _at_position(position: int, pieces: list[Piece]) -> Choice:
     """Count a table's columns as the file has them, and otherwise detectors as they appear."""
-    groups = _by_detector(segments)
-    columns = {(segment.column, segment.name) for segment in segments}
+    groups = _by_detector(pieces)
+    columns = {(piece.column, piece.name) for piece in pieces}
     if len({column for column, _ in columns} - {None}) == len(columns):
         labels = {column: str(name) for column, name in columns}
     else:
@@ -189,4 +218,4 @@ def _at_position(position: int, segments: list[Segment]) -> Choice:
             f"There is no detector at position {position}; a time or index column is not one. "
             f"Choose among {listed}."
         )
-    return _find(labels[position], segments)
+    return _find(labels[position], pieces)

@@ -1,7 +1,8 @@
 """Sets of samples, as sorted lists of half-open index ranges."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import combinations
 from operator import itemgetter
 
 import numpy as np
@@ -43,6 +44,20 @@ def complement(spans: Iterable[tuple[int, int]], start: int, stop: int) -> Spans
     """Return the parts of [start, stop) that no range covers."""
     edges = [start, *(edge for span in clip(spans, start, stop) for edge in span), stop]
     return union(zip(edges[::2], edges[1::2], strict=True))
+
+
+def difference(spans: Spans, removed: Spans) -> Spans:
+    """Return the parts of the sorted `spans` that none of `removed` covers."""
+    if not spans:
+        return []
+    start, stop = spans[0][0], spans[-1][1]
+    return complement(complement(spans, start, stop) + removed, start, stop)
+
+
+def shared(sets: Sequence[Spans]) -> Spans:
+    """Return the samples that are in at least two of the sets."""
+    pairs = combinations(sets, 2)
+    return union(span for one, other in pairs for span in difference(one, difference(one, other)))
 
 
 def total(spans: Spans) -> int:

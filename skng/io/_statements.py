@@ -16,8 +16,8 @@ import numpy as np
 from skng.io._clock import Clock, clock_of_times, declared_clock, format_time
 from skng.io._limits import MAX_VALUES, check_size
 from skng.io._names import DATE, GPS_TIME, HERTZ, SECONDS, Meaning, is_detector, words_of
+from skng.io._piece import Piece
 from skng.io._scale import one_unit
-from skng.io._segment import Segment
 from skng.io._time_arrays import (
     SPECTRUM,
     Times,
@@ -42,7 +42,7 @@ class Statement:
     meaning: Meaning
     place: Place
     value: Any = None
-    series: Segment | None = None
+    series: Piece | None = None
     unit: str = ""
     # A time array is fitted once, however many channels share it.
     fits: dict[object, Times] = field(default_factory=dict, compare=False)
@@ -54,9 +54,9 @@ class Statement:
 
 
 def apply_statements(
-    channel: Segment, own: list[Statement], starts: list[Statement], rate: Fraction | None
-) -> list[Segment]:
-    """Return a channel with its clock and its unit, in several segments where its times skip.
+    channel: Piece, own: list[Statement], starts: list[Statement], rate: Fraction | None
+) -> list[Piece]:
+    """Return a channel with its clock and its unit, in several pieces where its times skip.
 
     `own` holds the statements about it, `starts` all in its file that state a start, and `rate`
     is the user's.
@@ -94,7 +94,7 @@ def apply_statements(
     return [channel]
 
 
-def _check_understood(channel: Segment, said: dict[str, list[Statement]]) -> None:
+def _check_understood(channel: Piece, said: dict[str, list[Statement]]) -> None:
     for item in said["unknown"]:
         raise _not_understood(item)
     for item in said["time unit"]:
@@ -265,7 +265,7 @@ def _whole(item: Statement) -> np.ndarray:
 
 
 def _times(
-    item: Statement, channel: Segment, said: dict[str, list[Statement]], rate: Fraction | None
+    item: Statement, channel: Piece, said: dict[str, list[Statement]], rate: Fraction | None
 ) -> Times:
     assert item.series is not None
     # An axis may have a name of its own, as Zeit has, but no further word that could be a unit.
@@ -317,7 +317,7 @@ def _first_row_number(index: Statement, *, check: bool) -> float:
     return float(numbers[0])
 
 
-def _with_unit(channel: Segment, said: dict[str, list[Statement]]) -> Segment:
+def _with_unit(channel: Piece, said: dict[str, list[Statement]]) -> Piece:
     unit = one_unit(channel.name or "a channel", [str(item.value) for item in said["unit"]])
     # A gain may be one to apply or one that was applied, so it only has to be the same for both.
     factors = []

@@ -20,7 +20,7 @@ class Injection(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Strain:
-    """Two detectors' strain, sampled at the same times.
+    """Two or more detectors' strain, sampled at the same times.
 
     ``strain[rows]`` is the part that a slice, a mask or increasing row numbers pick, with its own
     start time. Rows that are skipped become a gap of NaN, so that cross-validation can split a
@@ -28,14 +28,15 @@ class Strain:
 
     Attributes
     ----------
-    data : ndarray of shape (n_samples, 2)
-        One column for each detector, as float64. Missing and unusable samples are NaN.
+    data : ndarray of shape (n_samples, n_detectors)
+        One column for each detector, as float64, which is NaN where that detector is missing or
+        unusable.
     sample_rate : float or None
         In Hz. None if the input states no rate and none was given.
     start_time : float or None
         The first row's time in seconds, as the input counts it: GPS for detector data.
         None if the input has no times.
-    detectors : tuple of two str
+    detectors : tuple of str
         The columns' names, such as ``("H1", "L1")``.
     injections : tuple of named tuples ``(detector, kind, start, end)``
         The hardware injections that the files flag within these rows. `kind` is GWOSC's
@@ -55,7 +56,7 @@ class Strain:
     data: np.ndarray = field(repr=False)
     sample_rate: float | None
     start_time: float | None
-    detectors: tuple[str, str]
+    detectors: tuple[str, ...]
     injections: tuple[Injection, ...] = ()
 
     @property
@@ -84,7 +85,7 @@ class Strain:
         if not len(picked):
             return self[:0]
         _require_in_runs(picked)
-        data = np.full((picked[-1] + 1 - picked[0], 2), np.nan)
+        data = np.full((picked[-1] + 1 - picked[0], self.shape[1]), np.nan)
         data[picked - picked[0]] = self.data[picked]
         return self._starting_at(int(picked[0]), data)
 

@@ -11,9 +11,9 @@ from skng.exceptions import GapWarning
 from skng.io._channels import Entry, find_channels, stated
 from skng.io._layout import ECSV_UNIT, Layout, find_layout
 from skng.io._limits import MAX_VALUES, check_size
+from skng.io._piece import Context, Piece
 from skng.io._preamble import preamble_entries
-from skng.io._rows import Rows, parse_rows
-from skng.io._segment import Context, Segment
+from skng.io._rows import TableRows, parse_rows
 from skng.io._spans import runs
 
 # This many rows of bare separators in a row are missing samples, not spacing.
@@ -24,7 +24,7 @@ _GWOSC_RATE = re.compile(rf"has\s+{_NUMBER}\s+samples\s+per\s+second", re.IGNORE
 _GWOSC_DURATION = re.compile(rf"starting\s+GPS\s+\S+\s+duration\s+{_NUMBER}", re.IGNORECASE)
 
 
-def open_table(path: str, context: Context) -> list[Segment]:
+def open_table(path: str, context: Context) -> list[Piece]:
     """Describe the columns of a text file. Only GWOSC's can be described without parsing it."""
     layout = find_layout(path)
     preamble = "\n".join(line[:500] for line in layout.preamble)
@@ -33,14 +33,14 @@ def open_table(path: str, context: Context) -> list[Segment]:
     if len(layout.names) == 1 and rate and duration:
         length = round(float(duration[1]) * float(rate[1]))
         check_size(length, MAX_VALUES, "the span in its header")
-        series = Segment(path, None, length, partial(_read_declared, path, layout, context, length))
+        series = Piece(path, None, length, partial(_read_declared, path, layout, context, length))
         entries = [Entry("", series=series, role="channel"), *_statements(layout)]
-        segments = find_channels(entries, context.rate)
+        pieces = find_channels(entries, context.rate)
     else:
-        segments = _segments(path, layout, context)
-    if detector and len({segment.column for segment in segments}) == 1:
-        return [replace(segment, name=detector[1]) for segment in segments]
-    return segments
+        pieces = _pieces(path, layout, context)
+    if detector and len({piece.column for piece in pieces}) == 1:
+        return [replace(piece, name=detector[1]) for piece in pieces]
+    return pieces
 
 
 def _statements(layout: Layout, comments: tuple[str, ...] = ()) -> list[Entry]:
@@ -57,7 +57,7 @@ def _statements(layout: Layout, comments: tuple[str, ...] = ()) -> list[Entry]:
     return entries
 
 
-def _parsed(path: str, layout: Layout, context: Context) -> Rows:
+def _parsed(path: str, layout: Layout, context: Context) -> TableRows:
     return context.cached(path, partial(parse_rows, path, layout))
 
 
@@ -73,7 +73,7 @@ def _read_declared(
     return values[start:stop, 0]
 
 
-def _segments(path: str, layout: Layout, context: Context) -> list[Segment]:
+def _pieces(path: str, layout: Layout, context: Context) -> list[Piece]:
     rows = _parsed(path, layout, context)
     # Separators at the edge of a table make columns with no name and no values.
     named = {column for column, name in enumerate(layout.names) if name} - layout.dialect.labels
@@ -83,20 +83,20 @@ def _segments(path: str, layout: Layout, context: Context) -> list[Segment]:
         if column in named or not np.isnan(rows.values[:, column]).all()
     ]
 
-    def describe(dropped: np.ndarray) -> list[Segment]:
+    def describe(dropped: np.ndarray) -> list[Piece]:
         length = len(rows.values) - len(dropped)
         read = partial(_read, path, layout, context, dropped)
         entries = _statements(layout, rows.comments)
         for column in used if length else []:
             name = layout.names[column]
-            series = Segment(path, name, length, partial(read, column), column=column)
+            series = Piece(path, name, length, partial(read, column), column=column)
             entries.append(Entry(name or "", series=series, column=column))
         return find_channels(entries, context.rate)
 
-    segments = describe(np.flatnonzero(rows.empty))
-    has_axis = len({segment.column for segment in segments}) < len(used)
-    if has_axis or any(segment.problem for segment in segments) or not rows.empty.any():
-        return segments
+    pieces = describe(np.flatnonzero(rows.empty))
+    has_axis = len({piece.column for piece in pieces}) < len(used)
+    if has_axis or any(piece.problem for piece in pieces) or not rows.empty.any():
+        return pieces
     return describe(_spacing_rows(path, rows.empty))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skng.io._clock import GPS_ERA, Clock
-from skng.io._segment import Segment
+from skng.io._piece import Piece
 
 SPECTRUM = "so it is a spectrum. Give strain in time."
 
@@ -22,7 +22,7 @@ class Times(NamedTuple):
     samples: np.ndarray
 
 
-def check_untimed_rows(timed: np.ndarray, channel: Segment) -> None:
+def check_untimed_rows(timed: np.ndarray, channel: Piece) -> None:
     """Allow a row without a time only if it has no sample, as below the shorter of two series."""
     if len(timed) < channel.n_samples:
         untimed = np.isfinite(channel.read(0, channel.n_samples))
@@ -32,7 +32,7 @@ def check_untimed_rows(timed: np.ndarray, channel: Segment) -> None:
             raise ValueError(f"row {row} of its data has no time. Fill it in, or delete the row.")
 
 
-def check_no_spectrum(axis: np.ndarray, channel: Segment) -> None:
+def check_no_spectrum(axis: np.ndarray, channel: Piece) -> None:
     """Refuse what gwpy writes for a spectrum: an axis without a name, and no negative value.
 
     Strain on an offset has none either, but it neither spans decades nor comes in such long steps.
@@ -51,8 +51,8 @@ def check_no_spectrum(axis: np.ndarray, channel: Segment) -> None:
         )
 
 
-def split_at_gaps(channel: Segment, times: Times) -> list[Segment]:
-    """Return a segment for each run of rows whose times skip no sample."""
+def split_at_gaps(channel: Piece, times: Times) -> list[Piece]:
+    """Return a piece for each run of rows whose times skip no sample."""
     _, rows, samples = times
     clock = channel.clock
     jumps = np.flatnonzero((np.diff(samples) > 1) | (np.diff(rows) > 1)) + 1

@@ -35,10 +35,8 @@ def test_detectors_come_in_order_of_appearance_or_of_channels(write_gwosc, noise
         assert_array_equal(strain.data, noise[:, order])
 
 
-def test_three_detectors_or_a_missing_one_list_those_present(write_gwosc, noise):
+def test_a_missing_detector_lists_those_present(write_gwosc, noise):
     paths = [write_gwosc(name, noise[i:, 0]) for i, name in enumerate(["H1", "L1", "V1"])]
-    with pytest.raises(ValueError, match=r"'H1', 'L1', 'V1'\. Choose two"):
-        read_strain(*paths)
     with pytest.raises(ValueError, match=r"no channel 'K1'.*'H1', 'L1', 'V1'"):
         read_strain(*paths, channels=("H1", "K1"))
     assert read_strain(*paths, channels=("V1", "H1")).detectors == ("V1", "H1")
@@ -59,7 +57,7 @@ def test_one_detector_twice_is_refused_under_any_name(write_gwosc, noise):
     [
         ({"channels": "H1"}, "two names"),
         ({"channels": {"H1", "L1"}}, "two names"),
-        ({"channels": ("H1", "L1", "V1")}, "two names"),
+        ({"channels": ("H1",)}, "two names"),
         ({"channels": (0, 2)}, "position 2"),
         ({"sample_rate": 0}, "positive"),
         ({"sample_rate": float("nan")}, "positive"),
@@ -216,7 +214,7 @@ def test_overlapping_files_count_once_and_must_agree(write_gwosc, noise):
 
 @pytest.mark.parametrize(
     ("start", "rate", "message"),
-    [(GPS + 8.001, 256, "not on one grid"), (GPS + 8, 512, "256 Hz and 512 Hz")],
+    [(GPS + 8.001, 256, "not on one grid"), (GPS + 7, 512, "256 Hz and 512 Hz")],
 )
 def test_one_detectors_files_must_share_a_grid(write_gwosc, noise, start, rate, message):
     paths = write_gwosc("H1", noise[:, 0]), write_gwosc("L1", noise[:, 1])

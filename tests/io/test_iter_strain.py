@@ -68,7 +68,7 @@ def test_a_long_gap_is_skipped_and_too_long_for_read_strain(write_gwosc, noise):
     assert_array_equal(near.data, np.vstack([noise, np.full((512, 2), np.nan), noise]))
     assert_array_equal(far.data, noise)
     assert far.start_time == starts[2]
-    with pytest.raises(ValueError, match="Use iter_strain"):
+    with pytest.warns(GapWarning), pytest.raises(ValueError, match="Use iter_strain"):
         read_strain(*paths)
 
 

@@ -18,7 +18,7 @@ from skng.io._spans import Spans, complement, runs
 
 
 @dataclass(frozen=True)
-class Segment:
+class Piece:
     """Evenly spaced samples of one channel, of which ``read(start, stop)`` returns a slice.
 
     `column` is the channel's position in a table. `failed` and `injected` give, by the name of
@@ -49,9 +49,9 @@ class Segment:
     read_into: Callable[[int, np.ndarray], None] | None = None
 
 
-def unreadable(source: str, name: str | None, problem: str) -> Segment:
+def unreadable(source: str, name: str | None, problem: str) -> Piece:
     """Stand in for a channel that cannot be read, so that it is still listed."""
-    return Segment(source, name, 0, partial(read_slice, np.empty(0).__getitem__), problem=problem)
+    return Piece(source, name, 0, partial(read_slice, np.empty(0).__getitem__), problem=problem)
 
 
 def read_slice(take: Callable[[Any], np.ndarray], start: int, stop: int) -> np.ndarray:
