@@ -13,6 +13,7 @@ from skng.backgrounds._sought import SoughtSpectrum as SoughtSpectrum
 from skng.backgrounds._waveform import SOLAR_MASS_SECONDS as SOLAR_MASS_SECONDS
 from skng.backgrounds._waveform import chirp_duration as chirp_duration
 from skng.backgrounds._waveform import chirp_mass as chirp_mass
+from skng.backgrounds._waveform import merger_extent as merger_extent
 from skng.backgrounds._waveform import merger_waveform as merger_waveform
 
 __all__ = ["Background", "BrokenPowerLaw", "Custom", "Mergers", "PowerLaw", "SoundWaves"]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from skng.backgrounds._masses import MassCells, PowerLawAndPeak, cells_of_densit
 from skng.backgrounds._population import Population, Spins
 from skng.backgrounds._redshifts import HIGHEST_REDSHIFT, Shells, luminosity_distance
 from skng.backgrounds._sought import Array
-from skng.backgrounds._waveform import HIGHEST_SPIN
+from skng.backgrounds._waveform import HIGHEST_SPIN, merger_extent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -194,9 +194,24 @@ class Mergers(Background):
             plain["rate_history"] = np.column_stack([redshifts, rates])
         return {name: np.asarray(value).tolist() for name, value in plain.items()}
 
-    @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> Self:
-        return cls(**plain)
+    def greatest_extent(self, frequency: float) -> tuple[float, float]:
+        """Bound the length of this population's signals.
+
+        Parameters
+        ----------
+        frequency : float
+            In Hz. What is below it does not count.
+
+        Returns
+        -------
+        before, after : float
+            The seconds on either side of its peak that hold any one merger.
+        """
+        cells = self._population.masses
+        # The extremes are at the nearest and the farthest redshift. A cell's own size needs room.
+        expansions = np.array([[0.98 * (1 + self.min_redshift)], [1.02 * (1 + self.max_redshift)]])
+        extents = merger_extent(expansions * cells.heavier, expansions * cells.lighter, frequency)
+        return float(extents[0].max()), float(extents[1].max())
 
 
 def _function_or_table(value: Any, name: str, widths: tuple[int, ...]) -> Any:

@@ -33,7 +33,8 @@ def merger_waveform(
 
     The masses are as detected, in solar masses, and both bodies have the aligned `spin`. The sign
     is NumPy's, the peak is within ten total masses of time 0, and ``h× = −i·h+``. A detector sees
-    ``R·h+/2.5``, with the R of `Network.responses`. Frequencies may come in any order.
+    ``R·h+/2.5``, with the R of `Network.responses` at minus LALSuite's cos ι.
+    Frequencies may come in any order.
     """
     lal, lalsimulation = _lalsuite()
     frequencies = np.asarray(frequencies, dtype=np.float64)
@@ -76,3 +77,11 @@ def chirp_duration(mass1: Any, mass2: Any, frequency: Any) -> Any:
     """
     mass = chirp_mass(mass1, mass2) * SOLAR_MASS_SECONDS
     return 5 / 256 * mass * (np.pi * mass * frequency) ** (-8 / 3)
+
+
+def merger_extent(mass1: Any, mass2: Any, frequency: Any) -> tuple[Any, Any]:
+    """Seconds before and after its peak that hold all of a merger above `frequency`."""
+    total = (mass1 + mass2) * SOLAR_MASS_SECONDS
+    # An aligned spin draws out the last orbits, the more so for a light companion.
+    last_orbits = 150 * total * (mass1 + mass2) ** 2 / (mass1 * mass2)
+    return 1.15 * chirp_duration(mass1, mass2, frequency) + last_orbits, 500 * total

@@ -1,4 +1,4 @@
-"""Simulated output of two detectors: white samples with a common signal, or raw strain."""
+"""Simulated output of detectors: white samples with a common signal, or raw strain."""
 
 from skng.datasets._bursts import Bursts, StrainTruth
 from skng.datasets._noise import Array as Array

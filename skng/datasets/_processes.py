@@ -9,15 +9,13 @@ from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import irfft, rfftfreq
+from scipy.fft import rfftfreq
 
 from skng.backgrounds import NoiseCurve
 
 Array = NDArray[np.float64]
 
-# A block of Gaussian strain lasts until the next one starts, and then fades into it.
 _BLOCK_SECONDS = 32
-_FADE_SECONDS = 4
 _GLITCH_HZ = (25.0, 250.0)
 _GLITCH_QUALITY = (3.0, 15.0)
 # A glitch is cut off this many widths from its peak, where its envelope is 1e-11.
@@ -30,57 +28,9 @@ class Part(Protocol):
     def add_to(self, data: Array, first_row: int) -> None: ...
 
 
-def block_frequencies(sample_rate: int) -> Array:
-    """The frequencies at which a `GaussianProcess` takes its spectra."""
-    return rfftfreq((_BLOCK_SECONDS + _FADE_SECONDS) * sample_rate, 1 / sample_rate)
-
-
-class GaussianProcess:
-    """Stationary Gaussian strain with the given one-sided spectra, at `block_frequencies`.
-
-    Each block is drawn in frequency. Neighbours fade into each other with gains whose squares sum
-    to 1, which keeps the spectra the same at all times.
-    """
-
-    def __init__(
-        self, first: Array, second: Array, cross: Array, *, sample_rate: int, seed: int
-    ) -> None:
-        self._seed = seed
-        self._step = _BLOCK_SECONDS * sample_rate
-        self._length = (_BLOCK_SECONDS + _FADE_SECONDS) * sample_rate
-        # The Cholesky factor of the 2×2 spectrum. The real and the imaginary part of a transform
-        # each have the variance P·length·rate/4.
-        scale = np.sqrt(self._length * sample_rate / 4)
-        shared = np.divide(cross, np.sqrt(first), out=np.zeros_like(cross), where=first > 0)
-        self._first = scale * np.sqrt(first)
-        self._shared = scale * shared
-        self._second = scale * np.sqrt(np.maximum(second - shared**2, 0))
-        progress = (np.arange(self._length - self._step) + 0.5) / (self._length - self._step)
-        self._fade_in = np.sin(np.pi / 2 * np.sin(np.pi / 2 * progress) ** 2)
-
-    def add_to(self, data: Array, first_row: int) -> None:
-        first_block = max((first_row - len(self._fade_in)) // self._step, 0)
-        last_block = (first_row + len(data) - 1) // self._step
-        for index in range(first_block, last_block + 1):
-            for column, values in zip(data.T, self._block(index), strict=True):
-                add_overlap(column, values, index * self._step - first_row)
-
-    def _block(self, index: int) -> Array:
-        rng = np.random.default_rng([self._seed, index])
-        shape = (2, 2 * len(self._first))
-        draws: NDArray[np.complex64] = rng.standard_normal(shape, np.float32).view(np.complex64)
-        first = self._first * draws[0]
-        second = self._shared * draws[0] + self._second * draws[1]
-        block = irfft([first, second], self._length)
-        if index > 0:
-            block[:, : len(self._fade_in)] *= self._fade_in
-        block[:, self._step :] *= self._fade_in[::-1]
-        return block
-
-
 @dataclass(frozen=True)
 class Drifting:
-    """Noise whose amplitude wanders over minutes, alike in both detectors.
+    """Noise whose amplitude wanders over minutes, alike in all detectors.
 
     The logarithm of the amplitude is a sum of sinusoids, and has the standard deviation `drift`.
     """
@@ -94,22 +44,27 @@ class Drifting:
         rng = np.random.default_rng(self.seed)
         periods = _log_uniform(rng, _DRIFT_PERIODS, _DRIFT_TERMS)
         phases = rng.uniform(0, 2 * np.pi, _DRIFT_TERMS)
-        times = (first_row + np.arange(len(data))) / self.sample_rate
-        seconds = np.arange(np.floor(times[0]), times[-1] + 1)
-        terms = np.cos(2 * np.pi * seconds[:, None] / periods + phases)
-        wander = terms.sum(axis=1) * np.sqrt(2 / _DRIFT_TERMS)
+        # Interpolating between seconds would leave kinks, which spread a steep spectrum's power.
+        # So each term is exact, as a product of the whole seconds' part and the fractions'.
+        first_second, skipped = divmod(first_row, self.sample_rate)
+        seconds = first_second + np.arange((skipped + len(data) - 1) // self.sample_rate + 1)
+        whole = 2 * np.pi * seconds / periods[:, None] + phases[:, None]
+        fraction = 2 * np.pi * np.arange(self.sample_rate) / self.sample_rate / periods[:, None]
+        terms = np.einsum("ks,kf->sf", np.cos(whole), np.cos(fraction))
+        terms -= np.einsum("ks,kf->sf", np.sin(whole), np.sin(fraction))
+        wander = terms.ravel()[skipped : skipped + len(data)] * np.sqrt(2 / _DRIFT_TERMS)
         steady = np.zeros_like(data)
         self.noise.add_to(steady, first_row)
-        data += steady * np.interp(times, seconds, np.exp(self.drift * wander))[:, None]
+        data += steady * np.exp(self.drift * wander)[:, None]
 
 
 @dataclass(frozen=True)
 class Glitches:
-    """Sine-Gaussians at random times, independent in the two detectors."""
+    """Sine-Gaussians at random times, independent in each detector."""
 
     rate: float
     snr_range: tuple[float, float]
-    curves: tuple[NoiseCurve, NoiseCurve]
+    curves: tuple[NoiseCurve, ...]
     sample_rate: int
     seed: int
 
@@ -141,7 +96,7 @@ class Glitches:
 
 @dataclass(frozen=True)
 class SharedLines:
-    """Sinusoids that are the same in both detectors, as amplitudes by frequency."""
+    """Sinusoids that are the same in all detectors, as amplitudes by frequency."""
 
     lines: dict[float, float]
     sample_rate: int

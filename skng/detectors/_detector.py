@@ -162,8 +162,9 @@ def get_detector(detector: str | Detector) -> Detector:
     Parameters
     ----------
     detector : str or Detector
-        "H1", "L1", "V1", "K1", "G1", "I1", "E1", "E2" or "E3", or a channel's name that starts
-        with one, such as "H1:GDS-CALIB_STRAIN". A `Detector` is returned as it is.
+        "H1", "L1", "V1", "K1", "G1", "I1", "E1", "E2", "E3" or "CE", or a channel's name that
+        starts with one, such as "H1:GDS-CALIB_STRAIN". A `Detector` is returned as it is. "CE" is
+        Cosmic Explorer, at Hanford's site as in bilby.
 
     Returns
     -------

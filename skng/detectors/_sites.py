@@ -3,6 +3,7 @@
 The values are those of LALSuite 7.26 (``LALDetectors.h``), in the Earth-fixed frame of WGS-84. It
 takes them from Anderson et al., Phys. Rev. D 63, 042003 (2001); Althouse et al., Rev. Sci.
 Instrum. 72, 3086 (2001); JGW-G1503824 for KAGRA; and LIGO-T1400308 for the Einstein Telescope.
+Cosmic Explorer has no site yet. bilby places it at LIGO Hanford, with the same arms.
 """
 
 Vector = tuple[float, float, float]
@@ -62,3 +63,4 @@ SITES: dict[str, tuple[Vector, Vector, Vector]] = {
         (-0.303643391316, 0.943494204053, 0.132738004463),
     ),
 }
+SITES["CE"] = SITES["H1"]
