@@ -21,7 +21,7 @@ from skng._core.columns import as_table, column_positions, take_columns
 from skng._core.intercept import intercept_warnings
 from skng._core.parallel import for_workers, run_tasks
 from skng._core.validation import Seed, as_generator, check_count
-from skng.estimators import IntermittentEstimator, IsotropicEstimator, SketchEstimator
+from skng.estimators import IntermittentEstimator, IsotropicEstimator, SketchEstimator, fit_of
 from skng.exceptions import (
     IdentifiabilityWarning,
     NonGaussianNoiseWarning,
@@ -245,9 +245,12 @@ def _slide_within_stretches(
     if n_jobs is not None:
         estimator.set_params(n_jobs=n_jobs)
     if isinstance(estimator, IntermittentEstimator):
-        statistic, slides, in_threads = _intermittent_slides(estimator, X, fractions)
+        with intercept_warnings(*_ABOUT_ESTIMATES):
+            estimator.fit(X)
+        slides = slide_tasks(estimator, fractions.tolist())
+        in_threads = fit_of(estimator).slides_need_threads
         null = _run(slides, "slides", n_jobs=n_jobs, progress=progress, in_threads=in_threads)
-        return SignificanceResult(statistic, null, fractions)
+        return SignificanceResult(estimator.statistic_, null, fractions)
 
     statistic, null = estimator._slide_statistics(X, fractions.tolist())
     # This statistic is continuous, so equal values come from equal shifts.
@@ -260,13 +263,11 @@ def _slide_within_stretches(
     return SignificanceResult(statistic, null, fractions)
 
 
-def _intermittent_slides(
-    estimator: IntermittentEstimator, X: Any, fractions: NDArray[Any]
-) -> tuple[float, list[Callable[[], float]], bool]:
-    """The statistic, a task for each slide, and whether those must run in this process."""
-    with intercept_warnings(*_ABOUT_ESTIMATES):
-        estimator.fit(X)
-    return estimator.statistic_, *estimator._fitted.slides(fractions.tolist())
+def slide_tasks(
+    fitted: IntermittentEstimator, fractions: Sequence[float]
+) -> list[Callable[[], float]]:
+    """For each slide, a task that gives its statistic in any process, and in bounded memory."""
+    return fit_of(fitted).slide_tasks(fractions)
 
 
 def _run(

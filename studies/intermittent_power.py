@@ -11,8 +11,11 @@ from functools import partial
 import pandas as pd
 from intermittent_common import SIGMA, parser_for, run_trials
 
-from skng import IntermittentEstimator, IsotropicEstimator, Segments
-from skng._bursts import DEFAULT_BAND, BurstFit, Hypothesis
+from skng import IsotropicEstimator, Segments
+from skng._bursts import DEFAULT_BAND, POPULATIONS
+from skng._bursts._maxima import Maxima
+from skng._bursts._solution import open_table
+from skng.backgrounds import SoughtSpectrum
 from skng.benchmark import StrainScenario, detection_power, weakest_detectable_signal
 from skng.benchmark._scenario import describe, noise_alone
 from skng.datasets import Bursts
@@ -87,11 +90,11 @@ def trial(case, seed, band=DEFAULT_BAND):
         statistics["standard"] = IsotropicEstimator(**options).fit(strain).statistic_
     if "intermittent" in searches:
         # Only ln Λ is needed, and both populations share all the work before the climbs.
-        defaults = IntermittentEstimator().get_params()
-        hypothesis = Hypothesis(**{name: defaults[name] for name in Hypothesis.__annotations__})
-        search = BurstFit(Segments.from_strain(strain, band=band), hypothesis).search
-        statistics["single"] = search.log_likelihood_ratio
-        statistics["euclidean"] = search.with_other_population().log_likelihood_ratio
+        segments = Segments.from_strain(strain, band=band)
+        with open_table(segments, SoughtSpectrum(), n_jobs=None) as table:
+            single = Maxima(table, POPULATIONS["single"])
+            statistics["single"] = single.log_likelihood_ratio
+            statistics["euclidean"] = single.with_other_population().log_likelihood_ratio
     return statistics
 
 

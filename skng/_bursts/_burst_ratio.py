@@ -47,6 +47,13 @@ def products(z: Coefficients) -> Singles:
     return out
 
 
+def split_products(products: Singles) -> tuple[tuple[Singles, Singles], Singles]:
+    """Each detector's ``|z|²``, and the pairs of reals of ``z1·conj(z2)``."""
+    n_bins = products.shape[1] // 4
+    powers = products[:, :n_bins], products[:, n_bins : 2 * n_bins]
+    return powers, products[:, 2 * n_bins : -1]
+
+
 @compiled
 def _fill_products(z: Coefficients, out: Singles) -> None:
     _, n_segments, n_bins = z.shape

@@ -1,17 +1,16 @@
 """The warnings of a fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import expit
 
-from skng._bursts._candidates import beside
-from skng._bursts._measurement import DETECTED, HINT, TAIL_SEGMENTS, Measurement
+from skng._bursts._maxima import Maxima
+from skng._bursts._measurement import DETECTED, HINT, Measurement
 from skng._bursts._populations import HIGHEST_POSITION, POPULATIONS
-from skng._bursts._search import Search
 from skng._bursts._shared_lines import check_shared_lines
-from skng._bursts._stretch import N_GRIDS, SegmentedStretch
-from skng._bursts._table import Table
+from skng._bursts._spreading import Share, Spreader, is_long
+from skng._bursts._survey import LONG_TAIL_SEGMENTS, TAIL_SEGMENTS
+from skng._bursts._table import RatioTable
 from skng._conditioning import below_zero_warnings
 from skng._inference import Estimate
 from skng.exceptions import (
@@ -31,28 +30,22 @@ _BETTER_FIT = 4.0  # in log likelihood
 _INCOHERENT_SHARE = 0.7
 _MOST_STRETCHES = 48
 _FAINT_BURSTS = 2.0  # A, in the model's unit
-# Tails are sought up to so many segments from a burst, and reported from so many errors.
-_LONG_TAIL_SEGMENTS = 8
+# Tails are reported from so many errors.
 _CLEAR_TAIL = 3.0
 _HARMLESS_BIAS = 0.3  # in errors
 
 
-def fit_warnings(
-    measurement: Measurement,
-    estimates: Mapping[str, Estimate],
-    stretches: Sequence[SegmentedStretch],
-) -> list[SkngWarning]:
+def fit_warnings(measurement: Measurement, estimates: Mapping[str, Estimate]) -> list[SkngWarning]:
     search = measurement.search
-    found = check_shared_lines(measurement.best.table, stretches)
+    found = check_shared_lines(measurement.survey.coherence, search.table.segment_duration)
     # A total that is far below 0 must not be quoted, whatever the duty cycle.
     omega = estimates["omega"]
-    found += below_zero_warnings(omega.value / omega.stderr) or _check_duty_cycle(
-        search, estimates["duty_cycle"]
-    )
+    below_zero = below_zero_warnings(omega.value / omega.stderr)
+    found += below_zero or _check_duty_cycle(search, estimates["duty_cycle"])
     found += _check_climbs(measurement)
     if search.gain_of_bursts < DETECTED:
         return found + _check_swelling(measurement)
-    if incoherent := _check_coherence(measurement, stretches):
+    if incoherent := _check_coherence(measurement):
         # If the bursts are noise, their shape is of no concern.
         return found + _check_swelling(measurement) + incoherent
     # The tails of long bursts look like noise that swells, and are then the cause to name.
@@ -60,7 +53,7 @@ def fit_warnings(
     return found + _check_population(measurement) + _check_steady_part(measurement, estimates)
 
 
-def _check_duty_cycle(search: Search, duty_cycle: Estimate) -> list[SkngWarning]:
+def _check_duty_cycle(search: Maxima, duty_cycle: Estimate) -> list[SkngWarning]:
     if search.gain_of_bursts < DETECTED:
         doubt = f"ln Λ = {search.gain_of_bursts:.3g} against a steady background shows none clearly"
     elif not duty_cycle.stderr <= _VAGUE * duty_cycle.value:
@@ -100,7 +93,7 @@ def _check_swelling(measurement: Measurement) -> list[SkngWarning]:
     component = np.argmax(weights[worst] * is_swell[worst])
     low, high = model.noise[worst].frequencies_of(int(component), model.band)
     cause = (
-        f"The noise of {model.background.detectors[worst].name} swells above its running level for "
+        f"The noise of {model.signal.detectors[worst].name} swells above its running level for "
         f"{shares[worst]:.0%} of the time, most often from {low:.0f} to {high:.0f} Hz. The search "
         "loses sensitivity, and the bursts' part of Ω may be off by tens of percent."
     )
@@ -108,21 +101,22 @@ def _check_swelling(measurement: Measurement) -> list[SkngWarning]:
     return [NonGaussianNoiseWarning(cause, remedies=[remedy])]
 
 
-def _check_coherence(
-    measurement: Measurement, stretches: Sequence[SegmentedStretch]
-) -> list[SkngWarning]:
+def _check_coherence(measurement: Measurement) -> list[SkngWarning]:
     """Noise that rises in both detectors at once passes for bursts, and escapes time slides."""
     search = measurement.search
+    table = search.table
 
-    def gain_in(chosen: Sequence[SegmentedStretch]) -> float:
-        return Search(Table.of(search.table.model, chosen), search.population).gain_of_bursts
+    def gain_in(chosen: Share) -> float:
+        spreader = table.spreader if is_long(chosen) else Spreader()
+        with RatioTable.open(table.model, chosen, spreader) as other_table:
+            return Maxima(other_table, search.population).gain_of_bursts
 
     gain = search.gain_of_bursts
+    stretches = table.stretches
     if len(stretches) > _MOST_STRETCHES:
-        # A second table of long data would double the memory. Those with most bursts will do.
-        firsts = np.cumsum([0, *map(len, stretches[:-1])])
-        counts = np.add.reduceat(expit(measurement.log_odds), firsts)
-        stretches = [stretches[at] for at in np.sort(np.argsort(counts)[-_MOST_STRETCHES:])]
+        # A second table of long data would double the cost. Those with most bursts will do.
+        richest = np.argsort(measurement.survey.bursts_by_stretch)[-_MOST_STRETCHES:]
+        stretches = [stretches[at] for at in np.sort(richest)]
         gain = gain_in(stretches)
     incoherent_gain = gain_in([stretch.scramble() for stretch in stretches])
     if incoherent_gain <= _INCOHERENT_SHARE * gain or gain < HINT:
@@ -150,14 +144,7 @@ def _check_population(measurement: Measurement) -> list[SkngWarning]:
 
 def _check_tails(measurement: Measurement, omega: Estimate) -> list[SkngWarning]:
     """Compare the standard estimate near the bursts with that far from them."""
-    table = measurement.best.table
-    duration = measurement.segment_duration
-    offsets = duration * np.arange(TAIL_SEGMENTS + 1.0, _LONG_TAIL_SEGMENTS + 1)
-    is_near = beside(table.times, measurement.log_odds > 0, offsets).astype(np.intp)
-    score, information = np.zeros((2, 2))
-    for block in table.blocks:
-        score += np.bincount(is_near[block.rows], block.steady, 2) / N_GRIDS
-        information += np.bincount(is_near[block.rows], block.information, 2) / N_GRIDS
+    score, information = measurement.survey.steady, measurement.survey.information
     if not information.all():
         return []
     far, near = score / information
@@ -165,9 +152,10 @@ def _check_tails(measurement: Measurement, omega: Estimate) -> list[SkngWarning]
     bias = (near - far) * information[1] / information.sum()
     if not (is_clear and bias > _HARMLESS_BIAS * omega.stderr):
         return []
+    reach = LONG_TAIL_SEGMENTS * measurement.best.table.segment_duration
     cause = (
         f"The bursts last longer than {TAIL_SEGMENTS + 1} segments: the detectors are still "
-        f"correlated up to {offsets[-1]:.2g} s from them. Their tails pass for a steady part, and "
+        f"correlated up to {reach:.2g} s from them. Their tails pass for a steady part, and "
         "bias the total Ω."
     )
     remedy = Remedy("Use a longer segment_duration.", "Use a longer --segment-duration.")

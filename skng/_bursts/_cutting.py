@@ -45,14 +45,17 @@ def cut(stretch: ConditionedStretch, duration: float) -> SegmentedStretch:
         for series, level, out in zip(stretch.series, levels, parts, strict=True):
             np.matmul(sliding_window_view(series, length)[starts], basis.matrix, out=out)
             out /= np.sqrt(level)[:, None]
-    return SegmentedStretch(
-        times=stretch.start_time + middles / rate,
-        source=parts.view(np.complex64),
-        levels=levels,
+    arrays = {
+        "times": stretch.start_time + middles / rate,
+        "coefficients": parts.view(np.complex64),
+        "levels": levels,
+        "passband": passband,
+        "gains": gains,
+    }
+    return SegmentedStretch.of(
+        arrays,
         n_samples=n_samples,
         sample_rate=float(rate),
-        passband=passband,
-        gains=gains,
         filtered=stretch.filtered,
         whitened_before=stretch.whitened_before,
         too_quiet=stretch.too_quiet,

@@ -9,11 +9,14 @@ with ``D = 1 + a1 + a2``, and c as in `_burst_ratio`. The strength is the one th
 burst's power best.
 """
 
+from functools import partial
+
 import numpy as np
 
-from skng._bursts._signal import Background
+from skng._bursts._signal import SignalInBins
 from skng._bursts._sources import draw_sources
-from skng._bursts._stretch import Coefficients, SegmentedStretch
+from skng._bursts._spreading import Share, Spreader, shares_of
+from skng._bursts._stretch import SegmentedStretch
 from skng._inference import Floats
 
 # The first detector's share of the power, of which the two add up to 2.
@@ -21,16 +24,52 @@ _SHARES = np.linspace(0, 2, 33)
 _STRENGTHS = 2.0 ** np.arange(0, 24)
 
 
-def delay_posteriors(background: Background, stretch: SegmentedStretch, z: Coefficients) -> Floats:
-    """For each segment of `z`, the probability of each of the background's delays."""
-    sources = draw_sources(*background.detectors)
-    variances = background.variances(stretch)
+def find_delays(
+    signal: SignalInBins, stretches: Share, times: Floats, spreader: Spreader
+) -> Floats:
+    """The likeliest delay and its error for the segments at `times`, of shape (2, n_times)."""
+    order = np.argsort(times)
+    shares = shares_of(stretches)
+    firsts = np.searchsorted(times[order], [share[0].first_time for share in shares[1:]])
+    work = list(zip(shares, np.split(times[order], firsts), strict=True))
+    found = np.empty((2, len(times)))
+    found[:, order] = np.hstack(spreader.sum(partial(_delays_in_share, signal), work))
+    return found
+
+
+def delay_posterior(signal: SignalInBins, stretches: Share, time: float) -> Floats:
+    """The probability of each of the signal's delays, for the segment at `time`."""
+    stretch = next(each for each in stretches if each.first_time <= time <= each.last_time)
+    return _posteriors(signal, stretch.loaded(), np.array([time]))[0]
+
+
+def _delays_in_share(signal: SignalInBins, work: tuple[Share, Floats]) -> list[Floats]:
+    share, times = work
+    grid = signal.delays
+    found = [np.empty((2, 0))]
+    for stretch in share:
+        own_times = times[(times >= stretch.first_time) & (times <= stretch.last_time)]
+        if not len(own_times):
+            continue
+        posteriors = _posteriors(signal, stretch.loaded(), own_times)
+        delays = grid[posteriors.argmax(axis=1)]
+        variances = np.sum(posteriors * (grid - delays[:, None]) ** 2, axis=1)
+        # No delay is known better than the grid's step.
+        variances += (grid[1] - grid[0]) ** 2 / 12
+        found.append(np.array([delays, np.sqrt(variances)]))
+    return [np.hstack(found)]
+
+
+def _posteriors(signal: SignalInBins, stretch: SegmentedStretch, times: Floats) -> Floats:
+    z = stretch.coefficients[:, np.searchsorted(stretch.times, times)]
+    sources = draw_sources(*signal.detectors)
+    variances = signal.variances(stretch)
     unit = 1 / np.linalg.norm(variances)
     a1 = unit * _STRENGTHS[:, None, None] * _SHARES[:, None] * variances[0]
     a2 = unit * _STRENGTHS[:, None, None] * (2 - _SHARES[:, None]) * variances[1]
     inverse = 1 / (1 + a1 + a2)
     log_determinant = np.log1p(a1 + a2).sum(axis=2)
-    unit_c = unit * background.delayed_covariances(stretch)
+    unit_c = unit * signal.delayed_covariances(stretch)
 
     # Each source keeps its phase, and takes the nearest of the shares.
     share_index = np.rint(sources.shares[0] / _SHARES[1]).astype(np.intp)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skng._bursts._candidates import count_bursts
-from skng._bursts._likelihood import LOG_DUTY_CYCLE, POSITION, STEADY, BurstLikelihood, Point
+from skng._bursts._likelihood import BurstLikelihood
+from skng._bursts._maxima import ANY_SIGN, Maxima
 from skng._bursts._measurement import Measurement
+from skng._bursts._mixture import Point
 from skng._bursts._populations import Population
-from skng._bursts._search import ANY_SIGN, Search
 from skng._inference import (
     FEW_BURSTS,
     CountedInBursts,
@@ -68,7 +68,7 @@ class _Unmeasured(Estimate):
 
 def estimates_of(measurement: Measurement) -> dict[str, Estimate]:
     """The estimates by name. Those of Ω span both populations, where the data allow both."""
-    counts = count_bursts(measurement.log_odds)
+    counts = measurement.survey.n_seen, measurement.survey.n_expected
     estimates = _estimates(measurement.best, counts, measurement.has_bursts)
     if measurement.other is not None and measurement.gain_of_other > -_AS_LIKELY:
         others = _estimates(measurement.other, counts, has_bursts=True)
@@ -77,15 +77,15 @@ def estimates_of(measurement: Measurement) -> dict[str, Estimate]:
     return estimates
 
 
-def _estimates(search: Search, counts: tuple[int, float], has_bursts: bool) -> dict[str, Estimate]:
-    point = search.estimate
-    burst = float(search.population.mean(point.position)) if point.duty_cycle > 0 else 0.0
+def _estimates(maxima: Maxima, counts: tuple[int, float], has_bursts: bool) -> dict[str, Estimate]:
+    point = maxima.estimate
+    burst = float(maxima.population.mean(point.position)) if point.duty_cycle > 0 else 0.0
     intermittent = point.duty_cycle * burst
     omega = point.steady + intermittent
 
     if not (has_bursts and point.duty_cycle > 0):
         # The bursts may be anything, and the total has the error that it has without them.
-        total: Estimate = Symmetric(omega, _errors(search, search.steady, None)["omega"])
+        total: Estimate = Symmetric(omega, _errors(maxima, maxima.steady, None)["omega"])
         return {
             "omega": total,
             "steady_omega": _Unsplit(point.steady, np.inf, total=total),
@@ -94,7 +94,7 @@ def _estimates(search: Search, counts: tuple[int, float], has_bursts: bool) -> d
             "burst_omega": _Unmeasured(burst, np.inf),
         }
 
-    errors = _errors(search, point, search.population)
+    errors = _errors(maxima, point, maxima.population)
 
     # The limit is about bursts as loud as those that were seen, so only those are counted.
     n_seen, n_expected = counts
@@ -115,43 +115,19 @@ def _estimates(search: Search, counts: tuple[int, float], has_bursts: bool) -> d
     }
 
 
-def _errors(search: Search, point: Point, population: Population | None) -> dict[str, float]:
-    """Standard errors, with the noise's weights that are above 0 left free."""
-    table = search.table
-    likelihood = BurstLikelihood(table, population, ANY_SIGN)
-    vector = likelihood.vector(point)
-    seconds = np.clip(table.duration / _SPANS, 1, 16)
-    curvature, scatter = likelihood.curvature_and_scatter(vector, seconds)
+def _errors(maxima: Maxima, point: Point, population: Population | None) -> dict[str, float]:
+    seconds = float(np.clip(maxima.table.duration / _SPANS, 1, 16))
+    likelihood = BurstLikelihood(maxima.table, population, ANY_SIGN)
+    curvature, scatter, is_free = likelihood.signal_information(point, seconds)
 
-    is_free = (vector > likelihood.lower) & (vector < likelihood.upper)
-    is_free[STEADY] = True
-    is_free[LOG_DUTY_CYCLE] = population is not None
-    signal = len(vector) + STEADY + np.flatnonzero(is_free[STEADY:])
-    noise = np.flatnonzero(is_free[:STEADY])
-
-    # Each column moves one of the signal's parameters, and lets the noise's weights follow.
-    directions = np.eye(len(vector))[:, signal]
-    directions[noise] = -_solve(curvature[np.ix_(noise, noise)], curvature[np.ix_(noise, signal)])
-
-    derivatives = _derivatives(point, search.population)
-    jacobian = np.column_stack(list(derivatives.values()))[is_free[STEADY:]]
-    errors = propagate_errors(
-        directions.T @ curvature @ directions,
-        directions.T @ scatter @ directions,
-        jacobian,
-        np.zeros(len(signal)),
-    )
+    derivatives = _derivatives(point, maxima.population)
+    jacobian = np.column_stack(list(derivatives.values()))[is_free]
+    errors = propagate_errors(curvature, scatter, jacobian, np.zeros(len(jacobian)))
     stderr = dict(zip(derivatives, errors.stderr.tolist(), strict=True))
-    if not is_free[POSITION]:
+    _, _, position_is_free = is_free
+    if not position_is_free:
         stderr["burst_omega"] = stderr["duty_cycle"] = np.inf
     return stderr
-
-
-def _solve(matrix: Floats, right: Floats) -> Floats:
-    """``matrix⁻¹·right``, without the directions in which components stand in for each other."""
-    norm = np.sqrt(np.abs(np.diag(matrix)))[:, None] + 1e-150
-    inverse = np.linalg.pinv(matrix / (norm * norm.T), 1e-7, hermitian=True)
-    return inverse @ (right / norm) / norm
 
 
 def _derivatives(point: Point, population: Population) -> dict[str, Floats]:

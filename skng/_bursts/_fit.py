@@ -3,169 +3,120 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from copy import copy
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import expit
 
-from skng._bursts._candidates import Candidates
-from skng._bursts._checks import fit_warnings
-from skng._bursts._delay import delay_posteriors
-from skng._bursts._estimates import estimates_of
-from skng._bursts._measurement import Measurement
+from skng._bursts._delay import delay_posterior, find_delays
+from skng._bursts._joining import refuse_repeats
+from skng._bursts._maxima import Maxima, profile
+from skng._bursts._model import BurstModel
 from skng._bursts._populations import POPULATIONS
-from skng._bursts._rows import Rows, plain_log_density, predicted_rows
-from skng._bursts._search import Search
+from skng._bursts._rows import SegmentOdds, plain_log_density, predicted_odds
 from skng._bursts._segments import Segments
-from skng._bursts._signal import Background
-from skng._bursts._stretch import SegmentedStretch
-from skng._bursts._table import Model, Table
-from skng._core.units import in_units
-from skng._core.validation import check_choice, check_number
-from skng._inference import Floats, Result
+from skng._bursts._solution import Solution, solve
+from skng._bursts._spreading import Share, Spreader
+from skng._bursts._stretch import N_GRIDS, SegmentedStretch
+from skng._bursts._table import RatioTable
+from skng._inference import DataRemovedError, Floats, Result
+from skng.backgrounds import SoughtSpectrum
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# With fewer, the noise's weights alone can fit anything.
-_FEWEST_SEGMENTS = 128
-
-
-@dataclass(frozen=True, kw_only=True)
-class Hypothesis:
-    """What is searched for, as plain data."""
-
-    spectral_index: float
-    population: str
-    reference_frequency: float
-    hubble_constant: float
-
-    @classmethod
-    def checked(
-        cls, *, spectral_index: Any, population: Any, reference_frequency: Any, hubble_constant: Any
-    ) -> Hypothesis:
-        hertz = in_units(reference_frequency, "Hz", name="reference_frequency")
-        hubble = in_units(hubble_constant, "km/(s Mpc)", name="hubble_constant")
-        return cls(
-            spectral_index=check_number(spectral_index, "spectral_index", low=-10, high=10),
-            population=check_choice(population, "population", POPULATIONS),
-            reference_frequency=check_number(hertz, "reference_frequency", low=0, strict=True),
-            hubble_constant=check_number(hubble, "hubble_constant", low=0, strict=True),
-        )
-
 
 class BurstFit:
-    """Each part is computed when it is first needed."""
+    """Segments and what is sought in them. They are fitted when a result is first needed."""
 
-    def __init__(self, segments: Segments, hypothesis: Hypothesis) -> None:
-        self.segments = segments
-        self.hypothesis = hypothesis
+    def __init__(
+        self,
+        segments: Segments,
+        spectrum: SoughtSpectrum,
+        population: str,
+        n_jobs: int | None = None,
+    ) -> None:
+        self._segments = segments
+        self.spectrum = spectrum
+        self.population = population
+        self.n_jobs = n_jobs
+        self.preparation = segments._preparation
+        self.has_data = True
 
-    @cached_property
-    def model(self) -> Model:
-        segments = self.segments
-        if len(segments) < _FEWEST_SEGMENTS:
-            seconds = _FEWEST_SEGMENTS * segments.segment_duration / 2
-            raise ValueError(
-                f"{len(segments)} segments are too few to learn the noise from. Give at least "
-                f"{_FEWEST_SEGMENTS}, which is {seconds:g} s, or use a shorter segment_duration."
-            )
-        background = Background(
-            detectors=segments._preparation.detectors,
-            spectral_index=self.hypothesis.spectral_index,
-            reference_frequency=self.hypothesis.reference_frequency,
-            hubble_constant=self.hypothesis.hubble_constant,
-        )
-        return Model.suited_to(segments._stretches, background, segments.band)
+    def segments(self, needed_by: str) -> Segments:
+        if not self.has_data:
+            raise DataRemovedError.of(needed_by)
+        return self._segments
 
-    @cached_property
-    def search(self) -> Search:
-        table = Table.of(self.model, self.segments._stretches)
-        return Search(table, POPULATIONS[self.hypothesis.population])
+    def refuse_repeats(self) -> None:
+        refuse_repeats(self._segments._stretches)
 
     @cached_property
-    def measurement(self) -> Measurement:
-        return Measurement.of(self.search, self.segments._stretches[0].segment_duration)
+    def solution(self) -> Solution:
+        self.refuse_repeats()
+        return solve(self._segments, self.spectrum, POPULATIONS[self.population], self.n_jobs)
 
     @property
-    def _log_odds(self) -> Floats:
-        return self.measurement.log_odds
-
-    @cached_property
     def result(self) -> Result:
-        search = self.search
-        estimates = estimates_of(self.measurement)
-        warnings = self.segments._strain_warnings()
-        warnings += fit_warnings(self.measurement, estimates, self.segments._stretches)
-        return Result(
-            estimates=estimates,
-            units={name: self.model.unit for name in estimates if name.endswith("omega")},
-            statistic=search.log_likelihood_ratio,
-            log_likelihood_ratio=search.log_likelihood_ratio,
-            warnings=tuple(warnings),
-            converged=self.measurement.converged,
-            n_iter=search.n_iter,
-        )
+        return self.solution.result
+
+    @property
+    def delay_grid(self) -> Floats:
+        """In seconds, from one end of the baseline to the other."""
+        return self.solution.model.signal.delays
 
     @cached_property
-    def candidates(self) -> Candidates:
-        return Candidates.among(
-            self.search.table.times,
-            self._log_odds,
-            self.measurement.best.estimate.duty_cycle,
-            self.segments.segment_duration,
-        )
+    def _delays(self) -> Floats:
+        """Each burst's delay and its error, of shape (2, n_bursts)."""
+        stretches = self._segments._stretches
+        spreader = Spreader.suited_to(stretches, self.n_jobs)
+        solution = self.solution
+        return find_delays(solution.model.signal, stretches, solution.runs.times, spreader)
 
-    @cached_property
     def bursts(self) -> pd.DataFrame:
         import pandas as pd
 
-        found = self.candidates
-        times = self.search.table.times
-        half = self.segments.segment_duration / 2
-        delays, posteriors = self.delay_posteriors(found.peaks)
-        delay = delays[posteriors.argmax(axis=1)]
-        # No delay is known better than the grid's step.
-        variance = np.sum(posteriors * (delays - delay[:, None]) ** 2, axis=1)
-        variance += (delays[1] - delays[0]) ** 2 / 12
+        runs = self.solution.runs
+        half = self.preparation.segment_duration / 2
+        delay, delay_error = self._delays
         # One odd segment can be a burst in the best fit, although noise alone does nearly as well.
-        there_are_bursts = expit(self.search.gain_of_bursts)
+        there_are_bursts = expit(self.solution.gain_of_bursts)
         columns = {
-            "time": times[found.peaks],
-            "probability": expit(self._log_odds[found.peaks]) * there_are_bursts,
+            "time": runs.times,
+            "probability": expit(runs.log_odds) * there_are_bursts,
             "delay": delay,
-            "delay_error": np.sqrt(variance),
-            "log_odds": self._log_odds[found.peaks],
-            "start": times[found.firsts] - half,
-            "stop": times[found.lasts] + half,
+            "delay_error": delay_error,
+            "log_odds": runs.log_odds,
+            "start": runs.firsts - half,
+            "stop": runs.lasts + half,
         }
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, copy=True)
 
-    def delay_posteriors(self, rows: NDArray[np.intp]) -> tuple[Floats, Floats]:
-        """The grid of delays, and its probabilities for each of these rows of the table."""
-        background = self.model.background
-        delays = background.delays
-        posteriors = np.empty((len(rows), len(delays)))
-        first = 0
-        for stretch in self.segments._stretches:
-            inside = (rows >= first) & (rows < first + len(stretch))
-            if inside.any():
-                z = stretch.coefficients()[:, rows[inside] - first]
-                posteriors[inside] = delay_posteriors(background, stretch, z)
-            first += len(stretch)
-        return delays, posteriors
+    def delay_posterior(self, burst: int) -> Floats:
+        """The probabilities of the `delay_grid`."""
+        stretches = self.segments("delay_posterior")._stretches
+        times = self.solution.runs.times
+        if burst >= len(times):
+            raise ValueError(f"The fit lists {len(times)} bursts, so there is no burst {burst}.")
+        return delay_posterior(self.solution.model.signal, stretches, times[burst])
 
     @property
     def burst_omega_range(self) -> tuple[float, float]:
-        low, high = self.model.unit * self.search.population.mean_range
+        low, high = self.solution.model.unit * POPULATIONS[self.population].mean_range
         return float(low), float(high)
 
     def surface(self, duty_cycles: Floats, burst_omegas: Floats) -> Floats:
-        positions = self.search.population.position_of(burst_omegas / self.model.unit)
-        return self.search.profile(duty_cycles, positions)
+        stretches = self.segments("log_likelihood_ratio_surface")._stretches
+        solution = self.solution
+        population = POPULATIONS[self.population]
+        positions = population.position_of(burst_omegas / solution.model.unit)
+        spreader = Spreader.suited_to(stretches, self.n_jobs)
+        with RatioTable.open(solution.model, stretches, spreader) as table:
+            heights = profile(table, population, solution.without_bursts, duty_cycles, positions)
+        return heights - solution.noise.log_likelihood
 
     def probabilities(self, segments: Segments) -> Floats:
         return self._predict(segments, lambda _, signal, noise: expit(signal.log_odds))
@@ -179,46 +130,90 @@ class BurstFit:
         )
 
     def _predict(
-        self, segments: Segments, value: Callable[[SegmentedStretch, Rows, Rows], Floats]
+        self,
+        segments: Segments,
+        value: Callable[[SegmentedStretch, SegmentOdds, SegmentOdds], Floats],
     ) -> Floats:
-        self.segments._refuse_different(segments)
+        self._segments._refuse_different(segments)
         if not len(segments):
             raise ValueError("X has no segments. Pass at least one to score.")
-        search = self.measurement.best
-        stretches = segments._stretches
-        rows = predicted_rows(search, stretches, [search.estimate, search.noise])
-        values = [value(stretch, *both) for stretch, both in zip(stretches, rows, strict=True)]
+        solution = self.solution
+        population = POPULATIONS[self.population]
+        points = [solution.estimate, solution.noise]
+        n_fitted = solution.n_rows / N_GRIDS
+        values = []
+        for unread in segments._stretches:
+            stretch = unread.loaded()
+            signal, noise = predicted_odds(stretch, solution.model, population, points, n_fitted)
+            values.append(value(stretch, signal, noise))
         return segments._in_order(np.concatenate(values))
 
-    def slides(self, fractions: Sequence[float]) -> tuple[list[Callable[[], float]], bool]:
-        """Tasks that give ln Λ of each slide, and whether they must run in this process."""
-        stretches = self.segments._stretches
+    def slide_tasks(self, fractions: Sequence[float]) -> list[Callable[[], float]]:
+        """For each slide, a task that gives its ln Λ. Segments in files are sent as their paths."""
+        stretches = self.segments("A time slide")._stretches
         longest = max(map(len, stretches))
         if len({round(fraction * longest) for fraction in fractions}) < len(fractions):
             raise ValueError(
                 f"A stretch of {longest} segments does not allow {len(fractions)} different "
                 "slides. Use more data, or fewer slides."
             )
-        slide = partial(_slide, self.model, self.hypothesis.population, stretches)
-        in_threads = any(stretch.needs_this_process for stretch in stretches)
-        return [partial(slide, fraction) for fraction in fractions], in_threads
+        scratch = Spreader.suited_to(stretches, self.n_jobs).scratch
+        slide = partial(_slide, self.solution.model, self.population, stretches, scratch)
+        return [partial(slide, fraction) for fraction in fractions]
+
+    def slides(self, fractions: Sequence[float]) -> tuple[list[Callable[[], float]], bool]:
+        return self.slide_tasks(fractions), self.slides_need_threads
+
+    @property
+    def slides_need_threads(self) -> bool:
+        """Whether other processes could not read the segments."""
+        return any(stretch.source.needs_this_process for stretch in self._segments._stretches)
 
     def facts(self) -> list[tuple[str, str]]:
-        segments = self.segments
-        low, high = segments.band
+        solution, preparation = self.solution, self.preparation
+        low, high = preparation.band
+        data = f"{solution.duration:.0f} s in segments of {preparation.segment_duration:g} s"
         return [
-            ("detectors", segments._preparation.baseline),
+            ("detectors", preparation.baseline),
             ("band", f"{low:g} to {high:g} Hz"),
-            ("data", f"{segments.duration:.0f} s in segments of {segments.segment_duration:g} s"),
-            ("ln Λ against noise", f"{self.search.log_likelihood_ratio:.4g}"),
-            ("ln Λ of the bursts", f"{self.search.gain_of_bursts:.4g}"),
-            ("ln Λ of the steady part", f"{self.measurement.best.gain_of_steady:.4g}"),
+            ("data", data),
+            ("ln Λ against noise", f"{self.result.log_likelihood_ratio:.4g}"),
+            ("ln Λ of the bursts", f"{solution.gain_of_bursts:.4g}"),
+            ("ln Λ of the steady part", f"{solution.gain_of_steady:.4g}"),
             ("converged", "yes" if self.result.converged else "no"),
         ]
 
+    def without_data(self) -> Self:
+        """A fit with the same results, and no segments."""
+        _ = self._delays  # the last thing that needs them
+        light = copy(self)
+        light._segments = self._segments._with([])
+        light.has_data = False
+        return light
+
+    def to_plain(self) -> dict[str, Any]:
+        sought = vars(self.spectrum) | {"population": self.population}
+        plain = {"segments": self._segments, "hypothesis": sought, "has_data": self.has_data}
+        if "solution" in vars(self):
+            plain |= {"solution": self.solution.to_plain(), "delays": self._delays}
+        return plain
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> Self:
+        """A pickle of version 1 holds no solution, and is fitted when one is first needed."""
+        sought = dict(plain["hypothesis"])
+        population = sought.pop("population")
+        fit = cls(plain["segments"], SoughtSpectrum(**sought), population)
+        fit.has_data = plain.get("has_data", True)
+        if "solution" in plain:
+            fit.solution = Solution.from_plain(plain["solution"])
+            fit._delays = plain["delays"]
+        return fit
+
 
 def _slide(
-    model: Model, population: str, stretches: Sequence[SegmentedStretch], fraction: float
+    model: BurstModel, population: str, stretches: Share, scratch: Path | None, fraction: float
 ) -> float:
-    table = Table.of(model, [stretch.slide(fraction) for stretch in stretches])
-    return Search(table, POPULATIONS[population]).log_likelihood_ratio
+    slid = [stretch.slide(fraction) for stretch in stretches]
+    with RatioTable.open(model, slid, Spreader(scratch=scratch)) as table:
+        return Maxima(table, POPULATIONS[population]).log_likelihood_ratio

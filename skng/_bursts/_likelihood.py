@@ -1,73 +1,37 @@
-"""The likelihood of noise, bursts and a steady background together.
+"""The likelihood of a whole table, as a function of one vector of parameters."""
 
-A segment's ratio to plain noise is::
-
-    f = N1·N2·S + q1·q2·X        X = ξ·(B − 1)        S = exp(Ω_s·u − Ω_s²·I/2)
-
-N is a detector's noise mixture, and q the weight of its components that are no glitches. A share ξ
-of the segments holds a burst, whose ratio B is averaged over the population. S is the ratio of a
-steady background Ω_s, with u the segment's standard estimate over its variance 1/I. Each of N, B
-and S has the mean 1 in plain noise.
-
-S multiplies the whole noise, so that without bursts Ω_s is the standard estimate ``Σu/ΣI`` even if
-the noise swells and fades within seconds. In a loud segment u and I are 0, which gates glitches.
-
-The *scores*, or derivatives of ln f, are::
-
-    by the weight of a component of detector 1:   [(G − 1)·N2·S − q2·X if it is a glitch] / f
-    by Ω_s:                                        N1·N2·S·(u − Ω_s·I) / f
-    by ln ξ:                                       q1·q2·ξ·(B − 1) / f
-    by the population's position:                  q1·q2·ξ·B′ / f
-
-The curvature is the sum of the scores' outer products, less that of f's second derivatives over f.
-The latter has the mean 0. It is kept only for the signal's parameters, where a few bursts can make
-it large.
-"""
-
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from skng._bursts._blocks import Page
+from skng._bursts._mixture import Expansion, Mixture, Point
 from skng._bursts._populations import HIGHEST_POSITION, LOWEST_POSITION, Population
 from skng._bursts._stretch import N_GRIDS
-from skng._bursts._table import Block, Reals, Table
-from skng._inference import Floats, Likelihood, climb
+from skng._bursts._table import RatioTable
+from skng._inference import Floats, Likelihood, Maximum, climb
 
 # Bursts in most segments are part of the noise spectrum, and are a steady background.
 LARGEST_DUTY_CYCLE = 0.5
 _FEWEST_BURSTS = 1e-3
 _TOLERANCE = 0.005
-# The signal's parameters follow the noise's weights.
-STEADY, LOG_DUTY_CYCLE, POSITION = -3, -2, -1
+# The sample leads the way while its steps gain this much, for at most so many steps.
+_WORTH_ANOTHER_LEAP = 3.0
+_MOST_LEAPS = 4
+# The signal's parameters follow the noise's weights. Only this file packs and unpacks them.
+_STEADY, _LOG_DUTY_CYCLE, _POSITION = -3, -2, -1
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Point:
-    """Values of the parameters, with Ω in the model's unit, and what a climb to them found."""
+class SignalInformation(NamedTuple):
+    """The curvature and the gradient's covariance, for those of Ω_s, ln ξ and the position that
+    are free. The noise's weights follow them."""
 
-    noise_weights: Floats
-    steady: float = 0.0
-    duty_cycle: float = 0.0
-    position: float = LOWEST_POSITION
-    log_likelihood: float = -np.inf
-    converged: bool = True
-    n_iter: int = 0
-
-
-class Terms(NamedTuple):
-    """The parts of f for one block, each divided by the segments' scales."""
-
-    noise: list[Reals]
-    clean: float  # q1·q2
-    steady: Reals  # S
-    signal: Reals  # X
-    ratio: Reals  # f
-
-    @property
-    def without_burst(self) -> Reals:
-        return self.noise[0] * self.noise[1] * self.steady
+    curvature: Floats
+    scatter: Floats
+    is_free: NDArray[np.bool_]
 
 
 class BurstLikelihood(Likelihood):
@@ -77,184 +41,151 @@ class BurstLikelihood(Likelihood):
     """
 
     def __init__(
-        self, table: Table, population: Population | None, steady: tuple[float, float]
+        self, table: RatioTable, population: Population | None, steady: tuple[float, float]
     ) -> None:
         self.table = table
         self.population = population
-        components = table.model.noise
-        self._n_first = len(components[0])
-        self._is_glitch = [each.is_glitch for each in components]
+        n_segments = table.n_segments
         self._least_scales = np.concatenate(
-            [each.least_scales(table.n_segments) for each in components]
+            [components.least_scales(n_segments) for components in table.model.noise]
         )
-        information = sum(block.information.sum(dtype=np.float64) for block in table.blocks)
-        self.steady_error = float(np.sqrt(N_GRIDS / max(information, 1e-30)))
+        self._steady_error = float(np.sqrt(N_GRIDS / max(table.information, 1e-30)))
 
         n_weights = len(self._least_scales)
-        self.lower = np.zeros(n_weights + 3)
-        self.upper = np.ones(n_weights + 3)
-        largest = table.largest_steady
-        self.lower[STEADY], self.upper[STEADY] = np.clip(steady, -largest, largest)
-        self.lower[LOG_DUTY_CYCLE] = np.log(_FEWEST_BURSTS / table.n_segments)
-        self.upper[LOG_DUTY_CYCLE] = np.log(LARGEST_DUTY_CYCLE)
-        self.lower[POSITION] = LOWEST_POSITION
-        self.upper[POSITION] = HIGHEST_POSITION
+        least_steady, most_steady = np.clip(steady, -table.largest_steady, table.largest_steady)
+        least_bursts = [np.log(_FEWEST_BURSTS / n_segments), LOWEST_POSITION]
+        most_bursts = [np.log(LARGEST_DUTY_CYCLE), HIGHEST_POSITION]
         if population is None:
-            self.upper[LOG_DUTY_CYCLE:] = self.lower[LOG_DUTY_CYCLE:]
-        # The climb asks for the derivatives where it has just asked for the value.
-        self._last: tuple[Floats, list[Terms]] = (np.empty(0), [])
+            most_bursts = least_bursts
+        self.lower = np.array([*np.zeros(n_weights), least_steady, *least_bursts])
+        self.upper = np.array([*np.ones(n_weights), most_steady, *most_bursts])
+        self._known: dict[bytes, Expansion] = {}
 
     def hold_bursts(self, duty_cycle: float, position: float) -> None:
         """Fix ξ and the position."""
-        self.lower[LOG_DUTY_CYCLE:] = self.upper[LOG_DUTY_CYCLE:] = np.log(duty_cycle), position
+        self.lower[_LOG_DUTY_CYCLE:] = self.upper[_LOG_DUTY_CYCLE:] = np.log(duty_cycle), position
 
     def vector(self, point: Point) -> Floats:
         log_duty_cycle = np.log(max(point.duty_cycle, 1e-300))
         vector = np.append(point.noise_weights, [point.steady, log_duty_cycle, point.position])
         return np.clip(vector, self.lower, self.upper)
 
+    def point(self, vector: Floats) -> Point:
+        point = Point(noise_weights=vector[:_STEADY], steady=float(vector[_STEADY]))
+        if self.population is None:
+            return point
+        duty_cycle = float(np.exp(vector[_LOG_DUTY_CYCLE]))
+        return replace(point, duty_cycle=duty_cycle, position=float(vector[_POSITION]))
+
     def maximum(self, start: Point) -> Point:
         """The nearest maximum."""
-        found = climb(self, self.vector(start), _TOLERANCE)
+        found = self._climb(self.vector(start))
         if not np.isfinite(found.log_likelihood):
             # Noise that was fitted without the bursts may leave them no room: f is negative
             # somewhere. Without the faint components and the steady term, it never is.
-            glitches = start.noise_weights * np.concatenate(self._is_glitch)
-            safe = replace(start, noise_weights=glitches, steady=0.0)
-            found = climb(self, self.vector(safe), _TOLERANCE)
-        point = Point(
-            noise_weights=found.vector[:STEADY],
-            steady=float(found.vector[STEADY]),
+            is_glitch = np.concatenate([each.is_glitch for each in self.table.model.noise])
+            safe = replace(start, noise_weights=start.noise_weights * is_glitch, steady=0.0)
+            found = self._climb(self.vector(safe))
+        return replace(
+            self.point(found.vector),
             log_likelihood=found.log_likelihood,
             converged=found.converged,
             n_iter=found.n_iter,
         )
-        if self.population is None:
-            return point
-        duty_cycle = float(np.exp(found.vector[LOG_DUTY_CYCLE]))
-        return replace(point, duty_cycle=duty_cycle, position=float(found.vector[POSITION]))
 
-    def scales(self, vector: Floats) -> Floats:
-        of_steady = abs(vector[STEADY]) + 4 * self.steady_error
-        return np.append(vector[:STEADY] + self._least_scales, [of_steady, 1.0, 1.0])
+    def _climb(self, vector: Floats) -> Maximum:
+        """Each step is a pass over the table. So long data first leap to where their sample's
+        maximum is, once the sample's slope has been made that of all the data."""
+        for _ in range(_MOST_LEAPS if self.table.sample is not None else 0):
+            here = self.expansion(vector)
+            if not np.isfinite(here.value):
+                break
+            leap = climb(_CorrectedSample(self, vector), vector, _TOLERANCE).vector
+            gain = self.expansion(leap).value - here.value
+            if gain > 0:
+                vector = leap
+            if not gain > _WORTH_ANOTHER_LEAP:
+                break
+        return climb(self, vector, _TOLERANCE)
+
+    def expansion(self, vector: Floats) -> Expansion:
+        """One pass gives the value and the derivatives, which the climb asks for in turn."""
+        key = vector.tobytes()
+        if key not in self._known:
+            latest = list(self._known.items())[-1:]
+            self._known = dict([*latest, (key, self.table.sum(self._mixture(vector).expansion))])
+        return self._known[key]
 
     def contributions(self, vector: Floats) -> Floats:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            sums = [np.log(each.ratio).sum(dtype=np.float64) for each in self.terms(vector)]
-        if self.population is not None:
-            sums += [np.sum(block.withheld) for block in self.table.blocks]
-        return np.nan_to_num(sums, nan=-np.inf, posinf=-np.inf, neginf=-np.inf) / N_GRIDS
-
-    def terms(self, vector: Floats) -> list[Terms]:
-        """The parts of f in each block."""
-        if np.array_equal(vector, self._last[0]):
-            return self._last[1]
-        weights = self._weights(vector)
-        clean = float(np.prod(self._clean_shares(vector)))
-        omega = float(vector[STEADY])
-        burst_weights = self.burst_weights(vector)
-        terms = []
-        with np.errstate(over="ignore", invalid="ignore"):
-            for block in self.table.blocks:
-                noise = []
-                for own, excess, log_plain in zip(
-                    weights, block.noise, block.log_plain, strict=True
-                ):
-                    by_column = np.bincount(_columns(own, excess), own, minlength=len(excess))
-                    noise.append(np.exp(log_plain) + by_column.astype(excess.dtype) @ excess)
-                steady = np.exp(omega * block.steady - omega**2 / 2 * block.information)
-                signal = np.zeros_like(steady)
-                if self.population is not None:
-                    signal = burst_weights[0].astype(signal.dtype) @ block.bursts
-                ratio = noise[0] * noise[1] * steady + clean * signal
-                terms.append(Terms(noise, clean, steady, signal, ratio))
-        self._last = (vector.copy(), terms)
-        return terms
-
-    def burst_weights(self, vector: Floats) -> Floats:
-        """ξ times the chance of each A, and its first two derivatives by the position."""
-        if self.population is None:
-            return np.zeros((3, len(self.table.blocks[0].bursts)))
-        chances = [self.population.weights(vector[POSITION], order) for order in range(3)]
-        return np.exp(vector[LOG_DUTY_CYCLE]) * np.array(chances)
+        return np.array([self.expansion(vector).value])
 
     def derivatives(self, vector: Floats) -> tuple[Floats, Floats]:
-        return self._derivatives(vector, precise=False)
+        _, gradient, curvature = self.expansion(vector)
+        return gradient, curvature
 
-    def curvature_and_scatter(self, vector: Floats, seconds: float) -> tuple[Floats, Floats]:
-        """The curvature, and the gradient's covariance from its sums over spans of `seconds`.
+    def scales(self, vector: Floats) -> Floats:
+        of_steady = abs(vector[_STEADY]) + 4 * self._steady_error
+        return np.append(vector[:_STEADY] + self._least_scales, [of_steady, 1.0, 1.0])
 
-        Neighbouring segments overlap, and one burst or glitch may fill several, so only whole spans
-        are independent.
+    def signal_information(self, point: Point, seconds: float) -> SignalInformation:
+        """What the data say of the signal, with the noise's weights that are above 0 left free.
+
+        Spans of `seconds` count as independent.
         """
-        times = self.table.times
-        _, span = np.unique((times - times[0]) // seconds, return_inverse=True)
-        sums = np.zeros((span.max() + 1, len(vector)))
-        burst_weights = self.burst_weights(vector)
-        for block, terms in zip(self.table.blocks, self.terms(vector), strict=True):
-            scores, row_of = self._scores(vector, block, terms, burst_weights)
-            spans, firsts = np.unique(span[block.rows], return_index=True)
-            sums[spans] += np.add.reduceat(scores, firsts, axis=1)[row_of].T / N_GRIDS
-        return self._derivatives(vector, precise=True)[1], sums.T @ sums
+        vector = self.vector(point)
+        first_time = self.table.stretches[0].first_time
+        measure = partial(_curvature_and_scatter, self._mixture(vector), first_time, seconds)
+        curvature, scatter = self.table.sum(measure)
 
-    def _derivatives(self, vector: Floats, *, precise: bool) -> tuple[Floats, Floats]:
-        gradient = np.zeros(len(vector))
-        curvature = np.zeros((len(vector), len(vector)))
-        burst_weights = self.burst_weights(vector)
-        omega = float(vector[STEADY])
-        for block, terms in zip(self.table.blocks, self.terms(vector), strict=True):
-            scores, row_of = self._scores(vector, block, terms, burst_weights)
-            if precise:
-                scores = scores.astype(np.float64)
-            gradient += scores.sum(axis=1)[row_of]
-            curvature += (scores @ scores.T)[row_of][:, row_of]
+        is_free = (vector > self.lower) & (vector < self.upper)
+        is_free[_STEADY] = True
+        is_free[_LOG_DUTY_CYCLE] = self.population is not None
+        signal = len(vector) + _STEADY + np.flatnonzero(is_free[_STEADY:])
+        noise = np.flatnonzero(is_free[:_STEADY])
 
-            slope = block.steady - omega * block.information
-            share = terms.without_burst / terms.ratio
-            curvature[STEADY, STEADY] -= share @ (slope**2 - block.information)
-            if self.population is not None:
-                by_amplitude = block.bursts @ (terms.clean / terms.ratio)
-                value, first, second = burst_weights @ by_amplitude
-                curvature[LOG_DUTY_CYCLE:, LOG_DUTY_CYCLE:] -= [[value, first], [first, second]]
-        return gradient / N_GRIDS, curvature / N_GRIDS
+        # Each column moves one of the signal's parameters, and lets the noise's weights follow.
+        directions = np.eye(len(vector))[:, signal]
+        within_noise = curvature[np.ix_(noise, noise)]
+        directions[noise] = -_solve(within_noise, curvature[np.ix_(noise, signal)])
+        return SignalInformation(
+            curvature=directions.T @ curvature @ directions,
+            scatter=directions.T @ scatter @ directions,
+            is_free=is_free[_STEADY:],
+        )
 
-    def _scores(
-        self, vector: Floats, block: Block, terms: Terms, burst_weights: Floats
-    ) -> tuple[Reals, NDArray[np.intp]]:
-        """The scores of a block's segments, and the row of them that belongs to each parameter."""
-        inverse = 1 / terms.ratio
-        n_rows = len(block.noise[0]) + len(block.noise[1]) + 3
-        scores = np.empty((n_rows, len(inverse)), dtype=inverse.dtype)
-        clean_shares = self._clean_shares(vector)
-        row_of = []
-        first_row = 0
-        for own, other in ((0, 1), (1, 0)):
-            excess = block.noise[own]
-            rows = scores[first_row : first_row + len(excess)]
-            np.multiply(excess, terms.noise[other] * terms.steady * inverse, out=rows)
-            # Components are in order of size, so the glitches come last.
-            n_faint = np.count_nonzero(~self._is_glitch[own])
-            rows[n_faint:] -= clean_shares[other] * terms.signal * inverse
-            row_of.append(first_row + _columns(self._is_glitch[own], excess))
-            first_row += len(excess)
-
-        share = terms.clean * inverse
-        slope = block.steady - float(vector[STEADY]) * block.information
-        scores[STEADY] = terms.without_burst * inverse * slope
-        scores[LOG_DUTY_CYCLE:] = 0
-        if self.population is not None:
-            scores[LOG_DUTY_CYCLE:] = burst_weights[:2].astype(share.dtype) @ block.bursts * share
-        return scores, np.concatenate([*row_of, np.arange(n_rows - 3, n_rows)])
-
-    def _weights(self, vector: Floats) -> tuple[Floats, Floats]:
-        return vector[: self._n_first], vector[self._n_first : STEADY]
-
-    def _clean_shares(self, vector: Floats) -> list[float]:
-        """q1 and q2."""
-        pairs = zip(self._weights(vector), self._is_glitch, strict=True)
-        return [float(1 - weights[is_glitch].sum()) for weights, is_glitch in pairs]
+    def _mixture(self, vector: Floats) -> Mixture:
+        return Mixture.at(self.point(vector), self.table.model, self.population)
 
 
-def _columns(weights: NDArray[Any], excess: Reals) -> NDArray[np.intp]:
-    """The column of a block that holds each component."""
-    return np.minimum(np.arange(len(weights)), len(excess) - 1)
+class _CorrectedSample(Likelihood):
+    """The sample's likelihood, tilted so that at `anchor` it has the gradient of the `whole`."""
+
+    def __init__(self, whole: BurstLikelihood, anchor: Floats) -> None:
+        self.lower, self.upper = whole.lower, whole.upper
+        self._sample = BurstLikelihood(whole.table.of_sample(), whole.population, (0.0, 0.0))
+        self._anchor = anchor
+        self._tilt = whole.expansion(anchor).gradient - self._sample.expansion(anchor).gradient
+
+    def contributions(self, vector: Floats) -> Floats:
+        return self._sample.contributions(vector) + self._tilt @ (vector - self._anchor)
+
+    def derivatives(self, vector: Floats) -> tuple[Floats, Floats]:
+        gradient, curvature = self._sample.derivatives(vector)
+        return gradient + self._tilt, curvature
+
+    def scales(self, vector: Floats) -> Floats:
+        return self._sample.scales(vector)
+
+
+def _curvature_and_scatter(
+    mixture: Mixture, first_time: float, seconds: float, page: Page
+) -> tuple[Floats, Floats]:
+    curvature = mixture.expansion(page, precise=True).curvature
+    return curvature, mixture.scatter(page, first_time, seconds)
+
+
+def _solve(matrix: Floats, right: Floats) -> Floats:
+    """``matrix⁻¹·right``, without the directions in which components stand in for each other."""
+    norm = np.sqrt(np.abs(np.diag(matrix)))[:, None] + 1e-150
+    inverse = np.linalg.pinv(matrix / (norm * norm.T), 1e-7, hermitian=True)
+    return inverse @ (right / norm) / norm

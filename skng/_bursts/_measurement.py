@@ -7,21 +7,22 @@ bursts. So the steady term is measured only away from the likely bursts.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from skng._bursts._candidates import beside
-from skng._bursts._rows import rows_at
-from skng._bursts._search import Search
-from skng._inference import Floats
+from skng._bursts._blocks import Page
+from skng._bursts._maxima import Maxima
+from skng._bursts._mixture import Mixture
+from skng._bursts._rows import odds_in
+from skng._bursts._runs import beside, least_log_odds
+from skng._bursts._survey import TAIL_SEGMENTS, Survey, survey_of
 
 # A ln Λ that noise all but never reaches, and that of one burst at the edge of the noise.
 DETECTED = 12.0
 HINT = 3.0
-# So many whole segments on either side belong to a burst. They are of its own grid, so they share
-# hardly any noise with it, and leaving them out does not select the noise.
-TAIL_SEGMENTS = 2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,35 +31,33 @@ class Measurement:
 
     Attributes
     ----------
-    search : Search
+    search : Maxima
         Of all segments. It gives ln Λ.
-    best, other : Search
+    best, other : Maxima
         Of the user's population and of the other one. Without bursts: `search`, and None.
-    log_odds : array of shape (n_segments,)
-        That each segment holds a burst, in the `best` fit.
+    survey : Survey
+        Of the `best` fit.
     """
 
-    search: Search
-    best: Search
-    other: Search | None
-    log_odds: Floats
-    segment_duration: float
+    search: Maxima
+    best: Maxima
+    other: Maxima | None
+    survey: Survey
 
     @classmethod
-    def of(cls, search: Search, segment_duration: float) -> Self:
+    def of(cls, search: Maxima) -> Self:
+        table = search.table
         best, other = search, None
         if search.gain_of_bursts >= HINT:
-            offsets = segment_duration * np.arange(1.0, TAIL_SEGMENTS + 1)
-            in_tail = beside(search.table.times, _log_odds(search) > 0, offsets)
-            best = search.again(search.table.without_steady_in(in_tail))
+            mixture = Mixture.at(search.estimate, table.model, search.population)
+            in_tails = partial(_in_tails, mixture, table.segment_duration)
+            best = search.again(table.without_steady_in(in_tails))
             other = best.with_other_population()
-        return cls(
-            search=search,
-            best=best,
-            other=other,
-            log_odds=_log_odds(best),
-            segment_duration=segment_duration,
-        )
+
+        mixture = Mixture.at(best.estimate, table.model, best.population)
+        least = least_log_odds(best.estimate.duty_cycle)
+        survey = best.table.sum_with_stretches(partial(survey_of, table.model, mixture, least))
+        return cls(search=search, best=best, other=other, survey=survey)
 
     @property
     def has_bursts(self) -> bool:
@@ -76,5 +75,6 @@ class Measurement:
         return self.search.converged and self.best.converged
 
 
-def _log_odds(search: Search) -> Floats:
-    return rows_at(search.table, search.population, search.estimate).log_odds
+def _in_tails(mixture: Mixture, segment_duration: float, page: Page) -> NDArray[np.bool_]:
+    offsets = segment_duration * np.arange(1.0, TAIL_SEGMENTS + 1)
+    return beside(page.times, odds_in(page, mixture).log_odds > 0, offsets)

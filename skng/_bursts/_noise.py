@@ -9,15 +9,15 @@ strengths. The signal's own shape spans one detector's view of a burst, so that 
 detector alone is evidence. A flat shape and half-octave bands take glitches and scattered light.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from skng._bursts._burst_ratio import Singles
 from skng._bursts._stretch import N_GRIDS, SegmentedStretch
+from skng._bursts._thinning import Thinned
 from skng._inference import Floats, Likelihood, climb
 
 _SIGNAL_SHAPE = 0
@@ -36,6 +36,8 @@ _FAINT_SIZE = 1.0
 _QUIET_SIZE = 30.0
 # A segment is loud if some ln G exceeds this, as in about 1 of 300 in plain noise.
 _LOUD_LOG_RATIO = 6.0
+# So many loud segments are enough to choose the components.
+_LOUD_IN_PILOT = 4096
 
 
 def band_edges(low: float, high: float) -> Floats:
@@ -132,28 +134,49 @@ def is_loud(log_ratios_of_quiet: Singles) -> NDArray[np.bool_]:
     return log_ratios_of_quiet.max(axis=0) > _LOUD_LOG_RATIO
 
 
-def choose_components(
-    components: Components, stretches: Iterable[tuple[Floats, Singles]], thinning: int
-) -> tuple[NDArray[np.bool_], Floats]:
-    """Fit one detector alone. Give the components that the full fit needs, and their weights.
+class Pilot(NamedTuple):
+    """The few segments of one detector that its own fit needs. Pilots add up, field by field.
 
-    Most weights come out as 0, so the full fit can leave most components out. `stretches` gives
-    each stretch's shapes and ``|z|²``. Of the quiet segments, one in `thinning` is enough here.
+    Attributes
+    ----------
+    quiet : list of arrays of shape (n_components that can be quiet, n)
+        ``G − 1`` of some quiet segments, which stand for `n_quiet`.
+    loud : Thinned
+        The scaled ``G − 1`` of all components, and the scaled ratio of plain noise.
     """
-    quiet_parts, loud_parts, plain_parts = [], [], []
-    n_quiet = 0
-    for shapes, power in stretches:
+
+    quiet: list[Singles]
+    n_quiet: int
+    loud: Thinned[tuple[Floats, Floats]]
+
+    @classmethod
+    def of(
+        cls, components: Components, shapes: Floats, power: Singles, times: Floats, thinning: int
+    ) -> "Pilot":
+        """From a stretch's ``|z|²``. Of the quiet segments, one in `thinning` is kept."""
         logs = components.log_ratios_of_quiet(shapes, power)
         loud = is_loud(logs)
-        n_quiet += int(np.sum(~loud))
-        quiet_parts.append(np.expm1(logs[:, np.flatnonzero(~loud)[::thinning]]))
+        quiet = np.flatnonzero(~loud)
         excess, log_plain, _ = components.scaled_excesses(shapes, power[loud])
-        loud_parts.append(excess)
-        plain_parts.append(np.exp(log_plain))
-    likelihood = _OneDetector(
-        components, np.hstack(quiet_parts), n_quiet, np.hstack(loud_parts), np.hstack(plain_parts)
-    )
-    weights = climb(likelihood, likelihood.start(), tolerance=0.05).vector
+        thinned = Thinned.of(
+            (excess, np.exp(log_plain)),
+            times[loud],
+            kinds=excess.argmax(axis=0),
+            n_kinds=len(components),
+            size=_LOUD_IN_PILOT,
+        )
+        return cls([np.expm1(logs[:, quiet[::thinning]])], len(quiet), thinned)
+
+
+def choose_components(components: Components, pilot: Pilot) -> tuple[NDArray[np.bool_], Floats]:
+    """Fit one detector alone. Give the components that the full fit needs, and their weights.
+
+    Most weights come out as 0, so the full fit can leave most components out.
+    """
+    likelihood = _OneDetector(components, pilot)
+    # Each loud segment gives its weight to the component that suits it best.
+    start = pilot.loud.n_seen / (likelihood.n_rows + 1)
+    weights = climb(likelihood, start, tolerance=0.05).vector
     needed = (weights > 0) | components.mimics_bursts
     return needed, weights[needed]
 
@@ -161,22 +184,15 @@ def choose_components(
 class _OneDetector(Likelihood):
     """``Σ ln N``, whose gradient is ``Σ (G − 1)/N`` and whose curvature is that term's square."""
 
-    def __init__(
-        self, components: Components, quiet: Singles, n_quiet: int, loud: Floats, plain: Floats
-    ) -> None:
-        self._quiet = quiet
-        self._loud = loud
-        self._plain = plain
-        self._quiet_count = n_quiet / max(quiet.shape[1], 1) / N_GRIDS
-        self._n_rows = n_quiet + loud.shape[1]
-        self._least_scales = components.least_scales(self._n_rows / N_GRIDS)
+    def __init__(self, components: Components, pilot: Pilot) -> None:
+        self._quiet = np.hstack(pilot.quiet)
+        self._quiet_count = pilot.n_quiet / max(self._quiet.shape[1], 1) / N_GRIDS
+        self._loud, self._plain = pilot.loud.values
+        self._loud_counts = pilot.loud.counts / N_GRIDS
+        self.n_rows = pilot.n_quiet + int(pilot.loud.n_seen.sum())
+        self._least_scales = components.least_scales(self.n_rows / N_GRIDS)
         self.lower = np.zeros(len(components))
         self.upper = np.ones(len(components))
-
-    def start(self) -> Floats:
-        """Each loud segment gives its weight to the component that suits it best."""
-        counts = np.bincount(self._loud.argmax(axis=0), minlength=len(self.lower))
-        return counts / (self._n_rows + 1)
 
     def scales(self, vector: Floats) -> Floats:
         return vector + self._least_scales
@@ -192,7 +208,7 @@ class _OneDetector(Likelihood):
         quiet, loud = self._ratios(vector)
         with np.errstate(invalid="ignore", divide="ignore"):
             of_quiet = self._quiet_count * np.log(quiet).sum(dtype=np.float64)
-            return np.array([of_quiet, np.log(loud).sum() / N_GRIDS])
+            return np.array([of_quiet, np.log(loud) @ self._loud_counts])
 
     def derivatives(self, vector: Floats) -> tuple[Floats, Floats]:
         quiet, loud = self._ratios(vector)
@@ -202,4 +218,5 @@ class _OneDetector(Likelihood):
         gradient = self._quiet_count * scores.sum(axis=1, dtype=np.float64)[row]
         curvature = self._quiet_count * (scores @ scores.T)[np.ix_(row, row)].astype(np.float64)
         scores = self._loud / loud
-        return gradient + scores.sum(axis=1) / N_GRIDS, curvature + scores @ scores.T / N_GRIDS
+        counted = scores * self._loud_counts
+        return gradient + counted.sum(axis=1), curvature + counted @ scores.T

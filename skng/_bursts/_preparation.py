@@ -1,6 +1,5 @@
 """The choices with which strain is cut into segments, and their checks."""
 
-import os
 from dataclasses import astuple, dataclass
 from typing import Any, Self
 
@@ -14,7 +13,6 @@ from skng._conditioning import (
 )
 from skng._core.units import in_units
 from skng.detectors import Detector, get_baseline, light_travel_time
-from skng.io import read_notch_list
 
 DEFAULT_BAND = (24, 400)
 DEFAULT_DURATION = 0.125
@@ -47,15 +45,12 @@ class Preparation:
         segment_duration: Any = DEFAULT_DURATION,
     ) -> Self:
         seconds = in_units(segment_duration, "s", name="segment_duration")
-        if isinstance(notches, str | os.PathLike):
-            notches = read_notch_list(notches)
-        ranges = checked_search_notches(notches)
         if np.array_equal(in_units(band, "Hz", name="band"), DEFAULT_BAND):
             band = DEFAULT_BAND[0], min(DEFAULT_BAND[1], HIGHEST_SHARE * sample_rate)
         return cls(
             detectors=get_baseline(detectors),
             band=checked_search_band(band, sample_rate),
-            notches=tuple(sorted(set(ranges))),
+            notches=checked_search_notches(notches),
             segment_duration=checked_positive("segment_duration", seconds, "seconds"),
         )
 

@@ -13,21 +13,22 @@ from numpy.typing import NDArray
 
 from skng._bursts import _file
 from skng._bursts._cutting import cut
-from skng._bursts._file import PathLike
 from skng._bursts._joining import joined
 from skng._bursts._preparation import DEFAULT_BAND, DEFAULT_DURATION, Preparation
-from skng._bursts._spool import Spool
-from skng._bursts._stretch import SegmentedStretch
+from skng._bursts._stretch import InSpool, SegmentedStretch
 from skng._conditioning import (
     RawStretch,
     TransformedStretch,
     map_stretches,
     not_raw_warnings,
+    notch_warnings,
     open_strain,
     too_little_data,
     too_quiet_warnings,
     transform,
 )
+from skng._core.formats import PathLike
+from skng._core.spool import Spool
 from skng._core.validation import check_flag, check_number
 from skng._inference import Floats
 from skng._pickles import new_instance
@@ -44,6 +45,7 @@ class Segments:
     falls. Make them with :meth:`from_strain` or :meth:`load`. They never change.
 
     ``segments[rows]`` takes a slice, a mask or positions, so scikit-learn's splitters work on them.
+    Rows that were taken twice can be scored, but not fitted.
     ``a + b`` and ``sum(parts)`` put segments together in order of time, and refuse the same time
     twice. Segments of arrays have no GPS times, and are placed one after another.
 
@@ -51,6 +53,8 @@ class Segments:
     ----------
     times : ndarray of shape (n_segments,)
         The middle of each segment: GPS, or seconds from the first row of an array.
+    spans : ndarray of shape (n_spans, 2)
+        The start and the stop of each run of segments without a gap, in order of time.
     duration : float
         The seconds of strain that they stand for.
     detectors : pair of str
@@ -191,10 +195,13 @@ class Segments:
         filtered = [each for stretch in self._stretches for each in stretch.filtered]
         whitened = [name for stretch in self._stretches for name in stretch.whitened_before]
         too_quiet = [each for stretch in self._stretches for each in stretch.too_quiet]
-        starts = np.array([stretch.times[0] for stretch in self._stretches])
-        # The last of the gains is 1/√(P1·P2), and a second weighs as its square.
-        weights = np.array([np.sum(stretch.gains[-1] ** 2) for stretch in self._stretches])
-        return not_raw_warnings(filtered, whitened) + too_quiet_warnings(too_quiet, starts, weights)
+        starts = np.array([stretch.first_time for stretch in self._stretches])
+        weights = np.array([stretch.outline.weight for stretch in self._stretches])
+        return [
+            *not_raw_warnings(filtered, whitened),
+            *too_quiet_warnings(too_quiet, starts, weights),
+            *notch_warnings(self.notches, self.band),
+        ]
 
     def _refuse_different(self, other: Segments) -> None:
         if found := self._preparation.differences(other._preparation):
@@ -248,6 +255,7 @@ class Segments:
         taken = self._with(
             stretch.take(piece - first)
             for stretch, piece, first in zip(self._stretches, pieces, firsts, strict=False)
+            if len(piece)
         )
         if np.any(np.diff(chosen) < 0):
             taken._order = np.argsort(by_time)
@@ -268,6 +276,16 @@ class Segments:
         times = self._in_order(times)
         times.flags.writeable = False
         return times
+
+    @property
+    def spans(self) -> Floats:
+        runs = np.vstack([np.empty((0, 2)), *(each.outline.runs for each in self._stretches)])
+        # A run may go on in the next stretch.
+        gaps = runs[1:, 0] - runs[:-1, 1] > 1.5 * self.segment_duration
+        firsts = np.append(runs[:1, 0], runs[1:, 0][gaps])
+        lasts = np.append(runs[:-1, 1][gaps], runs[-1:, 1])
+        half = self.segment_duration / 2
+        return np.column_stack([firsts - half, lasts + half])
 
     @property
     def duration(self) -> float:
@@ -326,21 +344,26 @@ def segments_of_strain(
     X: Any, *, detectors: Any, sample_rate: Any, n_jobs: int | None, **options: Any
 ) -> Segments:
     """:meth:`Segments.from_strain` without its warnings, for a fit that raises them itself."""
-    source = open_strain(X, detectors=detectors, sample_rate=sample_rate)
-    preparation = Preparation.checked(source.detectors, source.sample_rate, **options)
+    strain = open_strain(X, detectors=detectors, sample_rate=sample_rate)
+    preparation = Preparation.checked(strain.detectors, strain.sample_rate, **options)
     preparation.check_duration()
 
     def work(raw: RawStretch) -> tuple[float, Segments]:
         too_short_seconds = 0.0 if raw.is_long_enough else raw.usable_seconds
         return too_short_seconds, segments_of_stretch(raw, preparation)
 
-    spool = Spool(_BYTES_IN_MEMORY)
+    spool = Spool("2 GB for each day")
+    n_bytes = 0
     usable_seconds = 0.0
     stretches = []
-    for seconds, part in map_stretches(work, source, n_jobs=n_jobs):
+    for seconds, part in map_stretches(work, strain, n_jobs=n_jobs):
         usable_seconds += seconds
         for stretch in part._stretches:
-            stretches.append(replace(stretch, source=spool.keep(stretch.coefficients())))
+            n_bytes += stretch.coefficients.nbytes
+            source = stretch.source
+            if n_bytes > _BYTES_IN_MEMORY:
+                source = InSpool.of(stretch.arrays(), spool)
+            stretches.append(replace(stretch, source=source))
     if not stretches:
         raise too_little_data(usable_seconds)
-    return Segments._of(preparation, source.has_times, stretches)
+    return Segments._of(preparation, strain.has_times, stretches)

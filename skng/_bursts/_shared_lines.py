@@ -1,35 +1,44 @@
 """A line that both detectors share is coherent in every segment, and reads as a background."""
 
-from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from skng._bursts._model import BurstModel
+from skng._bursts._sources import Complexes
 from skng._bursts._stretch import N_GRIDS, SegmentedStretch
-from skng._bursts._table import Table
+from skng._inference import Floats
 from skng.exceptions import Remedy, SharedLineWarning, SkngWarning
 
 _FALSE_ALARM = 1e-4
 
 
-def check_shared_lines(table: Table, stretches: Sequence[SegmentedStretch]) -> list[SkngWarning]:
+class Coherence(NamedTuple):
+    """For each bin from 0 Hz: ``Σ z1·conj(z2)``, its mean for Ω = 1, and the segments summed."""
+
+    measured: Complexes
+    per_omega: Floats
+    n_used: Floats
+
+    @classmethod
+    def none(cls, band: tuple[float, float], segment_duration: float) -> Self:
+        n_bins = round(band[1] * segment_duration) + 3
+        return cls(np.zeros(n_bins, dtype=np.complex128), np.zeros(n_bins), np.zeros(n_bins))
+
+    def gather(self, stretch: SegmentedStretch, used: NDArray[np.bool_], model: BurstModel) -> None:
+        """Add the `used` segments of a stretch."""
+        z1, z2 = stretch.coefficients
+        bins = np.rint(stretch.basis.frequencies * stretch.segment_duration).astype(np.intp)
+        n_used = np.count_nonzero(used) / N_GRIDS
+        self.measured[bins] += used.astype(np.float32) @ (z1 * z2.conj()) / N_GRIDS
+        self.per_omega[bins] += n_used * model.signal.steady_covariance(stretch)
+        self.n_used[bins] += n_used
+
+
+def check_shared_lines(coherence: Coherence, segment_duration: float) -> list[SkngWarning]:
     """Look for a bin whose mean ``z1·conj(z2)`` is far from what a background gives it."""
-    is_quiet = np.zeros(len(table.times), dtype=np.float32)
-    for block in table.blocks:
-        # This leaves out loud segments and the tails of bursts.
-        is_quiet[block.rows] = block.information > 0
-    duration = stretches[0].segment_duration
-    n_bins = round(table.model.band[1] * duration) + 3
-    measured = np.zeros(n_bins, dtype=np.complex128)
-    per_omega, count = np.zeros((2, n_bins))
-    background = table.model.background
-    firsts = np.cumsum([len(stretch) for stretch in stretches])[:-1]
-    for stretch, used in zip(stretches, np.split(is_quiet, firsts), strict=True):
-        z1, z2 = stretch.coefficients()
-        bins = np.rint(stretch.basis.frequencies * duration).astype(np.intp)
-        n_used = used.sum() / N_GRIDS
-        measured[bins] += used @ (z1 * z2.conj()) / N_GRIDS
-        per_omega[bins] += n_used * background.steady_covariance(stretch)
-        count[bins] += n_used
+    measured, per_omega, count = coherence
     present = np.flatnonzero(count)
     if not len(present):
         return []
@@ -44,7 +53,7 @@ def check_shared_lines(table: Table, stretches: Sequence[SegmentedStretch]) -> l
     squares = np.abs(deviations - signal) ** 2 / variances
     if squares.max() < np.log(len(present) / _FALSE_ALARM):
         return []
-    frequency = present[squares.argmax()] / duration
+    frequency = present[squares.argmax()] / segment_duration
     cause = (
         f"The detectors are coherent near {frequency:.4g} Hz, by {np.sqrt(2 * squares.max()):.1f} "
         "standard errors more than a background would make them. Either they share a line "

@@ -2,23 +2,48 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, Self
 
 import numpy as np
 
+from skng._bursts._preparation import Preparation
 from skng._bursts._sources import Complexes, draw_sources
 from skng._bursts._stretch import SegmentedStretch
 from skng._inference import Floats
-from skng.detectors import Detector, overlap_reduction, strain_spectrum
+from skng.backgrounds import SoughtSpectrum
+from skng.detectors import Detector, overlap_reduction
+
+# The whitening filter passes nothing this many Hz beyond the band.
+_BEYOND_BAND = 1.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class Background:
-    """A baseline, and the shape of the spectrum that is searched for."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SignalInBins:
+    """A baseline, and the strain spectrum that is searched for.
+
+    The spectrum is a table, so that a user's function need not be sent to any worker.
+    """
 
     detectors: tuple[Detector, Detector]
-    spectral_index: float
-    reference_frequency: float
-    hubble_constant: float
+    frequencies: Floats
+    strain_spectrum: Floats
+
+    @classmethod
+    def of(cls, spectrum: SoughtSpectrum, preparation: Preparation, step: float) -> Self:
+        """The table has the `step` of the stretches' fine frequencies."""
+        low, high = preparation.band
+        first = max(np.floor((low - _BEYOND_BAND) / step), 1)
+        frequencies = step * np.arange(first, np.ceil((high + _BEYOND_BAND) / step) + 1)
+        return cls(
+            detectors=preparation.detectors,
+            frequencies=frequencies,
+            strain_spectrum=spectrum.strain_spectrum(frequencies),
+        )
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> Self:
+        detectors = tuple(Detector(**each) for each in plain["detectors"])
+        return cls(**(plain | {"detectors": detectors}))
 
     @property
     def delays(self) -> Floats:
@@ -39,9 +64,7 @@ class Background:
 
         Smearing takes away the share that the delay puts into different segments.
         """
-        cosines, sines = _phasors(
-            self.detectors, len(stretch.passband), stretch.fine_frequencies[1]
-        )
+        cosines, sines = _phasors(self.detectors, len(stretch.passband), stretch.fine_step)
         spectrum = self._whitened(stretch)[2][:, None]
         basis = stretch.basis
         real = cosines @ (spectrum * (basis.from_positive + basis.from_negative))
@@ -49,13 +72,8 @@ class Background:
         return real + 1j * imaginary
 
     def _whitened(self, stretch: SegmentedStretch) -> Floats:
-        spectrum = strain_spectrum(
-            stretch.fine_frequencies[1:],
-            self.spectral_index,
-            reference_frequency=self.reference_frequency,
-            hubble_constant=self.hubble_constant,
-        )
-        return stretch.gains * np.append(0.0, spectrum)
+        spectrum = np.interp(stretch.fine_frequencies, self.frequencies, self.strain_spectrum)
+        return stretch.gains * spectrum
 
 
 @lru_cache(maxsize=4)

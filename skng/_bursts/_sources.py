@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from skng._inference import Floats
-from skng.detectors import Detector, burst_response, light_travel_time
+from skng.detectors import Detector, Network, light_travel_time
 
 Complexes = NDArray[np.complex128]
 
@@ -57,7 +57,7 @@ def draw_sources(first: Detector, second: Detector) -> Sources:
     longitude = 2 * np.pi * points[:, 0]
     latitude = np.arcsin(2 * points[:, 1] - 1)
     angles = (longitude, latitude, np.pi * points[:, 2], 2 * points[:, 3] - 1)
-    responses = np.array([burst_response(detector, *angles) for detector in (first, second)])
+    responses = Network((first, second)).responses(*angles)
     powers = np.abs(responses) ** 2
     loudness = powers.mean(axis=0)
 

@@ -1,274 +1,193 @@
-"""Each segment's likelihood ratios, which are all that a fit needs of it.
+"""The ratios of all segments, in pages that are kept in memory or in files."""
 
-Nearly all segments are *quiet*: no ratio is large, so single precision serves, coarse cells of
-sources are enough, and loud components can be left out. The few *loud* segments get every
-component and fine cells, and their ratios are divided by a number that keeps them finite.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import partial
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skng._bursts._burst_ratio import BurstRatio, Singles, at_levels, power, products
-from skng._bursts._noise import Components, band_edges, choose_components, is_loud, noise_shapes
-from skng._bursts._signal import Background
-from skng._bursts._sources import Cells, gather_cells
-from skng._bursts._stretch import N_GRIDS, SegmentedStretch
-from skng._inference import Floats
+from skng._bursts._blocks import Page, RatioBlock, Reals, tabulate
+from skng._bursts._model import BurstModel
+from skng._bursts._spreading import Share, Shelf, Shelved, Spreader, open_shelf, shares_of
+from skng._bursts._stretch import N_GRIDS
+from skng._bursts._thinning import Thinned
 
-Reals = NDArray[np.floating[Any]]
+Value = TypeVar("Value")
 
-# So many quiet segments are enough to choose the noise's components.
-_PILOT_SEGMENTS = 8192
-_ROWS_IN_BLOCK = 8192
-# What a burst's log ratio has beyond this is withheld, so that the ratio's square stays finite.
-_LARGEST_LOG_RATIO = 300.0
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Model:
-    """What is settled before the fit. A time slide leaves all of it as it is.
-
-    Attributes
-    ----------
-    unit : float
-        The Ω that counts as 1: in a typical stretch, a burst with this energy density has an excess
-        power of 1 standard deviation.
-    centre, width : float
-        Of the frequencies that carry the signal, in Hz.
-    all_components, chosen : pairs
-        Each detector's possible components, and a mask of those that its data need.
-    noise_weights : pair
-        The weights of the chosen ones, when each detector is fitted alone.
-    """
-
-    background: Background
-    band: tuple[float, float]
-    unit: float
-    centre: float
-    width: float
-    all_components: tuple[Components, ...]
-    chosen: tuple[NDArray[np.bool_], ...]
-    noise_weights: tuple[Floats, ...]
-
-    @classmethod
-    def suited_to(
-        cls,
-        stretches: Sequence[SegmentedStretch],
-        background: Background,
-        band: tuple[float, float],
-    ) -> Self:
-        edges = band_edges(*band)
-        variances = [background.variances(stretch) for stretch in stretches]
-        sensitivities = [np.sqrt(np.sum(each**2) / 2) for each in variances]
-        typical = int(np.argsort(sensitivities)[len(stretches) // 2])
-        centre, width = _signal_frequencies(stretches[typical], variances[typical])
-
-        def seen_by(detector: int) -> Iterator[tuple[Floats, Singles]]:
-            for stretch, variance in zip(stretches, variances, strict=True):
-                shapes = noise_shapes(stretch, variance[detector], edges)
-                yield shapes, power(stretch.coefficients()[detector])
-
-        # An odd step takes from both grids of segments alike.
-        thinning = sum(map(len, stretches)) // _PILOT_SEGMENTS | 1
-        all_components, chosen, noise_weights = [], [], []
-        for detector in range(2):
-            shapes = noise_shapes(stretches[typical], variances[typical][detector], edges)
-            components = Components.all_of(shapes)
-            needed, weights = choose_components(components, seen_by(detector), thinning)
-            all_components.append(components)
-            chosen.append(needed)
-            noise_weights.append(weights)
-        return cls(
-            background=background,
-            band=band,
-            unit=float(1 / sensitivities[typical]),
-            centre=centre,
-            width=width,
-            all_components=tuple(all_components),
-            chosen=tuple(chosen),
-            noise_weights=tuple(noise_weights),
-        )
-
-    @cached_property
-    def noise(self) -> tuple[Components, ...]:
-        return tuple(map(Components.take, self.all_components, self.chosen))
-
-    def with_every_component(self) -> Self:
-        return replace(self, chosen=tuple(np.ones_like(mask) for mask in self.chosen))
-
-    @property
-    def cells(self) -> tuple[Cells, Cells]:
-        """The coarse cells of sources, and the fine ones."""
-        return gather_cells(*self.background.detectors, self.centre, self.width)
+# A page takes only some 5 ms, which is less than it takes to send a task.
+_PAGES_PER_TASK = 8
+_QUIET_IN_SAMPLE = 1 << 14
+_LOUD_IN_SAMPLE = 1 << 12
+# Quiet segments are of one kind if the logs of their largest ratios agree, up to this log.
+_LARGEST_LOG = 15
 
 
-def _signal_frequencies(stretch: SegmentedStretch, variances: Floats) -> tuple[float, float]:
-    """The mean and the scatter of the frequencies at which a loud burst stands out."""
-    frequencies = stretch.basis.frequencies
-    variance = np.sqrt(variances[0] * variances[1])
-    variance *= 4 / variance.max()
-    weights = variance**2 / (1 + variance)
-    centre = np.average(frequencies, weights=weights)
-    scatter = np.sqrt(np.average((frequencies - centre) ** 2, weights=weights))
-    width = max(scatter, stretch.sample_rate / stretch.n_samples)
-    # Rounding lets similar data share their cells, which take a while to gather.
-    rounded = 2 ** (np.round(3 * np.log2([centre, width])) / 3)
-    return float(rounded[0]), float(rounded[1])
+class _PageOfTable(NamedTuple):
+    """A page, and the terms of the steady background that replace those of its blocks."""
+
+    page: Shelved[Page]
+    steady_terms: Shelved[list[dict[str, Reals]]] | None = None
+
+    def read(self) -> Page:
+        page = self.page.read()
+        if self.steady_terms is None:
+            return page
+        pairs = zip(page.blocks, self.steady_terms.read(), strict=True)
+        return page._replace(blocks=tuple(block._replace(**terms) for block, terms in pairs))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Block:
-    """Ratios for some segments, along the last axis. Each is divided by the segment's scale.
+class RatioTable:
+    """A page for each share of the stretches. Only `sum` and its like read them.
 
     Attributes
     ----------
-    rows : array of shape (n,)
-        The segments' positions.
-    noise : pair of arrays of shape (n_columns, n)
-        ``G − 1`` of each detector's components. In a quiet block, the last column is −1 and stands
-        for all loud components.
-    log_plain : pair of arrays of shape (n,), or of zeros
-        The log of plain noise's ratio in each detector, which is minus that of its scale.
-    bursts : array of shape (n_amplitudes, n)
-        ``B − 1``.
-    withheld : array of shape (n,), or 0
-        The log of a further factor in the B of a very loud burst, beside which noise is nothing.
-    steady, information : arrays of shape (n,)
-        u, the segment's standard estimate of Ω over its variance, and the inverse of that variance.
-        Both are 0 in loud segments.
+    information : float
+        The sum of the segments' I.
+    largest_steady : float
+        The Ω at which a bin is wholly coherent.
+    sample : Page or None
+        For long data, a few thousand segments that stand for all.
     """
 
-    rows: NDArray[np.intp]
-    noise: tuple[Reals, ...]
-    log_plain: tuple[Any, ...]
-    bursts: Reals
-    withheld: Any = 0.0
-    steady: Reals
-    information: Reals
-
-    @classmethod
-    def join(cls, blocks: Sequence[Self]) -> Self:
-        """Loud blocks as one."""
-        return cls(
-            rows=np.hstack([block.rows for block in blocks]),
-            noise=tuple(np.hstack([block.noise[i] for block in blocks]) for i in range(2)),
-            log_plain=tuple(np.hstack([block.log_plain[i] for block in blocks]) for i in range(2)),
-            bursts=np.hstack([block.bursts for block in blocks]),
-            withheld=np.hstack([block.withheld for block in blocks]),
-            steady=np.hstack([block.steady for block in blocks]),
-            information=np.hstack([block.information for block in blocks]),
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """The ratios of all segments. `largest_steady` is the Ω at which a bin is wholly coherent."""
-
-    model: Model
-    times: Floats
-    duration: float
-    blocks: list[Block]
+    model: BurstModel
+    stretches: Share
+    pages: list[_PageOfTable]
+    shelf: Shelf
+    spreader: Spreader
+    information: float
     largest_steady: float
+    sample: Page | None
+
+    @classmethod
+    @contextmanager
+    def open(cls, model: BurstModel, stretches: Share, spreader: Spreader) -> Iterator[Self]:
+        """The table, whose files last as long as the ``with``."""
+        with open_shelf(stretches, spreader.scratch) as shelf:
+            written = spreader.sum(partial(_write_page, model, shelf), shares_of(stretches))
+            yield cls(
+                model=model,
+                stretches=stretches,
+                pages=written.pages,
+                shelf=shelf,
+                spreader=spreader,
+                information=written.information,
+                largest_steady=1 / max(written.largest_covariances),
+                sample=written.sample.page(),
+            )
 
     @property
     def n_segments(self) -> float:
         """The number of segments that do not overlap."""
-        return len(self.times) / N_GRIDS
+        return sum(map(len, self.stretches)) / N_GRIDS
 
-    def without_steady_in(self, chosen: NDArray[np.bool_]) -> Self:
-        """The table in which the `chosen` segments say nothing of a steady background."""
-        blocks = []
-        for block in self.blocks:
-            kept = ~chosen[block.rows]
-            blocks.append(
-                replace(block, steady=block.steady * kept, information=block.information * kept)
-            )
-        return replace(self, blocks=blocks)
+    @property
+    def duration(self) -> float:
+        return sum(len(stretch) * stretch.step for stretch in self.stretches)
 
-    @classmethod
-    def of(cls, model: Model, stretches: Sequence[SegmentedStretch]) -> Self:
-        blocks: list[Block] = []
-        loud_blocks: list[Block] = []
-        largest_covariance = 0.0
-        first_row = 0
-        for stretch in stretches:
-            covariance = model.unit * model.background.steady_covariance(stretch)
-            largest_covariance = max(largest_covariance, np.abs(covariance).max())
-            quiet, loud = _tabulate(model, stretch, covariance, first_row)
-            first_row += len(stretch)
-            blocks += quiet
-            loud_blocks += loud
-            # Each block costs a fit some time of its own, so the small ones are joined.
-            if sum(len(block.rows) for block in loud_blocks) > _ROWS_IN_BLOCK / 4:
-                blocks.append(Block.join(loud_blocks))
-                loud_blocks = []
-        if loud_blocks:
-            blocks.append(Block.join(loud_blocks))
-        times = np.concatenate([stretch.times for stretch in stretches])
-        duration = sum(len(stretch) * stretch.step for stretch in stretches)
-        return cls(model, times, duration, blocks, 1 / largest_covariance)
+    @property
+    def segment_duration(self) -> float:
+        return self.stretches[0].segment_duration
+
+    def sum(self, function: Callable[[Page], Value]) -> Value:
+        """One pass: the sum of `function` over the pages."""
+        return self.spreader.sum(partial(_on_page, function), self.pages, _PAGES_PER_TASK)
+
+    def sum_with_stretches(self, function: Callable[[Page, Share], Value]) -> Value:
+        """The same, for a function that also needs the stretches of each page."""
+        pairs = list(zip(self.pages, shares_of(self.stretches), strict=True))
+        return self.spreader.sum(partial(_on_page_and_share, function), pairs)
+
+    def of_sample(self) -> Self:
+        """The table of the `sample` alone."""
+        pages = [_PageOfTable(Shelved(self.sample))]
+        return replace(self, pages=pages, spreader=Spreader(), sample=None)
+
+    def without_steady_in(self, choose: Callable[[Page], NDArray[np.bool_]]) -> Self:
+        """The table in which the chosen segments say nothing of a steady background."""
+        mask = partial(_without_steady_in, choose, self.shelf)
+        pages, information = self.spreader.sum(mask, self.pages, _PAGES_PER_TASK)
+        return replace(self, pages=pages, information=information)
 
 
-def _tabulate(
-    model: Model, stretch: SegmentedStretch, steady_covariance: Floats, first_row: int
-) -> tuple[list[Block], list[Block]]:
-    """A stretch's quiet block and its loud one, where it has such segments."""
-    values = products(stretch.coefficients())
-    n_bins = len(steady_covariance)
-    powers = (values[:, :n_bins], values[:, n_bins : 2 * n_bins])
-    variances = model.background.variances(stretch)
-    shapes = [noise_shapes(stretch, each, band_edges(*model.band)) for each in variances]
-    logs = [model.noise[i].log_ratios_of_quiet(shapes[i], powers[i]) for i in range(2)]
-    loud = is_loud(logs[0]) | is_loud(logs[1])
+def _on_page(function: Callable[[Page], Value], page: _PageOfTable) -> Value:
+    return function(page.read())
 
-    # Dividing by the running level has divided a signal's covariance by this.
-    level = np.sqrt(stretch.levels[0] * stretch.levels[1])
-    weights = np.zeros(values.shape[1], dtype=np.float32)
-    weights[2 * n_bins : -1 : 2] = 2 * steady_covariance
-    steady = values @ weights / level
-    information = np.float32(2 * np.sum(steady_covariance**2)) / level**2
-    coarse, fine = model.cells
-    delayed_covariances = model.background.delayed_covariances(stretch)
-    per_amplitude = (model.unit * variances, model.unit * delayed_covariances)
 
-    def quiet_block(rows: NDArray[np.intp]) -> Block:
-        noise = []
-        for each in logs:
-            excess = np.full((len(each) + 1, len(rows)), -1, dtype=np.float32)
-            excess[:-1] += np.exp(each.take(rows, axis=1))
-            noise.append(excess)
-        ratios = BurstRatio.of(coarse, *per_amplitude, quiet=True).of_quiet(values[rows])
-        return Block(
-            rows=first_row + rows,
-            noise=tuple(noise),
-            log_plain=(np.float32(0), np.float32(0)),
-            bursts=at_levels(ratios - 1, level[rows]),
-            steady=steady[rows],
-            information=information[rows],
-        )
+def _on_page_and_share(
+    function: Callable[[Page, Share], Value], both: tuple[_PageOfTable, Share]
+) -> Value:
+    page, share = both
+    return function(page.read(), share)
 
-    def loud_block(rows: NDArray[np.intp]) -> Block:
-        scaled = [model.noise[i].scaled_excesses(shapes[i], powers[i][rows]) for i in range(2)]
-        noise, log_plain, log_scale = zip(*scaled, strict=True)
-        log_densities = BurstRatio.of(fine, *per_amplitude, quiet=False).log_densities(values[rows])
-        log_ratios = log_densities - sum(log_scale)
-        withheld = np.maximum(log_ratios.max(axis=0) - _LARGEST_LOG_RATIO, 0)
-        ratios = np.exp(log_ratios - withheld)
-        return Block(
-            rows=first_row + rows,
-            noise=noise,
-            log_plain=log_plain,
-            bursts=at_levels(ratios - np.exp(sum(log_plain)), level[rows]),
-            withheld=withheld,
-            steady=np.zeros(len(rows)),
-            information=np.zeros(len(rows)),
-        )
 
-    quiet_blocks = [] if loud.all() else [quiet_block(np.flatnonzero(~loud))]
-    loud_blocks = [loud_block(np.flatnonzero(loud))] if loud.any() else []
-    return quiet_blocks, loud_blocks
+def _without_steady_in(
+    choose: Callable[[Page], NDArray[np.bool_]], shelf: Shelf, kept: _PageOfTable
+) -> tuple[list[_PageOfTable], float]:
+    page = kept.read()
+    is_used = ~choose(page)
+    terms = []
+    for block in page.blocks:
+        used = is_used[block.rows]
+        terms.append({"steady": block.steady * used, "information": block.information * used})
+    information = sum(each["information"].sum(dtype=np.float64) for each in terms)
+    return [kept._replace(steady_terms=shelf.keep(terms))], float(information)
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Thinned blocks, by whether they are quiet."""
+
+    blocks: dict[bool, Thinned[RatioBlock]]
+
+    def __add__(self, other: Self) -> "_Sample":
+        both = self.blocks.keys() & other.blocks.keys()
+        sums = {key: self.blocks[key] + other.blocks[key] for key in both}
+        return _Sample(self.blocks | other.blocks | sums)
+
+    def page(self) -> Page | None:
+        blocks = [
+            each.values._replace(counts=each.counts.astype(each.values.bursts.dtype))
+            for each in self.blocks.values()
+        ]
+        return Page(np.empty(0), tuple(blocks)) if blocks else None
+
+
+class _Written(NamedTuple):
+    pages: list[_PageOfTable]
+    information: float
+    largest_covariances: list[float]
+    sample: _Sample
+
+
+def _write_page(model: BurstModel, shelf: Shelf, share: Share) -> _Written:
+    page, largest_covariance = tabulate(model, share)
+    information = sum(block.information.sum(dtype=np.float64) for block in page.blocks)
+    sample = {}
+    if shelf.folder is not None:
+        sample = {block.is_quiet: _thinned(block, page.times[block.rows]) for block in page.blocks}
+    pages = [_PageOfTable(shelf.keep(page))]
+    return _Written(pages, float(information), [largest_covariance], _Sample(sample))
+
+
+def _thinned(block: RatioBlock, times: Reals) -> Thinned[RatioBlock]:
+    """Segments are of one kind if they bear on the same parameters, and about as much."""
+    of_burst = block.bursts.max(axis=0)
+    first, second = (excess.max(axis=0) for excess in block.noise)
+    if block.is_quiet:
+        logs = np.log1p(np.maximum([of_burst, np.maximum(first, second)], 0))
+        burst_rank, noise_rank = np.minimum(logs, _LARGEST_LOG - 1).astype(np.intp)
+        kinds = burst_rank * _LARGEST_LOG + noise_rank
+        return Thinned.of(block, times, kinds, n_kinds=_LARGEST_LOG**2, size=_QUIET_IN_SAMPLE)
+
+    # A loud segment's kind is what explains it best: a component of either detector, or a burst.
+    in_first = block.log_plain[0] < block.log_plain[1]
+    # The scale is the best that noise can do, so a ratio above 1 favours a burst.
+    is_burst = of_burst > 1
+    explanations = [block.noise[0] * in_first, block.noise[1] * ~in_first, block.bursts * is_burst]
+    scores = np.vstack(explanations)
+    kinds = scores.argmax(axis=0)
+    return Thinned.of(block, times, kinds, n_kinds=len(scores), size=_LOUD_IN_SAMPLE)

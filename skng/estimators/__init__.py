@@ -12,6 +12,7 @@ from skng.estimators._moments import MomentCumulantEstimator
 from skng.estimators._poisson import PoissonMLEstimator
 from skng.estimators._popcorn import PopcornMLEstimator
 from skng.estimators._scorer import log_likelihood_ratio_scorer
+from skng.estimators._separated import fit_of as fit_of
 
 __all__ = [
     "CrossCorrelationDetector",

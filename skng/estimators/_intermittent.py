@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -11,13 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 from skng._bursts import (
     DEFAULT_BAND,
     DEFAULT_DURATION,
+    POPULATIONS,
     BurstFit,
-    Hypothesis,
     Segments,
     segments_of_strain,
 )
-from skng._core.validation import check_count, check_number, check_probability
+from skng._core.validation import check_choice, check_count, check_number, check_probability
 from skng._inference import Floats
+from skng.backgrounds import SoughtSpectrum
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
 from skng.estimators._separated import SeparatedSearch
 from skng.spectra import CrossSpectrum
@@ -48,6 +50,9 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         Frequencies and (low, high) ranges in Hz to leave out, or a notch-list file.
     spectral_index : float, default=2/3
         α in ``Ω(f) = Ω·(f/f_ref)^α``, for the bursts and the steady part.
+    spectral_shape : callable, optional
+        Takes an array of frequencies to Ω(f), up to a factor, and replaces the power law. For real
+        mergers give :class:`skng.backgrounds.Mergers`, whose spectrum turns over.
     segment_duration : float, default=0.125
         In seconds. It is best near the time that a burst spends in the band.
     population : {"single", "euclidean"}, default="single"
@@ -57,7 +62,8 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
     hubble_constant : float, default=67.66
         H0 in km/s/Mpc. Ω is proportional to 1/H0².
     n_jobs : int, optional
-        The number of threads that whiten the strain. It does not change the result.
+        The number of threads that whiten the strain, and of processes that fit over two hours of
+        segments from files. It does not change the result.
 
     Attributes
     ----------
@@ -101,6 +107,7 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
     """
 
     _limit_on = "omega"
+    _compare_with = "score on other data, or log_likelihood_ratio_"
 
     def __init__(
         self,
@@ -110,6 +117,7 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         band: tuple[float, float] = DEFAULT_BAND,
         notches: Any = None,
         spectral_index: float = 2 / 3,
+        spectral_shape: Callable[[Any], ArrayLike] | None = None,
         segment_duration: float = DEFAULT_DURATION,
         population: str = "single",
         reference_frequency: float = REFERENCE_FREQUENCY,
@@ -121,6 +129,7 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         self.band = band
         self.notches = notches
         self.spectral_index = spectral_index
+        self.spectral_shape = spectral_shape
         self.segment_duration = segment_duration
         self.population = population
         self.reference_frequency = reference_frequency
@@ -163,7 +172,8 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         """
         fit = self._unsolved(X)
         if self.__sklearn_is_fitted__():
-            fit = BurstFit(self._fit.segments + fit.segments, fit.hypothesis)
+            segments = self._fit.segments("partial_fit") + fit.segments("partial_fit")
+            fit = BurstFit(segments, fit.spectrum, fit.population, self.n_jobs)
         self._keep(fit, announce=False)
         return self
 
@@ -211,12 +221,15 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         return self._fitted.log_densities(self._segments_like_fitted(X))
 
     def score(self, X: Any, y: None = None) -> float:
-        """The mean log density of the segments, which compares estimators on the same segments.
+        """ln Λ against the fitted noise alone, for each second of `X`.
+
+        A density would grow with the number of bins in a segment. This does not, so on held-out
+        strain it compares estimators with any band, notches or `segment_duration`.
 
         Parameters
         ----------
         X : Segments, or strain as for :meth:`fit`
-            What to score. :func:`log_likelihood_ratio_scorer` scatters less between folds.
+            What to score.
         y : None
             Ignored.
 
@@ -224,7 +237,9 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         -------
         float
         """
-        return float(np.mean(self.score_samples(X)))
+        log_ratios = self.decision_function(X)
+        # Segments overlap by half, so each counts half, and adds half of its duration.
+        return float(log_ratios.mean() / self._fit.preparation.segment_duration)
 
     def log_likelihood_ratio_surface(
         self, duty_cycles: ArrayLike, burst_omegas: ArrayLike
@@ -264,11 +279,9 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         """
         import pandas as pd
 
-        peaks = self._fitted.candidates.peaks
-        if check_count(burst, "burst", low=0) >= len(peaks):
-            raise ValueError(f"The fit lists {len(peaks)} bursts, so there is no burst {burst}.")
-        delays, posteriors = self._fitted.delay_posteriors(peaks[[int(burst)]])
-        return pd.Series(posteriors[0], pd.Index(delays, name="delay"), name="probability")
+        posterior = self._fitted.delay_posterior(check_count(burst, "burst", low=0))
+        delays = pd.Index(self._fitted.delay_grid, name="delay", copy=True)
+        return pd.Series(posterior, delays, name="probability")
 
     @property
     def omega_(self) -> float:
@@ -301,20 +314,20 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
 
     @property
     def bursts_log_likelihood_ratio_(self) -> float:
-        return self._fitted.search.gain_of_bursts
+        return self._fitted.solution.gain_of_bursts
 
     @property
     def steady_log_likelihood_ratio_(self) -> float:
-        return self._fitted.measurement.best.gain_of_steady
+        return self._fitted.solution.gain_of_steady
 
     @property
     def bursts_(self) -> pd.DataFrame:
-        return self._fitted.bursts.copy()
+        return self._fitted.bursts()
 
     @property
     def segments_(self) -> Segments:
         check_is_fitted(self)
-        return self._fit.segments
+        return self._fit.segments("segments_")
 
     @property
     def converged_(self) -> bool:
@@ -325,17 +338,22 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         return self._result.n_iter
 
     def _unsolved(self, X: Any) -> BurstFit:
-        hypothesis = Hypothesis.checked(
+        spectrum = SoughtSpectrum.checked(
             spectral_index=self.spectral_index,
-            population=self.population,
+            spectral_shape=self.spectral_shape,
             reference_frequency=self.reference_frequency,
             hubble_constant=self.hubble_constant,
         )
+        check_number(spectrum.spectral_index, "spectral_index", low=-10, high=10)
+        population = check_choice(self.population, "population", POPULATIONS)
         options = {name: getattr(self, name) for name in ("band", "notches", "segment_duration")}
-        if isinstance(X, Segments):
-            X._preparation.refuse_contradiction(detectors=self.detectors, **options)
-            return BurstFit(X, hypothesis)
-        return BurstFit(self._segments_of_strain(X, **options), hypothesis)
+        if not isinstance(X, Segments):
+            X = self._segments_of_strain(X, **options)
+            return BurstFit(X, spectrum, population, self.n_jobs)
+        fit = BurstFit(X, spectrum, population, self.n_jobs)
+        fit.preparation.refuse_contradiction(detectors=self.detectors, **options)
+        fit.refuse_repeats()
+        return fit
 
     def _segments_of_strain(self, X: Any, **options: Any) -> Segments:
         if isinstance(X, CrossSpectrum):
@@ -352,13 +370,16 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
     def _segments_like_fitted(self, X: Any) -> Segments:
         if isinstance(X, Segments):
             return X
-        fitted = self.segments_
+        fitted = self._fit.preparation
         return self._segments_of_strain(
             X, band=fitted.band, notches=fitted.notches, segment_duration=fitted.segment_duration
         )
 
+    def _drop_data(self) -> None:
+        self._fit = self._fit.without_data()
+
     def _to_plain(self, fit: BurstFit) -> dict[str, Any]:
-        return {"segments": fit.segments, "hypothesis": dict(vars(fit.hypothesis))}
+        return fit.to_plain()
 
     def _from_plain(self, plain: dict[str, Any]) -> BurstFit:
-        return BurstFit(plain["segments"], Hypothesis(**plain["hypothesis"]))
+        return BurstFit.from_plain(plain)

@@ -1,5 +1,6 @@
 """What the two searches of separated detectors share: keeping a fit, its warnings and pickles."""
 
+import inspect
 import warnings
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -81,7 +82,10 @@ class SeparatedSearch(PlainPickle, Reporting, BaseEstimator, Generic[Fit]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_pickle_version(state["version"], _PICKLE_VERSION, type(self).__name__)
-        self.__dict__.update(state["parameters"])
+        # An older pickle lacks the parameters that were added since.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {each.name: each.default for each in parameters}
+        self.__dict__.update(defaults | state["parameters"])
         if plain := state.get("fit"):
             self._fit = self._from_plain(plain)
             self._announced = plain["announced"]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from skng.estimators import IntermittentEstimator
+from skng.estimators import IntermittentEstimator, fit_of
 from skng.plot._canvas import Display, literal
 from skng.plot._fitted import Array, last_step
 
@@ -67,15 +67,10 @@ class BurstTimesDisplay(Display):
             The numbers and the artists.
         """
         fit = intermittent_fit(estimator)
-        times = np.sort(fit.segments_.times)
-        duration = fit.segments_.segment_duration
-        before_gap = np.flatnonzero(np.diff(times) > 1.5 * duration)
-        starts = times[np.append(0, before_gap + 1)] - duration / 2
-        stops = times[np.append(before_gap, -1)] + duration / 2
         display = cls(
             bursts=fit.bursts_,
-            spans=np.column_stack([starts, stops]),
-            longest_delay=float(fit._fitted.model.background.delays[-1]),
+            spans=fit_of(fit).solution.spans.copy(),
+            longest_delay=float(fit_of(fit).delay_grid[-1]),
         )
         return display.plot(ax)
 

@@ -11,27 +11,22 @@ from scipy import optimize, special, stats
 from skng import Segments
 from skng._bursts._basis import segment_basis
 from skng._bursts._burst_ratio import AMPLITUDES, BurstRatio, power, products
-from skng._bursts._likelihood import BurstLikelihood, Point
+from skng._bursts._model import BurstModel
 from skng._bursts._noise import band_edges, noise_shapes
-from skng._bursts._populations import POPULATIONS
-from skng._bursts._search import ANY_SIGN
-from skng._bursts._signal import Background
-from skng._bursts._table import Model, Table
+from skng._bursts._signal import SignalInBins
+from skng._bursts._spreading import Spreader
 from skng._inference._box import least_squares_in_box
+from skng.backgrounds import SoughtSpectrum
 from skng.datasets import make_strain
-from skng.detectors import get_baseline, overlap_reduction, strain_spectrum
+from skng.detectors import overlap_reduction, strain_spectrum
 
 
 def model_of(second, band):
     strain = make_strain(32, detectors=("H1", second), sample_rate=512, random_state=0)
-    (stretch,) = Segments.from_strain(strain, band=band)._stretches
-    background = Background(
-        detectors=get_baseline(("H1", second)),
-        spectral_index=2 / 3,
-        reference_frequency=25.0,
-        hubble_constant=67.66,
-    )
-    return Model.suited_to([stretch], background, band), stretch
+    segments = Segments.from_strain(strain, band=band)
+    (stretch,) = segments._stretches
+    signal = SignalInBins.of(SoughtSpectrum(), segments._preparation, stretch.fine_step)
+    return BurstModel.suited_to([stretch], signal, band, Spreader()), stretch
 
 
 @pytest.fixture(scope="module", params=["L1", "V1"])
@@ -46,8 +41,8 @@ def complex_noise(rng, *shape):
 def burst_ratio(model, stretch, *, quiet):
     return BurstRatio.of(
         model.cells[0 if quiet else 1],
-        model.unit * model.background.variances(stretch),
-        model.unit * model.background.delayed_covariances(stretch),
+        model.unit * model.signal.variances(stretch),
+        model.unit * model.signal.delayed_covariances(stretch),
         quiet=quiet,
     )
 
@@ -60,7 +55,7 @@ def source_covariances(model, stretch, n_sources, rng):
     f = stretch.fine_frequencies
     spectrum = np.append(0, strain_spectrum(f[1:]))
     responses = []
-    for detector, gain in zip(model.background.detectors, stretch.gains, strict=False):
+    for detector, gain in zip(model.signal.detectors, stretch.gains, strict=False):
         plus, cross = detector.antenna_pattern(longitude, latitude, polarization)
         response = 2.5 * (plus * (1 + cos_iota**2) / 2 + 1j * cross * cos_iota)
         phase = np.exp(-2j * np.pi * np.outer(detector.arrival_time(longitude, latitude), f))
@@ -105,11 +100,11 @@ def test_a_segments_ratio_is_scipys_normal_density_summed_over_sources(narrow):
 def test_the_cells_average_to_the_overlap_reduction_function(narrow):
     model, _ = narrow
     f = np.linspace(0, 100, 21)
-    delays = np.exp(-2j * np.pi * np.outer(model.background.delays, f))
+    delays = np.exp(-2j * np.pi * np.outer(model.signal.delays, f))
     for cells in model.cells:
         loudness = cells.probability @ 2.0 ** np.arange(-12, 4)
         np.testing.assert_allclose(cells.shares @ loudness, 1, atol=1e-3)
-        overlap = overlap_reduction(f, *model.background.detectors)
+        overlap = overlap_reduction(f, *model.signal.detectors)
         np.testing.assert_allclose(loudness @ cells.cross @ delays, overlap, atol=3e-3)
 
 
@@ -122,7 +117,7 @@ def test_each_ratio_has_the_mean_1_in_noise(narrow, seed):
     faint = replace(model, unit=model.unit / 4)
     of_bursts = burst_ratio(faint, stretch, quiet=True).of_quiet(products(z))[:2]
     components = model.all_components[0]
-    variance = model.background.variances(stretch)[0]
+    variance = model.signal.variances(stretch)[0]
     shapes = noise_shapes(stretch, variance, band_edges(*model.band))
     logs = components.log_ratios_of_quiet(shapes, power(z[0]))
     of_noise = np.exp(logs[components.size[components.can_be_quiet] < 0.2])
@@ -140,7 +135,7 @@ def test_for_faint_bursts_the_score_is_the_standard_estimate(narrow):
     odd = (ratio.of_quiet(products(z)) - ratio.of_quiet(products(turned)))[0] / 2
 
     f = stretch.fine_frequencies[1:]
-    expected = overlap_reduction(f, *model.background.detectors) * strain_spectrum(f)
+    expected = overlap_reduction(f, *model.signal.detectors) * strain_spectrum(f)
     covariance = stretch.basis.smear(np.append(0, expected) * stretch.gains[2])
     u = 2 * (z[0] * z[1].conj()).real @ covariance
     np.testing.assert_allclose(odd / (AMPLITUDES[0] * faint.unit), u, atol=0.03 * u.std())
@@ -149,7 +144,7 @@ def test_for_faint_bursts_the_score_is_the_standard_estimate(narrow):
 def test_coefficients_are_independent_beside_a_notch():
     strain = make_strain(256, sample_rate=512, random_state=0)
     (stretch,) = Segments.from_strain(strain, band=(24, 200), notches=[(57, 63)])._stretches
-    parts = stretch.coefficients()[:, ::2].view(np.float32)
+    parts = stretch.coefficients[:, ::2].view(np.float32)
     parts = parts.reshape(-1, parts.shape[2]) * np.sqrt(2)
     deviations = (parts.T @ parts / len(parts) - np.eye(parts.shape[1])) * np.sqrt(len(parts))
     assert np.abs(deviations - np.diag(np.diag(deviations))).max() < 4.5
@@ -161,27 +156,6 @@ def test_the_windows_of_one_grid_share_out_every_sample():
     np.testing.assert_allclose(vectors.conj().T @ vectors, np.eye(7), atol=1e-6)
     squares = np.pad(np.abs(vectors) ** 2, [(0, 8), (0, 0)])
     np.testing.assert_allclose(squares[:16] + squares[16:], 1 / 16, atol=1e-6)
-
-
-@pytest.mark.parametrize("population", POPULATIONS)
-def test_the_gradient_is_that_of_the_log_likelihood(fit, population):
-    table = fit._fit.search.table
-    doubles = [
-        replace(b, noise=tuple(n.astype(float) for n in b.noise), steady=b.steady.astype(float))
-        for b in table.blocks
-    ]
-    table = Table(table.model, table.times, table.duration, doubles, table.largest_steady)
-    likelihood = BurstLikelihood(table, POPULATIONS[population], ANY_SIGN)
-    weights = fit._fit.search.estimate.noise_weights + 1e-3
-    point = Point(noise_weights=weights, steady=0.1, duty_cycle=0.02, position=4.3)
-    vector = likelihood.vector(point)
-    steps = np.diag(np.append(np.full(len(weights), 1e-5), [1e-3] * 3))
-    numerical = [
-        np.sum(likelihood.contributions(vector + step) - likelihood.contributions(vector - step))
-        / (2 * step.sum())
-        for step in steps
-    ]
-    np.testing.assert_allclose(likelihood.derivatives(vector)[0], numerical, rtol=2e-3, atol=0.02)
 
 
 @given(seed=st.integers(0, 2**32))

@@ -9,8 +9,12 @@ from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 
 from skng import IntermittentEstimator, IsotropicEstimator, Segments
-from skng._bursts import _table
+from skng._bursts import POPULATIONS, _blocks
+from skng._bursts._maxima import Maxima
+from skng._bursts._spreading import Spreader
+from skng._bursts._table import RatioTable
 from skng.datasets import Bursts, make_strain
+from skng.estimators import fit_of
 from skng.exceptions import (
     FilteredStrainWarning,
     IdentifiabilityWarning,
@@ -84,14 +88,17 @@ def test_a_steady_background_is_seen_under_gaussian_bursts():
 def test_the_tails_of_chirps_do_not_pass_for_a_steady_background():
     fit = cheap_fit(512, bursts=Bursts(omega=2e-5, count=200))
     assert abs(fit.steady_omega_) < 3 * fit.stderr_["steady_omega"]
-    with_tails = fit._fit.search.estimate.steady * fit._fit.model.unit
+    model = fit_of(fit).solution.model
+    with RatioTable.open(model, fit.segments_._stretches, Spreader()) as table:
+        with_tails = Maxima(table, POPULATIONS["single"]).estimate.steady * model.unit
     assert with_tails - fit.steady_omega_ > fit.stderr_["steady_omega"]
 
 
 def test_ratios_too_large_for_plain_arithmetic_lose_nothing(segments, fit, monkeypatch):
-    monkeypatch.setattr(_table, "_LARGEST_LOG_RATIO", 30.0)
+    monkeypatch.setattr(_blocks, "_LARGEST_LOG_RATIO", 30.0)
     withheld = IntermittentEstimator().fit(segments)
-    assert withheld._fit.search.table.blocks[-1].withheld.max() > 5
+    page, _ = _blocks.tabulate(fit_of(fit).solution.model, segments._stretches)
+    assert page.blocks[-1].withheld.max() > 5
     assert withheld.statistic_ == pytest.approx(fit.statistic_, abs=0.1)
     assert withheld.omega_ == pytest.approx(fit.omega_, rel=0.01)
 
@@ -207,9 +214,9 @@ def test_slides_of_segments_and_of_strain_agree_and_lose_the_signal(chirps, segm
 
 def test_a_slide_stays_within_its_stretch(segments):
     for before, after in zip(segments._stretches, segments.slide(0.25)._stretches, strict=True):
-        first, second = before.coefficients()
+        first, second = before.coefficients
         expected = [first, np.roll(second, round(len(before) / 4), axis=0)]
-        np.testing.assert_array_equal(after.coefficients(), expected)
+        np.testing.assert_array_equal(after.coefficients, expected)
 
 
 def test_the_standard_search_can_be_slid():
@@ -253,7 +260,7 @@ def test_real_events_are_found_with_no_delay_given(data_dir, start, least, time,
 @pytest.mark.parametrize("start", [1126259446, 1135136334])
 def test_real_noise_with_loud_lines_has_coefficients_of_unit_variance(data_dir, start):
     (stretch,) = Segments.from_strain(real_strain(data_dir, start))._stretches
-    powers = np.mean(np.abs(stretch.coefficients()) ** 2, axis=2)
+    powers = np.mean(np.abs(stretch.coefficients) ** 2, axis=2)
     # The median of 450 segments of 48 bins is known to 1%, and ignores GW150914.
     assert np.median(powers, axis=1) == pytest.approx([1, 1], abs=0.04)
 

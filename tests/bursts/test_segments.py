@@ -19,14 +19,14 @@ from skng import (
     Segments,
     log_likelihood_ratio_scorer,
 )
-from skng._bursts import _segments, is_segments_file
+from skng._bursts import _segments
 from skng.datasets import make_strain
 
 ARRAY = {"detectors": ("H1", "L1"), "sample_rate": 1024}
 
 
 def coefficients(segments):
-    return np.concatenate([stretch.coefficients() for stretch in segments._stretches], axis=1)
+    return np.concatenate([stretch.coefficients for stretch in segments._stretches], axis=1)
 
 
 def assert_same(found, expected):
@@ -93,7 +93,6 @@ def test_a_file_gives_back_the_segments(segments, fit, tmp_path, lazy):
     loaded = Segments.load(tmp_path / "a.h5", lazy=lazy)
     assert_same(loaded[::3], segments[::3])
     assert IntermittentEstimator().fit(loaded).omega_ == fit.omega_
-    assert is_segments_file(tmp_path / "a.h5")
 
     pickled = pickle.dumps(loaded)
     segments[:10].save(tmp_path / "a.h5")
@@ -118,7 +117,7 @@ def test_bad_files_are_explained(segments, tmp_path):
     flipped = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
     for content in (b"", b"text", whole[:middle], flipped):
         path.write_bytes(content)
-        with pytest.raises(ValueError, match=r"a\.h5 is damaged"):
+        with pytest.raises(ValueError, match=r"a\.h5 is truncated or damaged"):
             coefficients(Segments.load(path))
     path.write_bytes(whole)
     with h5py.File(path, "r+") as file:
@@ -126,7 +125,7 @@ def test_bad_files_are_explained(segments, tmp_path):
     with pytest.raises(ValueError, match="Upgrade"):
         Segments.load(path)
     h5py.File(path, "w").close()
-    with pytest.raises(ValueError, match=r"not written by Segments\.save"):
+    with pytest.raises(ValueError, match=r"not a skng segments file"):
         Segments.load(path)
     with pytest.raises(FileNotFoundError):
         Segments.load(tmp_path / "missing.h5")
@@ -135,7 +134,7 @@ def test_bad_files_are_explained(segments, tmp_path):
 def test_long_data_go_to_a_temporary_file_and_threads_change_nothing(chirps, segments, monkeypatch):
     monkeypatch.setattr(_segments, "_BYTES_IN_MEMORY", 0)
     spooled = Segments.from_strain(chirps[0], n_jobs=2)
-    assert all(stretch.needs_this_process for stretch in spooled.slide(0.5)._stretches)
+    assert all(stretch.source.needs_this_process for stretch in spooled.slide(0.5)._stretches)
     assert_same(spooled, segments)
 
 
@@ -156,7 +155,7 @@ def test_scores_add_up_to_the_likelihood_ratio(chirps, segments, fit):
 def test_a_glitch_that_the_fit_never_saw_is_no_burst(fit):
     strain = make_strain(32, glitch_rate=0.2, glitch_snr=(30, 3000), random_state=0)
     assert fit.predict_proba(strain).max() < 0.99
-    assert -250 < fit.score(strain) < -200
+    assert -250 < fit.score_samples(strain).mean() < -200
 
 
 def test_cross_validation_works_with_any_splitter(segments):

@@ -18,23 +18,35 @@ _LEAST_LOG_RATIO = np.log(5.0)
 _LARGEST_GAP = 2.0
 
 
-@dataclass(frozen=True, eq=False)
-class Candidates:
-    """Runs of likely segments, likeliest first: each one's best row, and its first and last."""
+def least_log_odds(duty_cycle: float) -> float:
+    """Those above which a segment is listed."""
+    return float(max(logit(_LEAST_PROBABILITY), logit(duty_cycle) + _LEAST_LOG_RATIO))
 
-    peaks: NDArray[np.intp]
-    firsts: NDArray[np.intp]
-    lasts: NDArray[np.intp]
+
+@dataclass(frozen=True, eq=False)
+class BurstRuns:
+    """Runs of likely segments, likeliest first.
+
+    Each has the time and the log odds of its best segment, and the times of its first and its last.
+    """
+
+    times: Floats
+    log_odds: Floats
+    firsts: Floats
+    lasts: Floats
 
     @classmethod
-    def among(cls, times: Floats, log_odds: Floats, duty_cycle: float, duration: float) -> Self:
-        least = max(logit(_LEAST_PROBABILITY), logit(duty_cycle) + _LEAST_LOG_RATIO)
-        likely = np.flatnonzero(log_odds > least)
-        breaks = np.flatnonzero(np.diff(times[likely]) > 1.01 * _LARGEST_GAP * duration) + 1
-        runs = [run for run in np.split(likely, breaks) if len(run)]
-        rows = [(run[np.argmax(log_odds[run])], run[0], run[-1]) for run in runs]
-        rows.sort(key=lambda row: -log_odds[row[0]])
-        return cls(*np.array(rows, dtype=np.intp).reshape(-1, 3).T)
+    def among(cls, times: Floats, log_odds: Floats, segment_duration: float) -> Self:
+        """From the likely segments, in order of time."""
+        largest_gap = 1.01 * _LARGEST_GAP * segment_duration
+        starts_run = np.diff(times, prepend=-np.inf) > largest_gap
+        ends_run = np.diff(times, append=np.inf) > largest_gap
+        # This puts each run's best segment where its first one was.
+        best_first = np.lexsort((-log_odds, np.cumsum(starts_run)))
+        peaks = best_first[starts_run]
+        order = np.argsort(-log_odds[peaks], kind="stable")
+        peaks = peaks[order]
+        return cls(times[peaks], log_odds[peaks], times[starts_run][order], times[ends_run][order])
 
 
 def beside(times: Floats, is_burst: NDArray[np.bool_], offsets: Floats) -> NDArray[np.bool_]:

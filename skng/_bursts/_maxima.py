@@ -1,14 +1,16 @@
 """Finding the maxima: noise alone, a steady background, bursts, and both."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from skng._bursts._likelihood import LARGEST_DUTY_CYCLE, BurstLikelihood, Point
+from skng._bursts._blocks import Page
+from skng._bursts._likelihood import LARGEST_DUTY_CYCLE, BurstLikelihood
+from skng._bursts._mixture import Mixture, Point
 from skng._bursts._populations import HIGHEST_POSITION, LOWEST_POSITION, POPULATIONS, Population
 from skng._bursts._stretch import N_GRIDS
-from skng._bursts._table import Table
+from skng._bursts._table import RatioTable
 from skng._inference import Floats
 
 ABSENT = (0.0, 0.0)
@@ -24,20 +26,20 @@ _LEAST_GAIN = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class Maxima:
     """The maxima of one table. Each is climbed when it is first needed."""
 
-    table: Table
+    table: RatioTable
     population: Population
-    earlier: "Search | None" = None
+    earlier: "Maxima | None" = None
 
-    def again(self, table: Table) -> "Search":
-        """The search of a table with the same noise and bursts, which starts from this one."""
-        return Search(table, self.population, self)
+    def again(self, table: RatioTable) -> "Maxima":
+        """The maxima of a table with the same noise and bursts, which start from these."""
+        return Maxima(table, self.population, self)
 
-    def with_other_population(self) -> "Search":
+    def with_other_population(self) -> "Maxima":
         (other,) = set(POPULATIONS.values()) - {self.population}
-        return Search(self.table, other, self)
+        return Maxima(self.table, other, self)
 
     @cached_property
     def noise(self) -> Point:
@@ -116,43 +118,12 @@ class Search:
             point.n_iter for point in {self.noise, self.steady, self.evidence, self.estimate}
         )
 
-    def profile(self, duty_cycles: Floats, positions: Floats) -> Floats:
-        """ln Λ at each ξ and position, with the noise and the steady term at their best."""
-        likelihood = BurstLikelihood(self.table, self.population, POSITIVE)
-        heights = np.full((len(duty_cycles), len(positions)), np.nan)
-        rising = [row for row in np.argsort(duty_cycles) if duty_cycles[row] <= LARGEST_DUTY_CYCLE]
-        for column in np.flatnonzero(np.isfinite(positions)):
-            # Each climb starts where the last ended, from rare bursts to frequent ones.
-            point = self.without_bursts
-            for row in rising:
-                likelihood.hold_bursts(duty_cycles[row], positions[column])
-                point = likelihood.maximum(point)
-                heights[row, column] = point.log_likelihood
-        return heights - self.noise.log_likelihood
-
     def _starts(self, point: Point) -> list[Point]:
-        """The bursts that would raise the likelihood of `point` most, with all else held.
-
-        Adding bursts multiplies a segment's ratio by ``1 + ξ·x``, with ``x = q1·q2·(B − 1)/f``.
-        """
-        likelihood = BurstLikelihood(self.table, None, ANY_SIGN)
-        chances = self.population.weights(_POSITIONS)
+        """The bursts that would raise the likelihood of `point` most, with all else held."""
         duty_cycles = np.geomspace(0.1 / self.table.n_segments, LARGEST_DUTY_CYCLE, 24)
-        first_sum = np.zeros(len(_POSITIONS))
-        second_sum = np.zeros(len(_POSITIONS))
-        gains = np.zeros((len(duty_cycles), len(_POSITIONS)))
-        all_terms = likelihood.terms(likelihood.vector(point))
-        for block, terms in zip(self.table.blocks, all_terms, strict=True):
-            x = chances.astype(block.bursts.dtype) @ block.bursts
-            x *= terms.clean / terms.ratio
-            large = np.flatnonzero(x > _SMALL_EXCESS)
-            of_position = large // x.shape[1] == np.arange(len(_POSITIONS))[:, None]
-            logs = np.log1p(duty_cycles.astype(x.dtype)[:, None] * x.flat[large])
-            gains += logs @ of_position.T.astype(x.dtype)
-            x.flat[large] = 0
-            first_sum += x.sum(axis=1)
-            second_sum += np.einsum("pn,pn->p", x, x)
-        gains += np.outer(duty_cycles, first_sum) - np.outer(duty_cycles**2 / 2, second_sum)
+        mixture = Mixture.at(point, self.table.model, None)
+        chances = self.population.weights(_POSITIONS)
+        gains = self.table.sum(partial(_gains_of_bursts, mixture, chances, duty_cycles))
 
         best = gains.max(axis=0) / N_GRIDS
         padded = np.pad(best, 1, constant_values=-np.inf)
@@ -166,6 +137,44 @@ class Search:
             duty_cycle = duty_cycles[gains[:, peak].argmax()]
             starts.append(replace(point, duty_cycle=duty_cycle, position=_POSITIONS[peak]))
         return starts
+
+
+def profile(
+    table: RatioTable, population: Population, start: Point, duty_cycles: Floats, positions: Floats
+) -> Floats:
+    """The log likelihood at each ξ and position, with all else at its best."""
+    likelihood = BurstLikelihood(table, population, POSITIVE)
+    heights = np.full((len(duty_cycles), len(positions)), np.nan)
+    rising = [row for row in np.argsort(duty_cycles) if duty_cycles[row] <= LARGEST_DUTY_CYCLE]
+    for column in np.flatnonzero(np.isfinite(positions)):
+        # Each climb starts where the last ended, from rare bursts to frequent ones.
+        point = start
+        for row in rising:
+            likelihood.hold_bursts(duty_cycles[row], positions[column])
+            point = likelihood.maximum(point)
+            heights[row, column] = point.log_likelihood
+    return heights
+
+
+def _gains_of_bursts(mixture: Mixture, chances: Floats, duty_cycles: Floats, page: Page) -> Floats:
+    """``Σ ln(1 + ξ·x)`` for each ξ, and for each position's `chances` of the amplitudes.
+
+    Adding bursts multiplies a segment's ratio by ``1 + ξ·x``, with ``x = q1·q2·(B − 1)/f``.
+    """
+    gains = np.zeros((len(duty_cycles), len(chances)))
+    for block in page.pieces():
+        x = chances.astype(block.bursts.dtype) @ block.bursts
+        x *= mixture.clean / mixture.terms(block).ratio
+
+        large = np.flatnonzero(x > _SMALL_EXCESS)
+        of_position = large // x.shape[1] == np.arange(len(chances))[:, None]
+        logs = np.log1p(duty_cycles.astype(x.dtype)[:, None] * x.flat[large])
+        gains += logs @ of_position.T.astype(x.dtype)
+
+        x.flat[large] = 0
+        gains += np.outer(duty_cycles, x.sum(axis=1))
+        gains -= np.outer(duty_cycles**2 / 2, np.einsum("pn,pn->p", x, x))
+    return gains
 
 
 def _best(simpler: Point, with_bursts: list[Point]) -> Point:

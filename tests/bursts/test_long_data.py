@@ -1,0 +1,123 @@
+"""Data that are too long for memory. The limits are lowered, so that minutes stand for months."""
+
+import pickle
+import tracemalloc
+from functools import reduce
+from operator import add
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from skng import IntermittentEstimator, Segments
+from skng._bursts import _noise, _solution, _spreading, _table
+from skng._bursts._thinning import Thinned
+from skng._core.workers import Workers
+from skng.datasets import Bursts, make_strain
+from skng.significance import slide_tasks
+
+N_STRETCHES = 8
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    bursts = Bursts(omega=3e-6, rate=0.1)
+    strain = make_strain(
+        256 * N_STRETCHES, sample_rate=256, bursts=bursts, glitch_rate=0.05, random_state=0
+    )
+    path = tmp_path_factory.mktemp("long") / "segments.h5"
+    Segments.from_strain(strain, band=(24, 64)).save(path)
+    return Segments.load(path)
+
+
+@pytest.fixture(scope="module")
+def in_memory(stored):
+    return IntermittentEstimator().fit(stored)
+
+
+@pytest.fixture
+def _little_memory(monkeypatch):
+    monkeypatch.setattr(_spreading, "_SEGMENTS_IN_SHARE", 4096)
+    monkeypatch.setattr(_spreading, "_MOST_SEGMENTS_IN_MEMORY", 1000)
+    monkeypatch.setattr(_solution, "_BYTES_READ_ONCE", 0)
+    monkeypatch.setattr(_table, "_PAGES_PER_TASK", 3)
+    monkeypatch.setattr(_table, "_QUIET_IN_SAMPLE", 2048)
+    monkeypatch.setattr(_table, "_LOUD_IN_SAMPLE", 128)
+
+
+class Distant(Workers):
+    """Workers that get each task and give each result as a pickle, and note the tasks' sizes."""
+
+    sizes: list[int] = []  # noqa: RUF012
+
+    def map(self, tasks):
+        sent = [pickle.dumps(task) for task in tasks]
+        self.sizes.extend(map(len, sent))
+        return [pickle.loads(pickle.dumps(pickle.loads(task)())) for task in sent]
+
+
+@pytest.mark.usefixtures("_little_memory")
+def test_a_fit_through_files_and_workers_is_the_fit_in_memory(stored, in_memory, tmp_path):
+    # The function cannot be pickled, so it must not be sent.
+    estimator = IntermittentEstimator(spectral_shape=lambda f: f ** (2 / 3))
+    alone = estimator.fit(stored).summary().as_text()
+    with Distant(scratch=tmp_path).in_use():
+        estimator.fit(stored)
+        listed = estimator.bursts_
+        (slide,) = slide_tasks(estimator, [0.3])
+    assert estimator.summary().as_text() == alone
+    assert len(Distant.sizes) > 50
+    # A stretch's times alone take 32 kB.
+    assert max(*Distant.sizes, len(pickle.dumps(slide))) < 30_000
+
+    assert estimator.statistic_ == pytest.approx(in_memory.statistic_, abs=0.05)
+    for name, error in in_memory.stderr_.items():
+        expected = getattr(in_memory, f"{name}_")
+        assert getattr(estimator, f"{name}_") == pytest.approx(expected, abs=0.1 * error)
+        assert estimator.stderr_[name] == pytest.approx(error, rel=0.03)
+    assert estimator.upper_limit() == pytest.approx(in_memory.upper_limit(), rel=0.02)
+    likeliest = [each[:20].sort_values("time") for each in (listed, in_memory.bursts_)]
+    np.testing.assert_allclose(*likeliest, rtol=0.02)
+    assert slide() < 8
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.usefixtures("_little_memory")
+def test_memory_does_not_grow_with_the_data(stored, in_memory, monkeypatch):
+    monkeypatch.setattr(_noise, "_LOUD_IN_PILOT", 64)
+    peaks = []
+    for part in (stored[: len(stored) // 2], stored):
+        tracemalloc.start()
+        fit = IntermittentEstimator().fit(part)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    # The ratios of the second half take 4 MB, and its coefficients 1.5 MB.
+    assert peaks[1] - peaks[0] < 500_000
+    assert fit.omega_ == pytest.approx(in_memory.omega_, abs=0.2 * fit.stderr_["omega"])
+
+
+@pytest.mark.usefixtures("_little_memory")
+def test_a_folder_that_cannot_be_written_is_named(stored, tmp_path):
+    with (
+        Workers(scratch=tmp_path / "missing").in_use(),
+        pytest.raises(OSError, match=r"cannot write to .*missing.*TMPDIR"),
+    ):
+        IntermittentEstimator().fit(stored)
+
+
+@given(seed=st.integers(0, 2**32), n_parts=st.integers(1, 9))
+def test_a_thinned_sample_keeps_rare_kinds_whole_however_it_is_shared_out(seed, n_parts):
+    rng = np.random.default_rng(seed)
+    kinds = rng.choice(4, size=1000, p=[0.8, 0.19, 0.008, 0.002])
+    times = 1e9 + np.arange(1000) / 16
+
+    def thinned(rows):
+        return Thinned.of(rows, times[rows], kinds[rows], n_kinds=5, size=100)
+
+    whole = thinned(np.arange(1000))
+    in_parts = reduce(add, map(thinned, np.array_split(np.arange(1000), n_parts)))
+    np.testing.assert_array_equal(in_parts.values, whole.values)
+    assert 98 <= len(whole.values) <= 100
+    assert set(np.flatnonzero(kinds > 1)) <= set(whole.values)
+    np.testing.assert_allclose(np.bincount(kinds[whole.values], whole.counts), np.bincount(kinds))
