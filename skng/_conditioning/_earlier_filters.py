@@ -37,6 +37,8 @@ _STEP = np.log(2) / _NODES_PER_OCTAVE
 _HALF_OCTAVE = _NODES_PER_OCTAVE // 2
 # Below this frequency, noise on the ground rises by so many decades that all else looks empty.
 _WALL_HZ = 25.0
+# Strain that is sampled too slowly to reach far beyond that can still hold the steepest part.
+_LOWEST_WALL_HZ = 5.0
 # A dip lies this many times below the continuation. For a single bin the factor is larger, and
 # larger again where there are so few segments that noise would fall so low with this chance.
 _DIP, _DIP_OF_ONE_BIN = 10.0, 25.0
@@ -55,13 +57,22 @@ _BELOW_ALIASING = 0.7
 
 
 def filtered_ranges(
-    column: NDArray[Any], starts: list[int], grid: FrequencyGrid
+    column: NDArray[Any],
+    starts: list[int],
+    grid: FrequencyGrid,
+    high_pass: Floats | None,
+    high_pass_bin: int,
 ) -> list[tuple[float, float]]:
-    """Return the (low, high) ranges in Hz to leave out of `grid`, as an earlier filter cut them."""
+    """Return the (low, high) ranges in Hz to leave out of `grid`, as an earlier filter cut them.
+
+    The spectrum is measured through the taps `high_pass`, which pass all from `high_pass_bin` on.
+    """
     # A skirt inside the band is often known only by the stopband outside it.
     whole = replace(grid, pieces=((0, grid.length // 2),))
     some_starts = starts[:: -(-len(starts) // _MOST_SEGMENTS)]
-    power = noise_spectrum(column, some_starts, whole)
+    power = noise_spectrum(column, some_starts, whole, high_pass)
+    # That filter is no earlier one.
+    power[:high_pass_bin] = power[high_pass_bin]
     return filtered_ranges_of(whole.frequencies, power, grid.passbands, len(some_starts))
 
 
@@ -206,8 +217,9 @@ def _lowest_natural(nodes: Floats, floor: Floats, least_fall: float) -> Floats:
     Towards higher frequencies it falls at least with the power `least_fall`.
     """
     firsts = np.arange(len(nodes) - _HALF_OCTAVE)
-    if nodes[-1] > 2 * _WALL_HZ:
-        firsts = firsts[nodes[firsts] >= _WALL_HZ]
+    for wall_hz in (_WALL_HZ, _LOWEST_WALL_HZ):
+        if nodes[-1] > 2 * wall_hz:
+            firsts = firsts[nodes[firsts] >= wall_hz]
     lasts = firsts + _HALF_OCTAVE
     levels = sliding_window_view(floor, _HALF_OCTAVE + 1).min(axis=1)[firsts]
     slopes = (floor[lasts] - floor[firsts]) / (_HALF_OCTAVE * _STEP)

@@ -23,6 +23,8 @@ _ROWS_AVERAGED = 1, 4, 16
 # Correlations: the least that is taken for skips, and the most that a signal may leave between the
 # detectors if it is not to imitate them.
 _SKIPPING, _LOUD_SIGNAL = 0.04, 0.12
+# Where skips outweigh the noise, the signs of the errors agree with those of the slopes so well.
+_PLAIN_SKIPPING = 0.3
 _ALARM = 5.5  # standard deviations
 # Independent samples give 1 ± 0.25, and 24 s of shuffled LIGO strain 7 to 20.
 _LUMPY = 3.5
@@ -38,7 +40,7 @@ def require_consecutive(columns: Columns, runs: Spans) -> None:
 
     def head(n_rows: int) -> NDArray[np.float64]:
         rows = slice(start, min(start + n_rows, stop))
-        return np.array([column[rows] for column in columns], dtype=np.float64)
+        return np.array([column[rows] for column in columns[:2]], dtype=np.float64)
 
     values = head(_ROWS_FOR_SKIPS)
     if _is_white(values):
@@ -84,6 +86,13 @@ def _skips_rows(values: NDArray[np.float64]) -> bool:
     overshoots = _standardised(error_product) * _standardised(slopes[0] * slopes[1])
     if overshoots.mean() <= max(_SKIPPING, _ALARM * overshoots.std() / np.sqrt(len(overshoots))):
         return False
+    # A signal correlates the errors with one sign. Only skips do so with that of the slopes.
+    agreement = np.sign(error_product)
+    parallel = slopes[0] * slopes[1] > 0
+    follows = agreement[parallel].sum() > _PLAIN_SKIPPING * parallel.sum()
+    opposes = agreement[~parallel].sum() < -_PLAIN_SKIPPING * (~parallel).sum()
+    if follows and opposes:
+        return True
     # A loud signal that arrives a few rows apart does the same, but also correlates the errors.
     first, second = errors[0], errors[1][2 * ORDER : -2 * ORDER]
     at_best_lag = np.abs(np.correlate(first, second)).max()

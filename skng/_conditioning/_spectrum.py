@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import rfft
+from scipy.fft import irfft, next_fast_len, rfft
 
-from skng._conditioning._gaps import NoDataError, Spans
+from skng._conditioning._gaps import NoDataError, Spans, starts_within
 from skng._conditioning._grid import FrequencyGrid
 from skng._conditioning._shuffles import SHUFFLE_REMEDY
 
@@ -21,16 +21,16 @@ _LOUD_SEGMENT = 4.0
 _MAD_TO_SIGMA = 1.4826
 
 
-def segment_starts(runs: Spans, grid: FrequencyGrid) -> list[int]:
-    """Place half-overlapping segments of the filter's length inside the `runs`."""
-    length = grid.length
-    starts = [at for start, stop in runs for at in range(start, stop - length + 1, length // 2)]
+def segment_starts(runs: Spans, grid: FrequencyGrid, length: int) -> list[int]:
+    """Place segments of `length` rows inside the `runs`, half of the filter's length apart."""
+    starts = starts_within(runs, length, step=grid.length // 2)
     if len(starts) < _MIN_SEGMENTS:
         longest = max((stop - start for start, stop in runs), default=0)
         hint = f" Are the rows from a shuffled fold? {SHUFFLE_REMEDY}" if len(runs) > 100 else ""
+        needed = (_MIN_SEGMENTS - 1) / 2 * grid.duration + length / grid.sample_rate
         raise NoDataError(
             f"Too little data to whiten: a filter of {grid.duration:g} s needs "
-            f"{(_MIN_SEGMENTS + 1) / 2 * grid.duration:g} s without a gap to estimate the "
+            f"{needed:g} s without a gap to estimate the "
             f"spectrum, but the longest run is {longest / grid.sample_rate:g} s "
             f"({longest} samples). Give more data, or shorten filter_duration.{hint}"
         )
@@ -42,15 +42,17 @@ def typical_offset(column: NDArray[Any], starts: list[int], length: int) -> floa
 
 
 def noise_spectrum(
-    column: NDArray[Any], starts: list[int], grid: FrequencyGrid
+    column: NDArray[Any], starts: list[int], grid: FrequencyGrid, taps: NDArray[Any] | None = None
 ) -> NDArray[np.float64]:
     """Return the one-sided noise spectrum at the grid's frequencies, in strain²/Hz.
 
     The median over segments says what is loud, and the estimate is the mean of the rest. That has
     half the median's variance, and so half the bias that a short estimate leaves in a signal.
+
+    With `taps` it is the spectrum after that filter, for which each segment is as much longer.
     """
     offset = typical_offset(column, starts, grid.length)
-    power = _periodograms(column, offset, starts, grid)
+    power = _periodograms(column, offset, starts, grid, taps)
     level = np.median(power, axis=0) / np.log(2)
     level = np.where(level > 0, level, power.mean(axis=0) + np.finfo(float).tiny)
     loudness = np.minimum(power, _LOUD_BIN * level) / level
@@ -63,15 +65,24 @@ def noise_spectrum(
 
 
 def _periodograms(
-    column: NDArray[Any], offset: float, starts: list[int], grid: FrequencyGrid
+    column: NDArray[Any],
+    offset: float,
+    starts: list[int],
+    grid: FrequencyGrid,
+    taps: NDArray[Any] | None,
 ) -> NDArray[np.float64]:
     length, bins = grid.length, grid.bins
     window = np.sin(np.pi * np.arange(length) / length) ** 2
-    segments = np.lib.stride_tricks.sliding_window_view(column, length)
+    n_extra = 0 if taps is None else len(taps) - 1
+    segments = np.lib.stride_tricks.sliding_window_view(column, length + n_extra)
     power = np.empty((len(starts), len(bins)))
     batch = max(_ROWS_PER_BATCH // length, 1)
     for at in range(0, len(starts), batch):
         # The square of strain underflows in float32.
         values = segments[starts[at : at + batch]].astype(np.float64) - offset
+        if taps is not None:
+            size = next_fast_len(length + n_extra, real=True)
+            filtered = irfft(rfft(values, size) * rfft(taps, size), size)
+            values = filtered[:, n_extra : n_extra + length]
         power[at : at + batch] = np.abs(rfft(values * window)[:, bins]) ** 2
     return power * 2 / (grid.sample_rate * np.sum(window**2))

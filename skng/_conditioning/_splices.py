@@ -14,6 +14,7 @@ step*, which may be either, and of which the user is told.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,9 +45,12 @@ class Breaks(NamedTuple):
 
 
 def find_breaks(
-    columns: Columns, runs: Spans, sample_rate: float, response: tuple[float, float] = (1, 1)
+    columns: Columns, runs: Spans, sample_rate: float, null_weights: Sequence[float] = (1, -1)
 ) -> Breaks:
-    """Search inside the `runs` of usable rows."""
+    """Search inside the `runs` of usable rows.
+
+    A signal cancels in the sum of the columns times `null_weights`.
+    """
     breaks = Breaks([], [])
     blocks = [sample_blocks(column, runs) for column in columns]
     if len(blocks[0]) < 2:
@@ -63,17 +67,20 @@ def find_breaks(
             if not _is_clean_break(nearby, predictors, row - first, least_jump):
                 continue
             across = [column[row - ORDER : row + ORDER] for column in columns]
-            null_predictor = Predictor.fit(_null_stream(blocks, response))
-            if np.abs(null_predictor.errors(_null_stream(across, response))).max() > _UNEQUAL:
-                breaks.splices.append(row)
-            else:
+            if _cancels(across, blocks, null_weights):
                 breaks.common_steps.append(row)
+            else:
+                breaks.splices.append(row)
     return breaks
 
 
-def _null_stream(pair: list[NDArray[Any]], response: tuple[float, float]) -> NDArray[np.float64]:
-    first, second = (rows.astype(np.float64) for rows in pair)
-    return first / response[0] - second / response[1]
+def _cancels(
+    across: list[NDArray[Any]], blocks: list[NDArray[Any]], weights: Sequence[float]
+) -> bool:
+    """Whether the null stream is plain noise in the rows `across` a break."""
+    null_blocks = np.tensordot(weights, blocks, axes=1)
+    null_across = np.tensordot(weights, np.array(across, dtype=np.float64), axes=1)
+    return bool(np.abs(Predictor.fit(null_blocks).errors(null_across)).max() <= _UNEQUAL)
 
 
 def _typical_jump(predictor: Predictor, blocks: NDArray[np.float64]) -> float:
@@ -91,11 +98,8 @@ def _onsets(
     for first in range(run[0], run[1] - 2 * ORDER, _ROWS_AT_ONCE):
         # Pieces overlap, so that each row is tried once, with its own past and that of its errors.
         piece = slice(first, min(first + _ROWS_AT_ONCE + 2 * ORDER, run[1]))
-        first_errors, second_errors = (
-            predictor.errors(column[piece])
-            for predictor, column in zip(predictors, columns, strict=True)
-        )
-        squares = first_errors**2 + second_errors**2
+        pairs = zip(predictors, columns, strict=True)
+        squares = np.sum([each.errors(column[piece]) ** 2 for each, column in pairs], axis=0)
         large = ORDER + np.flatnonzero(squares[ORDER:] > least_jump**2)
         before = squares[large[:, None] - np.arange(1, ORDER + 1)].max(axis=1)
         sudden = before < np.maximum(_PLAIN_NOISE**2, _SHARE_BESIDE**2 * squares[large])
@@ -110,8 +114,10 @@ def _is_clean_break(
     pairs = list(zip(predictors, nearby, strict=True))
     # Each side is predicted from its far end, up to the second row beyond the join: the first may
     # fit by chance.
-    forwards = np.hypot(*(each.errors(rows[: join + 2]) for each, rows in pairs))
-    backwards = np.hypot(*(each.errors(rows[join - 2 :][::-1]) for each, rows in pairs))
+    forwards = np.linalg.norm([each.errors(rows[: join + 2]) for each, rows in pairs], axis=0)
+    backwards = np.linalg.norm(
+        [each.errors(rows[join - 2 :][::-1]) for each, rows in pairs], axis=0
+    )
     # One odd row makes an error in the next as well, which must not count for more than its own.
     echo = max(1.0, *(abs(each.taps[1] / each.taps[0]) for each in predictors))
     jump = min(max(errors[-2], errors[-1] / echo) for errors in (forwards, backwards))

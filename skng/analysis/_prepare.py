@@ -21,7 +21,9 @@ from skng.preprocessing import (
     checked_response,
     detector_names,
     plain_stretches,
+    require_one_site,
     stretch_plan,
+    turned_site,
     whiten_stretches,
     whitening_settings,
 )
@@ -185,20 +187,28 @@ class _Reading:
 
     source: Source
     whitener: Whitener | None
-    response: tuple[float, float]
+    response: tuple[float, ...]
 
     @classmethod
     def open(
         cls, strain: Sequence[Any], whitener: Whitener | None, response: Any, how: dict[str, Any]
     ) -> "_Reading":
-        divisors = checked_response((1, 1) if response is None else response)
         source = open_source(strain, None if whitener is None else stretch_plan(whitener), **how)
         names = detector_names(source.detectors)
+        require_one_site(names)
+        n_detectors = len(source.detectors)
+        if n_detectors > 3:
+            raise ValueError(
+                f"The strain is of {', '.join(source.detectors)}. Pick two detectors, or the three "
+                "of a triangle, with channels."
+            )
+        divisors = checked_response((1, 1) if response is None else response, n_detectors)
         due = check_separation(names)
         if whitener is not None:
             whitener.set_params(sample_rate=source.sample_rate, response=divisors)
-            if response is None:
-                due += check_signs(names, divisors)
+        # Hanford and Livingston may be given one sign on purpose, and white samples may have it.
+        if turned_site(names) or (whitener is not None and response is None):
+            due += check_signs(names, divisors)
         for warning in due:
             warnings.warn(warning, stacklevel=3)
         return cls(source, whitener, divisors)

@@ -23,11 +23,11 @@ Plan = tuple[float, float] | None
 
 @dataclass(frozen=True)
 class Source:
-    """The `stretches` of two detectors, and their number if it is known beforehand."""
+    """The `stretches` of the detectors, and their number if it is known beforehand."""
 
     stretches: Iterable[Strain]
     sample_rate: float | None
-    detectors: tuple[str, str]
+    detectors: tuple[str, ...]
     n_stretches: int | None = None
 
 
@@ -85,18 +85,18 @@ def _pieces(item: Any, channels: Channels, sample_rate: float | None) -> Iterato
     positions = strain.positions(channels)
     columns = take_columns(strain.table, positions)
     rate = strain.checked_rate(sample_rate)
-    first_name, second_name = strain.labels(positions) or ("column 0", "column 1")
+    names = strain.labels(positions) or tuple(f"column {at}" for at in range(len(positions)))
     start_time = strain.start_time if rate else None
     for row in range(0, len(columns[0]), _ROWS_PER_STRETCH):
         data = np.column_stack([column[row : row + _ROWS_PER_STRETCH] for column in columns])
         time = None if start_time is None else start_time + row / rate
-        yield Strain(data.astype(np.float64, copy=False), rate, time, (first_name, second_name))
+        yield Strain(data.astype(np.float64, copy=False), rate, time, names)
 
 
 def _open_stream(pieces: Iterator[Strain], plan: Plan) -> Source:
     first = next(pieces, None)
     if first is None:
-        raise ValueError("The strain has no rows. Give data that both detectors recorded.")
+        raise ValueError("The strain has no rows. Give data that the detectors recorded.")
     length, n_shared = _ROWS_PER_STRETCH, 0
     if plan is not None:
         rate = _require_rate(first.sample_rate)

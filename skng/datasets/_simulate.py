@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from skng._core.validation import Seed, as_generator, check_count, check_flag, check_number
 from skng.datasets._noise import Array, get_noise, random_rows
 from skng.datasets._site_signal import draw_from_the_sky, draw_isotropic
-from skng.detectors._one_site import get_site
+from skng.detectors import get_site
 from skng.distributions import Signal, get_signal
 
 

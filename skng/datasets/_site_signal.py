@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from skng.datasets._noise import Array
-from skng.detectors._one_site import Site
+from skng.detectors import Site
 from skng.distributions import Gaussian, PoissonSources, Signal, get_signal, tail_reach
 
 _ROWS_AT_ONCE = 1 << 16

@@ -1,72 +1,35 @@
 """The warnings of whitening. Each function returns those that are due."""
 
 import inspect
-import re
-from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from skng._conditioning import EDGE_BINS, true_spans
-from skng.detectors import light_travel_time
+from skng._conditioning import (
+    EDGE_BINS,
+    checked_band,
+    checked_notches,
+    notch_warnings,
+    true_spans,
+)
 from skng.exceptions import (
     FilteredStrainWarning,
     GapWarning,
     IncomparableScoreWarning,
     NonGaussianNoiseWarning,
+    NotWhiteWarning,
     Remedy,
-    SeparatedDetectorsWarning,
-    SignalMismatchWarning,
     SkngWarning,
 )
 from skng.preprocessing._filter_grid import FilterGrid
 from skng.preprocessing._whitening import RawColumns
 
-# A detector's name, alone or at the start of a channel's: H1, or H1:GDS-CALIB_STRAIN.
-_DETECTOR = re.compile(r"[A-Z]\d(?![A-Z\d])")
-# Between Pipeline.score and a step's transform lie a few wrappers, and perhaps an inner pipeline.
-_CALLS_SEARCHED = 8
-# Light needs 33 µs between the corners of the Einstein Telescope, and 3 ms between Virgo and GEO.
-_SAME_SITE_SECONDS = 1e-3
-
-
-def detector_names(labels: Iterable[object]) -> tuple[str, ...] | None:
-    """The detectors that the columns' `labels` name, or None if one of them names none."""
-    matches = [_DETECTOR.match(str(label).upper()) for label in labels]
-    names = tuple(match[0] for match in matches if match)
-    return names if len(names) == 2 else None
-
-
-def check_signs(names: tuple[str, ...] | None, response: tuple[float, float]) -> list[SkngWarning]:
-    """Hanford's arms are turned by nearly 90° against Livingston's."""
-    if set(names or ()) != {"H1", "L1"} or response[0] * response[1] < 0:
-        return []
-    remedy = Remedy(
-        "Give response=(1, -1), unless the data allow for that already.",
-        "Add --response 1 -1, or --response 1 1 if the data allow for that already.",
-    )
-    cause = "H1 and L1 see a wave with opposite signs, so this fit would miss it."
-    return [SignalMismatchWarning(cause, remedies=[remedy])]
-
-
-def check_separation(names: Sequence[str] | None) -> list[SkngWarning]:
-    """One delay and one response hold for a whole background only at a single site."""
-    try:
-        first, second = names or ()
-        seconds = light_travel_time(first, second)
-    except ValueError:  # the detectors are not known
-        return []
-    if seconds < _SAME_SITE_SECONDS:
-        return []
-    cause = (
-        f"{first} and {second} are {1000 * seconds:.0f} ms of light apart, so they share only a "
-        "small part of a background from the whole sky. c2 is that of a signal with this delay and "
-        "response, and its upper limit is not a limit on the background."
-    )
-    remedy = Remedy(
-        "For the background use skng.IsotropicEstimator.", "For the background use `skng search`."
-    )
-    return [SeparatedDetectorsWarning(cause, remedies=[remedy])]
+# Between a pipeline's method and a step's lie a few wrappers, and perhaps an inner pipeline.
+_CALLS_SEARCHED = 20
+# A triangle's spectra are compared in means of so many bins, and may differ by so much in shape.
+_BINS_COMPARED = 32
+_UNLIKE_SPECTRA = 0.35
 
 
 def check_steps(rows: list[int]) -> list[SkngWarning]:
@@ -74,7 +37,7 @@ def check_steps(rows: list[int]) -> list[SkngWarning]:
     if not rows:
         return []
     cause = (
-        f"Both detectors jump by the same amount at {len(rows)} row(s), first at row {rows[0]}. "
+        f"The detectors jump by the same amount at {len(rows)} row(s), first at row {rows[0]}. "
         "That was kept as signal, but a splice of rows from different times can look the same."
     )
     remedy = Remedy(
@@ -85,6 +48,25 @@ def check_steps(rows: list[int]) -> list[SkngWarning]:
 
 
 def check_band(asked: FilterGrid, kept: FilterGrid, was_filtered: bool) -> list[SkngWarning]:
+    """Say what a wall of noise and earlier filters have left of the band."""
+    edge = kept.high_pass_bin
+    if edge <= asked.pieces[0][0]:
+        return _check_earlier_filters(asked, kept, was_filtered)
+    cause = (
+        f"Below {edge * kept.resolution:g} Hz the noise rises too steeply for a filter of "
+        f"{kept.duration:g} s. Those frequencies were left out, and c2 is the variance in the rest."
+    )
+    remedy = Remedy(
+        "Start the band there, or lengthen filter_duration.",
+        "Start the band there, or lengthen --filter-duration.",
+    )
+    wall = GapWarning(cause, remedies=[remedy])
+    return [wall, *_check_earlier_filters(asked.from_bin(edge), kept, was_filtered)]
+
+
+def _check_earlier_filters(
+    asked: FilterGrid, kept: FilterGrid, was_filtered: bool
+) -> list[SkngWarning]:
     """Say what is left of the band, in parameters that give the same."""
     if kept.pieces == asked.pieces:
         if not was_filtered:
@@ -146,23 +128,67 @@ def check_gaps(raw: RawColumns, grid: FilterGrid) -> list[SkngWarning]:
     return [GapWarning(cause, remedies=["output_times gives the time of each row that remains."])]
 
 
-def check_caller() -> list[SkngWarning]:
-    """Warn if the output is on its way to `Pipeline.score`.
+def check_notches(notches: Any, band: Any, sample_rate: float) -> list[SkngWarning]:
+    asked = (0.0, sample_rate / 2) if band is None else checked_band(band)
+    return notch_warnings(checked_notches(notches), asked)
+
+
+def check_shared_filter(spectra: Any) -> list[SkngWarning]:
+    """One filter whitens a triangle only if its three spectra have one shape."""
+    if spectra.shape[1] < 3:
+        return []
+    left = spectra / np.exp(np.log(spectra).mean(axis=1, keepdims=True))
+    parts = np.array_split(left, max(len(left) // _BINS_COMPARED, 1))
+    levels = np.array([part.mean(axis=0) for part in parts])
+    colour = levels.std(axis=0) / levels.mean(axis=0)
+    if colour.max() < _UNLIKE_SPECTRA:
+        return []
+    cause = (
+        "The three noise spectra differ in shape, and a triangle must share one filter. Across the "
+        f"band, the whitened power of detector {colour.argmax() + 1} varies by {colour.max():.0%}, "
+        "so errors may be too small."
+    )
+    remedy = "Notch its lines, keep to a band where the three are alike, or fit two of them."
+    return [NotWhiteWarning(cause, remedies=[remedy])]
+
+
+def calling_pipelines() -> list[tuple[Any, str]]:
+    """The pipelines that are calling the whitener, innermost first, each with its method's name.
 
     The last step sees only an array, so it cannot know of the whitener, and a pipeline tells its
-    steps nothing of why it calls them. That leaves the call stack.
+    steps nothing of each other or of why it calls them. That leaves the call stack.
     """
+    found = []
     frame = inspect.currentframe()
-    for _ in range(_CALLS_SEARCHED):
+    for _depth in range(_CALLS_SEARCHED):
         if frame is None:
             break
-        if frame.f_code.co_qualname == "Pipeline.score":
-            cause = (
-                "This pipeline's score is the density of whitened samples, which is higher for any "
-                "narrower or quieter band, whatever the signal. It can be compared only between "
-                "pipelines that have the same band, notches and response."
-            )
-            remedy = "To choose a whitener, pass scoring=skng.log_likelihood_ratio_scorer."
-            return [IncomparableScoreWarning(cause, remedies=[remedy])]
+        owner, _, method = frame.f_code.co_qualname.partition(".")
+        if owner == "Pipeline" and "self" in frame.f_locals:
+            found.append((frame.f_locals["self"], method))
         frame = frame.f_back
-    return []
+    return found
+
+
+def declared_detectors() -> Any:
+    """The `detectors` of the estimator that follows in a pipeline, if it has any."""
+    for pipeline, _ in calling_pipelines():
+        final = pipeline.steps[-1][1]
+        # A search over parameters holds the estimator.
+        final = getattr(final, "estimator", final)
+        if (detectors := getattr(final, "detectors", None)) is not None:
+            return detectors
+    return None
+
+
+def check_caller() -> list[SkngWarning]:
+    """Warn if the output is on its way to `Pipeline.score`."""
+    if all(method != "score" for _, method in calling_pipelines()):
+        return []
+    cause = (
+        "This pipeline's score is the density of whitened samples, which is higher for any "
+        "narrower or quieter band, whatever the signal. It can be compared only between "
+        "pipelines that have the same band, notches and response."
+    )
+    remedy = "To choose a whitener, pass scoring=skng.log_likelihood_ratio_scorer."
+    return [IncomparableScoreWarning(cause, remedies=[remedy])]

@@ -1,4 +1,4 @@
-"""Whether slow changes in the two noise levels pass for a non-Gaussian signal."""
+"""Whether slow changes in the detectors' noise levels pass for a non-Gaussian signal."""
 
 from typing import Self
 
@@ -13,7 +13,7 @@ _ROWS_AT_ONCE = 128 * _ROWS_PER_BLOCK
 
 
 class NoiseDrift:
-    """Running moments of the two detectors' noise levels, block by block.
+    """Running moments of the detectors' noise levels, block by block.
 
     The joint cumulant κ22, which should be c4, gains the covariance of the two variances. In
     Gaussian noise its standard error is 2·v1·v2/√T, so in long data a drift of a few percent
@@ -23,10 +23,10 @@ class NoiseDrift:
     its even and on its odd rows, and only levels from different rows are multiplied.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, n_detectors: int) -> None:
         self._n_blocks = 0
-        self._sums = np.zeros(2)
-        self._products = np.zeros((2, 2))
+        self._sums = np.zeros(n_detectors)
+        self._products = np.zeros((n_detectors, n_detectors))
         self._unit: NDArray[np.float64] | None = None
 
     def update(self, rows: NDArray[np.float64]) -> Self:
@@ -41,7 +41,7 @@ class NoiseDrift:
 
     def _levels(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
         """Each variance up to a factor, with the shape (even or odd, block, detector)."""
-        blocks = rows.reshape(-1, _ROWS_PER_BLOCK // 2, 2, 2).transpose(2, 0, 3, 1)
+        blocks = rows.reshape(-1, _ROWS_PER_BLOCK // 2, 2, rows.shape[1]).transpose(2, 0, 3, 1)
         # The quartiles follow the noise, and ignore offsets, bursts and glitches.
         ordered = np.sort(blocks, axis=-1)
         quarter = ordered.shape[-1] // 4
@@ -55,12 +55,15 @@ class NoiseDrift:
             return []
         relative_covariance = self._n_blocks * self._products / np.outer(self._sums, self._sums) - 1
         n_rows = self._n_blocks * _ROWS_PER_BLOCK
-        shift_in_errors = relative_covariance[0, 1] * np.sqrt(n_rows) / 2
+        of_pairs = relative_covariance[np.triu_indices_from(relative_covariance, k=1)]
+        # The mean of several pairs' κ22 has a smaller error.
+        shift_in_errors = of_pairs.mean() * np.sqrt(len(of_pairs) * n_rows) / 2
         if abs(shift_in_errors) <= 1:
             return []
-        first, second = np.sqrt(np.diag(relative_covariance).clip(min=0))
+        drifts = np.sqrt(np.diag(relative_covariance).clip(min=0))
+        listed = " and ".join(f"{drift:.0%}" for drift in drifts)
         cause = (
-            f"The detectors' noise variances drift, by {first:.0%} and {second:.0%}, and not "
+            f"The detectors' noise variances drift, by {listed}, and not "
             f"independently. That moves c4 by about {shift_in_errors:+.2g} standard errors, and "
             "can pass for bursts."
         )

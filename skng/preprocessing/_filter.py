@@ -9,9 +9,10 @@ Blocks are filtered by FFT and overlap by more than the kernel, so the result do
 where they join.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,7 @@ _LENGTHS_PER_BLOCK = 16
 _SIDE_BINS = 64
 # The window averages bins as (1/4, 1/2, 1/4), which takes this value on an edge to √½.
 _HALF_POWER = np.sqrt(2) - 0.5
+_NEGLIGIBLE_WEIGHT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -98,27 +100,52 @@ def _block_bins(grid: FilterGrid) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return np.concatenate(sources), np.concatenate(targets)
 
 
-def delay_factor(grid: FilterGrid, delay: float) -> NDArray[Any]:
-    """The factor exp(−2πi·f·delay), for each bin of a filter's gain."""
-    frequencies = _block_bins(grid)[0] * grid.resolution / _LENGTHS_PER_BLOCK
-    return np.exp(-2j * np.pi * frequencies * delay)
+def block_frequencies(grid: FilterGrid) -> NDArray[np.float64]:
+    """The frequency in Hz of each bin of a filter's gain."""
+    return _block_bins(grid)[0] * grid.resolution / _LENGTHS_PER_BLOCK
 
 
 def matched_gains(
     grid: FilterGrid, spectra: NDArray[np.float64]
 ) -> tuple[list[NDArray[np.float64]], float]:
-    """Return whitening gains of equal norm for the two columns of `spectra`, and their overlap.
+    """Return whitening gains of equal norm for the columns of `spectra`, and their overlap.
 
-    They are scaled so that the covariance that a white common signal leaves between the outputs is
-    its variance in the band.
+    The spectra are those after the grid's high-pass filter, which the gains include. The gains are
+    scaled so that the covariance that a white common signal leaves between the outputs is its
+    variance in the band. That holds for two different spectra, or any number of equal ones.
     """
-    gains = [_windowed_gain(grid, np.sqrt(power.min() / power)) for power in spectra.T]
-    first, second = (gain / np.linalg.norm(gain) for gain in gains)
-    match = float(first @ second)
-    # The covariance goes as first·second. It must equal that of two filters that only cut the band.
+    high_pass = grid.high_pass_gain(_block_bins(grid)[0], _LENGTHS_PER_BLOCK)
+    gains = [high_pass * _windowed_gain(grid, np.sqrt(power.min() / power)) for power in spectra.T]
+    gains = [gain / np.linalg.norm(gain) for gain in gains]
+    match = float(gains[0] @ gains[1])
+    # The covariance goes as the match. It must equal that of two filters that only cut the band.
     band_alone = _windowed_gain(grid, np.ones(len(grid.bins)))
     scale = np.linalg.norm(band_alone) / np.sqrt(match)
-    return [scale * first, scale * second], match
+    return [scale * gain for gain in gains], match
+
+
+class SignalWeights(NamedTuple):
+    """The `weights`, in Hz, with which a common signal's spectrum adds up to its c2."""
+
+    frequencies: NDArray[np.float64]
+    weights: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, filters: Sequence[Filter]) -> "SignalWeights":
+        grid = filters[0].grid
+        frequencies = block_frequencies(grid)
+        products = np.abs(filters[0].gain * filters[1].gain)
+        # The far side bins weigh nothing, and may lie where no spectrum is defined.
+        inside = (frequencies > 0) & (products > _NEGLIGIBLE_WEIGHT * products.max())
+        bandwidth = grid.output_rate / 2
+        return cls(frequencies[inside], products[inside] * bandwidth / products[inside].sum())
+
+    def mixed_with(self, other: "SignalWeights", share: float) -> "SignalWeights":
+        """The weights of rows of which this `share` went through the `other` filters."""
+        both = np.concatenate([self.frequencies, other.frequencies])
+        frequencies, places = np.unique(both, return_inverse=True)
+        parts = np.concatenate([(1 - share) * self.weights, share * other.weights])
+        return SignalWeights(frequencies, np.bincount(places, parts).astype(np.float64))
 
 
 def _windowed_gain(grid: FilterGrid, amplitude: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,7 +1,11 @@
 """The grids of time and frequency on which a whitener works, from its parameters."""
 
 import math
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from skng._conditioning import (
     EDGE_BINS,
@@ -11,7 +15,6 @@ from skng._conditioning import (
     checked_notches,
     checked_positive,
     is_number,
-    is_pair,
 )
 from skng._core.units import in_units
 
@@ -20,14 +23,23 @@ _DEFAULT_MIN_BINS = 64
 # The longest delay, as a part of the filter's length.
 _DELAY_SHARE = 16
 _ROUNDING = 1e-6
+# The high-pass filter is 120 dB down from seven bins below its edge. It passes half of the
+# amplitude two bins below the edge, and over 90% from the edge on.
+_KAISER_BETA = 12.0
+_CUTOFF_BINS = 2
 
 
+@dataclass(frozen=True)
 class FilterGrid(FrequencyGrid):
     """A filter of `length` input rows, which keeps the bins between the edges of each piece.
 
     Edges lie on whole bins, so `length` rows in give a whole number of rows out. Data that start a
     multiple of `length` apart therefore share their output times.
+
+    `high_pass_bin` is the edge of a high-pass filter that comes first, or 0 if there is none.
     """
+
+    high_pass_bin: int = 0
 
     @property
     def rows_out(self) -> int:
@@ -37,7 +49,42 @@ class FilterGrid(FrequencyGrid):
     @property
     def reach(self) -> int:
         """The input rows either side of an output row that it may depend on, at any delay."""
+        return self.length if self.high_pass_bin else self._plain_reach
+
+    @property
+    def _plain_reach(self) -> int:
         return self.length // 2 + math.ceil(self.length / _DELAY_SHARE)
+
+    @property
+    def segment_length(self) -> int:
+        """The input rows that give `length` rows after the high-pass filter."""
+        return self.length + 2 * (self.reach - self._plain_reach)
+
+    @property
+    def high_pass_taps(self) -> NDArray[np.float64] | None:
+        """The symmetric taps of the high-pass filter: all frequencies less the low ones."""
+        if not self.high_pass_bin:
+            return None
+        half = self.reach - self._plain_reach
+        lags = np.arange(-half, half + 1)
+        cutoff = (self.high_pass_bin - _CUTOFF_BINS) / self.length
+        low_pass = 2 * cutoff * np.sinc(2 * cutoff * lags) * np.kaiser(len(lags), _KAISER_BETA)
+        return (lags == 0) - low_pass
+
+    def high_pass_gain(self, bins: NDArray[np.intp], fineness: int = 1) -> NDArray[np.float64]:
+        """That filter's gain in the `bins` of a transform of `fineness` filter lengths."""
+        taps = self.high_pass_taps
+        if taps is None:
+            return np.ones(len(bins))
+        centred = np.zeros(fineness * self.length)
+        centred[np.arange(len(taps)) - len(taps) // 2] = taps
+        return np.fft.fft(centred).real[bins % len(centred)]
+
+    def from_bin(self, lowest: int) -> Self:
+        """Cut off the bins below the `lowest`."""
+        pieces = [(max(low, lowest), high) for low, high in self.pieces]
+        wide = tuple((low, high) for low, high in pieces if high - low >= 2 * EDGE_BINS)
+        return replace(self, pieces=wide)
 
     @property
     def output_rate(self) -> float:
@@ -101,10 +148,12 @@ def filter_seconds(band: Any, filter_duration: Any) -> float:
     return _DEFAULT_SECONDS * 2 ** max(doublings, 0)
 
 
-def checked_delay(delay: Any, grid: FilterGrid) -> float:
+def checked_delay(delay: Any, grid: FilterGrid, n_detectors: int) -> float:
     delay = in_units(delay, "s", name="delay")
     if not is_number(delay):
         raise ValueError(f"delay must be a finite number of seconds, got {delay!r}.")
+    if delay and n_detectors == 3:
+        raise ValueError("A triangle sees a wave at one time, so leave delay out.")
     longest = grid.duration / _DELAY_SHARE
     if abs(delay) > longest:
         raise ValueError(
@@ -115,10 +164,15 @@ def checked_delay(delay: Any, grid: FilterGrid) -> float:
     return float(delay)
 
 
-def checked_response(response: Any) -> tuple[float, float]:
-    if not is_pair(response) or 0 in tuple(response):
-        raise ValueError(
-            f"response must be two finite numbers other than 0, such as (1, -1), got {response!r}."
-        )
-    first, second = response
-    return float(first), float(second)
+def checked_response(response: Any, n_detectors: int) -> tuple[float, ...]:
+    """One number for each detector. The default, (1, 1), serves for three as well."""
+    values = tuple(response) if np.iterable(response) else ()
+    if all(is_number(value) and value != 0 for value in values):
+        if values == (1, 1):
+            return (1.0,) * n_detectors
+        if len(values) == n_detectors:
+            return tuple(map(float, values))
+    raise ValueError(
+        f"response must be a finite number other than 0 for each of the {n_detectors} detectors, "
+        f"such as (1, -1) for two, got {response!r}."
+    )

@@ -6,7 +6,7 @@ from skng._pickles import check_pickle_version
 from skng.preprocessing._filter import Filter
 from skng.preprocessing._filter_grid import FilterGrid
 
-_VERSION = 2
+_VERSION = 3
 
 
 def to_plain(state: dict[str, Any]) -> dict[str, Any]:
@@ -27,20 +27,26 @@ def from_plain(stored: dict[str, Any]) -> dict[str, Any]:
         # Version 1 stored objects of private classes, and kept no spectra and no names.
         grid = state.pop("_layout")
         kept = FilterGrid(grid.sample_rate, grid.length, grid.pieces)
-        state["_filters"] = [_plain_filter(grid, each) for each in state["_filters"]]
+        state["_filters"] = [_plain_filter(kept, each) for each in state["_filters"]]
         state |= {"passbands_": kept.passbands, "frequencies_": kept.frequencies}
         state |= {"_response": tuple(state["response"]), "detectors_": None}
-    state["_filters"] = tuple(
-        Filter(FilterGrid(each["sample_rate"], each["length"], each["pieces"]), **each["filter"])
-        for each in state["_filters"]
-    )
+    state["_filters"] = tuple(map(_filter_from_plain, state["_filters"]))
+    state["sample_rate_"] = state["_filters"][0].grid.sample_rate
     return state
 
 
-def _plain_filter(grid: Any, detector_filter: Any) -> dict[str, Any]:
+def _filter_from_plain(plain: dict[str, Any]) -> Filter:
+    # Before version 3 there was no high-pass filter.
+    high_pass_bin = plain.get("high_pass_bin", 0)
+    grid = FilterGrid(plain["sample_rate"], plain["length"], plain["pieces"], high_pass_bin)
+    return Filter(grid, **plain["filter"])
+
+
+def _plain_filter(grid: FilterGrid, detector_filter: Any) -> dict[str, Any]:
     return {
         "sample_rate": grid.sample_rate,
         "length": grid.length,
         "pieces": grid.pieces,
+        "high_pass_bin": grid.high_pass_bin,
         "filter": {"offset": detector_filter.offset, "gain": detector_filter.gain},
     }

@@ -12,7 +12,7 @@ from skng._conditioning import NoDataError, checked_band, checked_notches
 from skng._core.units import in_units
 from skng.exceptions import GapWarning, SkngWarning
 from skng.io import Strain
-from skng.preprocessing._checks import check_band, check_steps
+from skng.preprocessing._checks import check_band, check_notches, check_shared_filter, check_steps
 from skng.preprocessing._drift import NoiseDrift
 from skng.preprocessing._filter_grid import (
     checked_delay,
@@ -20,6 +20,7 @@ from skng.preprocessing._filter_grid import (
     filter_seconds,
     make_grid,
 )
+from skng.preprocessing._site_checks import check_arms, detector_names
 from skng.preprocessing._whitener import Whitener
 from skng.preprocessing._whitening import (
     RawColumns,
@@ -73,15 +74,22 @@ def whitening_settings(whitener: Whitener) -> dict[str, Any]:
 
 
 def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterator[WhiteStretch]:
-    """Whiten each stretch of :func:`stretch_plan` by its own spectrum, and give each time once."""
+    """Whiten each stretch of :func:`stretch_plan` by its own spectrum, and give each time once.
+
+    The whitener has a `response` for each detector.
+    """
     asked = make_grid(
         whitener.sample_rate, whitener.band, whitener.notches, whitener.filter_duration
     )
-    delay, response = checked_delay(whitener.delay, asked), checked_response(whitener.response)
-    rate, reach = asked.sample_rate, asked.reach
+    n_detectors = len(whitener.response)
+    delay = checked_delay(whitener.delay, asked, n_detectors)
+    response = checked_response(whitener.response, n_detectors)
+    rate = asked.sample_rate
     n_shared = round(stretch_plan(whitener)[1] * rate)
 
-    grid, drift = asked, NoiseDrift()
+    grid, drift = asked, NoiseDrift(n_detectors)
+    due = check_notches(whitener.notches, whitener.band, rate)
+    of_spectra: list[SkngWarning] = []
     failures: list[NoDataError] = []
     common_steps: set[int] = set()
     n_rows_read = n_rows_done = 0
@@ -90,12 +98,15 @@ def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterato
     for strain, first_row in _with_first_rows(stretches, n_shared):
         n_rows_read = first_row + len(strain)
         try:
-            columns = strain.data[:, 0], strain.data[:, 1]
+            columns = tuple(strain.data.T)
             raw = RawColumns.inspect(columns, rate, response, whitener.trust_strain)
             whitening = design_whitening(raw, grid, delay, response)
         except NoDataError as error:
             failures.append(error.with_traceback(None))  # which would keep the stretch in memory
             continue
+        if not seconds_kept:
+            due += check_arms(detector_names(strain.detectors), whitening.filters)
+        of_spectra = of_spectra or check_shared_filter(whitening.spectra)
         common_steps.update(first_row + row for row in raw.breaks.common_steps)
         # What an earlier filter took stays out from here on, so that c2 keeps one meaning.
         grid = whitening.grid
@@ -103,7 +114,7 @@ def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterato
         rows, times = whitened_rows(raw, whitening.filters), whitened_times(raw, grid)
 
         # The rows at the start may have come with the stretch before.
-        start, stop = max(n_rows_done - first_row, reach), len(strain) - reach
+        start, stop = max(n_rows_done - first_row, grid.reach), len(strain) - grid.reach
         is_new = times * rate > start - _ROUNDING
         n_rows_done = first_row + stop
         if is_new.any():
@@ -114,19 +125,21 @@ def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterato
 
     if not seconds_kept:
         raise failures[0]
-    due = check_band(asked, grid, was_filtered)
+    due += of_spectra + check_band(asked, grid, was_filtered)
     due += check_steps(sorted(common_steps)) + drift.warnings()
     # The shortest gap costs the filter's reach on both sides, as much as the two ends do.
-    if seconds_kept * rate < n_rows_read - 3 * reach:
+    if seconds_kept * rate < n_rows_read - 3 * grid.reach:
         due.append(_time_lost(n_rows_read / rate, seconds_kept, len(failures)))
     for warning in due:
         warnings.warn(warning, stacklevel=3)
 
 
-def plain_stretches(stretches: Iterable[Strain], response: Any) -> Iterator[WhiteStretch]:
+def plain_stretches(
+    stretches: Iterable[Strain], response: tuple[float, ...]
+) -> Iterator[WhiteStretch]:
     """Take stretches that are white already and do not overlap, less their rows with NaN."""
-    divisors = np.array(checked_response(response))
-    drift = NoiseDrift()
+    divisors = np.array(response)
+    drift = NoiseDrift(len(response))
     n_rows = n_kept = 0
     for strain, first_row in _with_first_rows(stretches, n_shared=0):
         kept = np.flatnonzero(~np.isnan(strain.data).any(axis=1))
@@ -138,7 +151,7 @@ def plain_stretches(stretches: Iterable[Strain], response: Any) -> Iterator[Whit
             drift.update(rows)
 
     if not n_kept:
-        raise NoDataError("Every row is missing in a detector. Give data that both recorded.")
+        raise NoDataError("Every row is missing in a detector. Give data that all recorded.")
     due = drift.warnings()
     if n_kept < n_rows:
         n_missing = n_rows - n_kept

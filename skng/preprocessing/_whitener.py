@@ -2,10 +2,11 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
@@ -20,14 +21,22 @@ from skng.preprocessing._checks import (
     check_band,
     check_caller,
     check_gaps,
-    check_separation,
-    check_signs,
+    check_notches,
+    check_shared_filter,
     check_steps,
-    detector_names,
+    declared_detectors,
 )
 from skng.preprocessing._drift import NoiseDrift
 from skng.preprocessing._filter_grid import FilterGrid, checked_delay, checked_response, make_grid
 from skng.preprocessing._input import as_strain_table
+from skng.preprocessing._site_checks import (
+    check_alignment,
+    check_arms,
+    check_separation,
+    check_signs,
+    detector_names,
+    require_one_site,
+)
 from skng.preprocessing._whitening import (
     RawColumns,
     design_whitening,
@@ -37,12 +46,15 @@ from skng.preprocessing._whitening import (
 
 
 class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
-    """Turn two detectors' raw strain into independent samples that share their signal.
+    """Turn the raw strain of two or three detectors into independent samples.
 
     Each detector is divided by its response, whitened by its own spectrum and cut to `band`. The
     band is shifted down to zero frequency and sampled at twice its width, so the output has fewer
     rows than the input. It keeps the input's units: the `c2` of a white common signal is that
     signal's variance within the band.
+
+    Three detectors are a triangle, such as E1, E2 and E3. They are whitened by one filter, from the
+    geometric mean of their spectra, so that their sum stays free of signal.
 
     NaN, masked samples and runs of one value, such as zeros, are gaps. So is a splice, where rows
     from different times meet, as they do in the training rows of cross-validation. Rows within the
@@ -62,8 +74,9 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
         The seconds by which the second detector is delayed: positive if the signal reaches it
         first. Any fraction of a sample, up to ``filter_duration / 16``. The output's rows and
         times do not depend on it.
-    response : pair of float, default=(1, 1)
-        Each detector's response to the signal: ``(1, -1)`` for Hanford and Livingston.
+    response : sequence of float, default=(1, 1)
+        Each detector's response to the signal: ``(1, -1)`` for Hanford and Livingston. Leave it
+        out for detectors at one site, whose geometry the estimator's ``detectors`` describe.
     notches : sequence of float or of pairs, optional
         Frequencies, or ``(low, high)`` ranges, to remove, such as lines that both detectors
         share. Each takes a further ``2 / filter_duration`` on either side. The rest of the band
@@ -71,28 +84,30 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
     filter_duration : float, optional
         The seconds in the filter, and in each segment of the spectrum's estimate. By default 2,
         doubled until the band is 64 frequency bins wide. `fit` needs four times as much data.
-    channels : pair of int or str, optional
-        The two columns to take from a wider table.
+    channels : two or three of int or str, optional
+        The columns to take from a wider table.
     trust_strain : bool, default=False
         Skip the searches for splices, shuffled rows and earlier filters. They expect noise like a
         ground detector's, and can misread other noise, such as that of a resonance.
 
     Attributes
     ----------
+    sample_rate_ : float
+        The input's rate in Hz.
     output_rate_ : float
         The output's rows per second: twice the width of the frequencies kept.
     match_ : float
-        The overlap of the two filters, at most 1: how common a white signal stays.
+        The overlap of the filters, at most 1: how common a white signal stays.
     memory_ : int
         Output rows this far apart or more depend on no common input.
     passbands_ : ndarray of shape (n_pieces, 2)
-        The (low, high) ranges in Hz that are kept: the band, less the notches and whatever an
-        earlier filter has weakened.
+        The (low, high) ranges in Hz that are kept: the band, less the notches, whatever an
+        earlier filter has weakened, and a wall of noise that is too steep for `filter_duration`.
     frequencies_ : ndarray of shape (n_frequencies,)
         The frequencies in those ranges, in Hz.
-    spectra_ : ndarray of shape (n_frequencies, 2)
+    spectra_ : ndarray of shape (n_frequencies, n_detectors)
         Each detector's one-sided power spectral density, in the input's units squared per Hz.
-    detectors_ : tuple of two str, or None
+    detectors_ : tuple of str, or None
         The detectors, such as ``("H1", "L1")``, if the input named them.
     n_features_in_ : int
         The number of columns seen in `fit`.
@@ -140,11 +155,11 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
         self.trust_strain = trust_strain
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Estimate the two spectra, and design the filters.
+        """Estimate the spectra, and design the filters.
 
         Parameters
         ----------
-        X : array or DataFrame of shape (n_samples, 2), Strain, or gwpy TimeSeriesDict
+        X : array or DataFrame of shape (n_samples, 2 or 3), Strain, or gwpy TimeSeriesDict
             Raw strain, evenly sampled, with NaN or a mask in its gaps.
         y : None
             Ignored.
@@ -157,9 +172,14 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
         Warns
         -----
         GapWarning
-            If an earlier filter weakened a part of the band, which is then left out.
+            If a part of the band is left out, because an earlier filter weakened it or the noise
+            is too steep there.
         SignalMismatchWarning
-            If the detectors are H1 and L1, and `response` gives them the same sign.
+            If the detectors are H1 and L1, and `response` gives them the same sign. If they are
+            at one site but not aligned, and the estimator may not know. If the band is high for a
+            triangle's arms.
+        NotWhiteWarning
+            If a triangle's spectra differ in shape.
         SeparatedDetectorsWarning
             If the input names detectors at two sites, whose `c2` is not that of a background.
         """
@@ -167,19 +187,28 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
         strain = as_strain_table(X, self.channels)
         sample_rate = strain.checked_rate(self.sample_rate)
         grid = make_grid(sample_rate, self.band, self.notches, self.filter_duration)
-        delay = checked_delay(self.delay, grid)
-        response = checked_response(self.response)
         positions = strain.positions(self.channels)
+        delay = checked_delay(self.delay, grid, len(positions))
+        response = checked_response(self.response, len(positions))
         detectors = detector_names(strain.labels(positions) or ())
+        require_one_site(detectors)
 
         columns = take_columns(strain.table, positions)
         raw = RawColumns.inspect(columns, grid.sample_rate, response, self.trust_strain)
         whitening = design_whitening(raw, grid, delay, response)
+        declared = declared_detectors()
+        _warn(check_arms(detectors or declared, whitening.filters))
         _warn(check_band(grid, whitening.grid, whitening.was_filtered))
+        _warn(check_notches(self.notches, self.band, grid.sample_rate))
+        _warn(check_shared_filter(whitening.spectra))
         _warn(check_signs(detectors, response) + check_separation(detectors))
+        # A DataFrame takes the names to the estimator, which then checks them itself.
+        if self._output_container() == "default":
+            _warn(check_alignment(detectors, declared))
 
         validate_data(self, strain.table, skip_check_array=True)
         self._filters, self._positions, self._response = whitening.filters, positions, response
+        self.sample_rate_ = grid.sample_rate
         self.output_rate_ = whitening.grid.output_rate
         self.match_ = whitening.match
         self.memory_ = whitening.grid.memory
@@ -194,12 +223,12 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array or DataFrame of shape (n_samples, 2), Strain, or gwpy TimeSeriesDict
+        X : array or DataFrame of shape (n_samples, 2 or 3), Strain, or gwpy TimeSeriesDict
             Raw strain, evenly sampled, with NaN or a mask in its gaps.
 
         Returns
         -------
-        ndarray of shape (n_output, 2)
+        ndarray of shape (n_output, n_detectors)
             Independent samples, at the times that :meth:`output_times` gives. After
             ``set_output(transform="pandas")`` it is a DataFrame, with those times as its index.
 
@@ -208,7 +237,7 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
         GapWarning
             If `X` has gaps or splices, with the time that they cost.
         NonGaussianNoiseWarning
-            If the two noise levels drift together, or both detectors make the same step. Either
+            If the noise levels drift together, or the detectors make the same step. Either
             passes for bursts.
         IncomparableScoreWarning
             Within a pipeline's ``score``, which cannot choose between whiteners.
@@ -216,7 +245,7 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
         raw = self._inspect(X)
         rows = whitened_rows(raw, self._filters)
         _warn(check_gaps(raw, self._grid) + check_steps(raw.breaks.common_steps))
-        _warn(NoiseDrift().update(rows).warnings() + check_caller())
+        _warn(NoiseDrift(len(self._filters)).update(rows).warnings() + check_caller())
         if self._output_container() != "pandas":
             return rows
         import pandas as pd
@@ -230,7 +259,7 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array or DataFrame of shape (n_samples, 2), Strain, or gwpy TimeSeriesDict
+        X : array or DataFrame of shape (n_samples, 2 or 3), Strain, or gwpy TimeSeriesDict
             Raw strain, as passed to :meth:`transform`.
 
         Returns
@@ -240,8 +269,39 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
         """
         return whitened_times(self._inspect(X), self._grid)
 
+    def filter_signal(self, signal: ArrayLike) -> NDArray[np.float64]:
+        """Pass a signal without noise through the fitted filters, as `transform` would.
+
+        Parameters
+        ----------
+        signal : array of shape (n_samples,) or (n_samples, n_detectors)
+            The strain in every detector, or in each, at `sample_rate_`. It is 0 before and after.
+
+        Returns
+        -------
+        ndarray of shape (n_output, n_detectors)
+            Rows at `output_rate_`, from one filter's length before the signal to as long after it.
+        """
+        check_is_fitted(self)
+        values = np.asarray(signal, dtype=np.float64)
+        n_detectors = len(self._filters)
+        if values.ndim == 1:
+            values = np.column_stack([values] * n_detectors)
+        if values.shape[1:] != (n_detectors,) or not np.isfinite(values).all():
+            raise ValueError(
+                f"signal must be finite, of shape (n_samples,) or (n_samples, {n_detectors}); got "
+                f"shape {values.shape}."
+            )
+        grid = self._grid
+        padded = np.pad(values, [(grid.length, grid.length), (0, 0)])
+        usable = np.ones(len(padded), dtype=bool)
+        spans = ((0, len(padded) * grid.rows_out // grid.length),)
+        filters = [replace(each, offset=0.0) for each in self._filters]
+        pairs = zip(filters, padded.T, strict=True)
+        return np.column_stack([each.apply(column, usable, spans) for each, column in pairs])
+
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Name the two output columns after those of the input.
+        """Name the output columns after those of the input.
 
         Parameters
         ----------
@@ -250,7 +310,7 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
 
         Returns
         -------
-        ndarray of two str
+        ndarray of str
             The columns' names, or else the detectors', or else ``x0`` and ``x1``.
         """
         check_is_fitted(self)

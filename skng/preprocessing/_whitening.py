@@ -1,6 +1,7 @@
 """Whitening as functions on arrays: find the usable rows, design the filters, apply them."""
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -20,13 +21,14 @@ from skng._conditioning import (
     usable_rows,
 )
 from skng._core.columns import Columns
-from skng.preprocessing._filter import Filter, delay_factor, matched_gains
+from skng.preprocessing._filter import Filter, block_frequencies, matched_gains
 from skng.preprocessing._filter_grid import FilterGrid
+from skng.preprocessing._high_pass import higher, wall_leaks
 
 
 @dataclass(frozen=True)
 class RawColumns:
-    """Two detectors' strain, and which of its rows are `usable`.
+    """Two or three detectors' strain, and which of its rows are `usable`.
 
     The row after each splice is not, so that no run of usable rows crosses one. Strain that
     `is_trusted` is searched only for gaps.
@@ -39,14 +41,16 @@ class RawColumns:
 
     @classmethod
     def inspect(
-        cls, columns: Columns, sample_rate: float, response: tuple[float, float], is_trusted: bool
+        cls, columns: Columns, sample_rate: float, response: tuple[float, ...], is_trusted: bool
     ) -> Self:
         usable = usable_rows(columns)
         if is_trusted:
             return cls(columns, usable, Breaks([], []), is_trusted)
         runs = true_spans(usable)
         require_consecutive(columns, runs)
-        breaks = find_breaks(columns, runs, sample_rate, response)
+        # A signal cancels in the difference of an aligned pair, and in the sum of a triangle.
+        signs = (1, -1) if len(columns) == 2 else (1, 1, 1)
+        breaks = find_breaks(columns, runs, sample_rate, np.divide(signs, response).tolist())
         usable[breaks.splices] = False
         return cls(columns, usable, breaks, is_trusted)
 
@@ -64,9 +68,9 @@ class RawColumns:
 
 @dataclass(frozen=True)
 class Whitening:
-    """The two detectors' filters, the `spectra` that they whiten, and their overlap."""
+    """The detectors' filters, the noise `spectra` in their band, and the filters' overlap."""
 
-    filters: tuple[Filter, Filter]
+    filters: tuple[Filter, ...]
     spectra: NDArray[np.float64]
     match: float
     was_filtered: bool = False
@@ -77,27 +81,51 @@ class Whitening:
 
 
 def design_whitening(
-    raw: RawColumns, grid: FilterGrid, delay: float, response: tuple[float, float]
+    raw: RawColumns, grid: FilterGrid, delay: float, response: tuple[float, ...]
 ) -> Whitening:
-    """Estimate the spectra and make the filters, for what earlier filters have left of `grid`."""
-    starts = segment_starts(true_spans(raw.usable), grid)
-    raw.output_spans(grid)  # raises if the gaps leave nothing
-    _require_distinct(raw.columns, starts, grid.length)
-    filtered = []
+    """Estimate the spectra and make the filters, for what walls and filters leave of `grid`."""
+    runs = true_spans(raw.usable)
+    _require_distinct(raw.columns, segment_starts(runs, grid, grid.length), grid.length)
+    while True:
+        starts = segment_starts(runs, grid, grid.segment_length)
+        raw.output_spans(grid)  # raises if the gaps leave nothing
+        filtered = _filtered_ranges(raw, starts, grid)
+        # A stopband is full of leakage, but is left out anyway.
+        kept = grid.without(filtered)
+        judged = kept if kept.pieces else grid
+        if not any(wall_leaks(column, starts, judged) for column in raw.columns):
+            break
+        grid = higher(grid)
+    grid = _without(grid, filtered)
+
+    taps = grid.high_pass_taps
+    spectra = np.column_stack([noise_spectrum(each, starts, grid, taps) for each in raw.columns])
+    whitened = spectra
+    if len(raw.columns) == 3:
+        # Only one filter for all keeps the null stream null. This mean ignores their levels.
+        shared = np.exp(np.log(spectra).mean(axis=1))
+        whitened = np.column_stack([shared] * 3)
+    gains, match = matched_gains(grid, whitened)
+
+    divided: list[NDArray[Any]] = [gain / each for gain, each in zip(gains, response, strict=True)]
+    divided[1] = divided[1] * np.exp(-2j * np.pi * block_frequencies(grid) * delay)
+    offsets = [typical_offset(column, starts, grid.length) for column in raw.columns]
+    filters = tuple(Filter(grid, *each) for each in zip(offsets, divided, strict=True))
+    spectra = spectra / grid.high_pass_gain(grid.bins)[:, np.newaxis] ** 2
+    return Whitening(filters, spectra, match, was_filtered=bool(filtered))
+
+
+def _filtered_ranges(
+    raw: RawColumns, starts: list[int], grid: FilterGrid
+) -> list[tuple[float, float]]:
+    ranges = []
     if not raw.is_trusted:
         for column in raw.columns:
-            filtered += filtered_ranges(column, starts, grid)
-        grid = _without(grid, filtered)
-
-    spectra = np.column_stack([noise_spectrum(column, starts, grid) for column in raw.columns])
-    gains, match = matched_gains(grid, spectra)
-    offsets = [typical_offset(column, starts, grid.length) for column in raw.columns]
-    first = Filter(grid, offsets[0], gains[0] / response[0])
-    second = Filter(grid, offsets[1], gains[1] / response[1] * delay_factor(grid, delay))
-    return Whitening((first, second), spectra, match, was_filtered=bool(filtered))
+            ranges += filtered_ranges(column, starts, grid, grid.high_pass_taps, grid.high_pass_bin)
+    return ranges
 
 
-def whitened_rows(raw: RawColumns, filters: tuple[Filter, Filter]) -> NDArray[Any]:
+def whitened_rows(raw: RawColumns, filters: tuple[Filter, ...]) -> NDArray[Any]:
     spans = raw.output_spans(filters[0].grid)
     pairs = zip(filters, raw.columns, strict=True)
     return np.column_stack([each.apply(column, raw.usable, spans) for each, column in pairs])
@@ -110,12 +138,13 @@ def whitened_times(raw: RawColumns, grid: FilterGrid) -> NDArray[np.float64]:
 
 
 def _require_distinct(columns: Columns, starts: list[int], length: int) -> None:
-    first, second = columns
-    if all(np.array_equal(first[at : at + length], second[at : at + length]) for at in starts):
-        raise ValueError(
-            "The two columns are identical, so one detector's noise would read as a common "
-            "signal. Give two different detectors."
-        )
+    segments = [slice(at, at + length) for at in starts]
+    for first, second in combinations(columns, 2):
+        if all(np.array_equal(first[rows], second[rows]) for rows in segments):
+            raise ValueError(
+                "Two columns are identical, so one detector's noise would read as a common "
+                "signal. Give different detectors, or pick them with channels."
+            )
 
 
 def _without(grid: FilterGrid, filtered: list[tuple[float, float]]) -> FilterGrid:

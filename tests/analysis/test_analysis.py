@@ -32,7 +32,7 @@ def file(tmp_path_factory):
 
 def test_every_form_of_strain_gives_the_same_samples_and_sketch(file):
     expected = prepare_strain(file, band=BAND)
-    whole = Whitener(band=BAND).fit(STRAIN)
+    whole = Whitener(band=BAND).set_output(transform="pandas").fit(STRAIN)
     assert_allclose(expected.times - GPS, whole.output_times(STRAIN), rtol=0, atol=1e-6)
     for given in STRAIN, iter_strain(file, duration=100), iter_strain(file, overlap=30):
         found = prepare_strain(given, band=BAND)

@@ -33,6 +33,10 @@ def test_spectra_are_one_sided_and_in_the_units_of_the_input():
     assert_allclose(model.spectra_.mean(axis=0), [2e-42 / RATE, 18e-42 / RATE], rtol=4 * error)
 
 
+not_aligned = pytest.mark.filterwarnings("ignore:E1 and E2 are not aligned")
+
+
+@not_aligned
 def test_strain_brings_its_rate_and_its_names():
     strain = Strain(X, RATE, 1e9, ("E1", "E2"))
     model = whitener(sample_rate=None)
@@ -43,6 +47,7 @@ def test_strain_brings_its_rate_and_its_names():
         whitener(sample_rate=512).fit(strain)
 
 
+@not_aligned
 def test_gwpy_series_are_paired_by_their_times():
     gwpy = pytest.importorskip("gwpy.timeseries")
     series = gwpy.TimeSeriesDict(
@@ -107,7 +112,7 @@ def test_pickle_names_no_private_class():
         (["L1:STRAIN", "H1:STRAIN"], (1, 1), {SignalMismatchWarning, SeparatedDetectorsWarning}),
         (["H1", "L1"], (1, -1), {SeparatedDetectorsWarning}),
         (["H1", "V1"], (1, 1), {SeparatedDetectorsWarning}),
-        (["E1", "E2"], (1, 1), set()),
+        (["E1", "E2"], (1, 1), {SignalMismatchWarning}),
         (["h1", "h2"], (1, 1), set()),
     ],
 )

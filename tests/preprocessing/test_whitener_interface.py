@@ -85,9 +85,9 @@ def test_transform_refuses_data_shorter_than_the_filter():
 
 
 def test_channels_pick_columns_of_a_dataframe_by_name():
-    table = pd.DataFrame({"time": np.arange(len(X)), "E2": X[:, 1], "E1": X[:, 0]})
+    table = pd.DataFrame({"time": np.arange(len(X)), "second": X[:, 1], "first": X[:, 0]})
     assert_array_equal(
-        Whitener(sample_rate=256, channels=("E1", "E2")).fit_transform(table),
+        Whitener(sample_rate=256, channels=("first", "second")).fit_transform(table),
         Whitener(sample_rate=256).fit_transform(X),
     )
 
