@@ -10,8 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skng._core.columns import as_table
 from skng._core.validation import check_count
-from skng.analysis._prepared import PreparedStrain
-from skng.analysis._spool import Array
+from skng.analysis._prepared import Array, PreparedStrain
 from skng.preprocessing import Whitener, as_strain_table
 
 _LOWEST_PROBABILITY = 0.05

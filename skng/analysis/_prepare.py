@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from tqdm.auto import tqdm
 
 from skng._core.columns import Channels
+from skng._core.spool import Spool
 from skng._core.validation import check_flag
 from skng.analysis._prepared import PreparedStrain
 from skng.analysis._sources import Source, open_source
-from skng.analysis._spool import Spool
 from skng.preprocessing import (
+    SignalWeights,
     Whitener,
     WhiteStretch,
     check_separation,
@@ -55,6 +57,7 @@ def sketch_strain(
     ----------
     *strain : paths, gwpy series, Strain, arrays or DataFrames, or an iterable of them
         Files and series are read as by :func:`~skng.io.read_strain`. Tables follow each other.
+        They hold two detectors, or the three of a triangle.
     band : pair of float, optional
         The frequencies to keep, in Hz. Without it the samples must be white already, and only the
         rows with NaN are left out.
@@ -145,22 +148,31 @@ def prepare_strain(
     whitener = _whitener_for(band, delay, notches, filter_duration, trust_strain)
     how = {"channels": channels, "sample_rate": sample_rate, "quality": quality}
     reading = _Reading.open(strain, whitener, response, how)
-    sketch, spool = Sketch(settings=reading.settings), Spool()
+    sketch = Sketch(settings=reading.settings)
+    need = f"{8 * (len(reading.source.detectors) + 1)} bytes for each sample"
+    rows, times = Spool(need), Spool(need)
+    weights = None
     rates, matches, memories = [], [], []
     for stretch in reading.stretches(progress):
         sketch.update(stretch.rows, span=stretch.span, n_jobs=n_jobs)
-        spool.append(stretch.rows, stretch.times)
+        rows.append(np.asarray(stretch.rows, dtype=np.float64))
+        times.append(np.asarray(stretch.times, dtype=np.float64))
         if stretch.whitening is not None:
             rates.append(stretch.whitening.grid.output_rate)
             matches.append(stretch.whitening.match)
             memories.append(stretch.whitening.grid.memory)
+            newest = SignalWeights.of(stretch.whitening.filters)
+            share = len(stretch.rows) / sketch.n_samples
+            weights = newest if weights is None else weights.mixed_with(newest, share)
     return PreparedStrain(
         sketch=sketch,
         detectors=reading.source.detectors,
         output_rate=min(rates, default=None),
         match=min(matches, default=None),
         memory=max(memories, default=0),
-        _spool=spool,
+        _rows=rows,
+        _times=times,
+        _weights=weights,
     )
 
 

@@ -4,22 +4,31 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
-from skng.analysis._spool import Array, Spool
+import numpy as np
+from numpy.typing import NDArray
+
+from skng._core.spool import Spool
+from skng.preprocessing import SignalWeights
 from skng.sketch import Sketch
+
+Array = NDArray[np.float64]
+
+_ROWS_PER_CHUNK = 1 << 18
+_BYTES_PER_VALUE = 8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PreparedStrain:
     """What :func:`prepare_strain` returns: independent samples, their times and their sketch.
 
-    The samples take 24 bytes each in the temporary folder, until this object and its arrays are
-    deleted. Set ``TMPDIR`` to move them.
+    The samples take 24 bytes each, or 32 for a triangle, in the temporary folder, until this object
+    and its arrays are deleted. Set ``TMPDIR`` to move them.
 
     Attributes
     ----------
     sketch : Sketch
         The summary to which the estimators are fitted.
-    detectors : tuple of two str
+    detectors : tuple of str
         The columns' names.
     output_rate, match : float or None
         The lowest ``output_rate_`` and ``match_`` of any stretch, as for :class:`~skng.Whitener`.
@@ -38,21 +47,23 @@ class PreparedStrain:
     """
 
     sketch: Sketch = field(repr=False)
-    detectors: tuple[str, str]
+    detectors: tuple[str, ...]
     output_rate: float | None
     match: float | None
     memory: int
-    _spool: Spool = field(repr=False)
+    _rows: Spool = field(repr=False)
+    _times: Spool = field(repr=False)
+    _weights: SignalWeights | None = field(repr=False)
 
     @property
     def samples(self) -> Array:
-        """The independent samples, as a read-only memory map of shape (n_samples, 2)."""
-        return self._spool.rows()
+        """The independent samples, as a read-only memory map with a column for each detector."""
+        return self._part(0, self._n_rows)[0]
 
     @property
     def times(self) -> Array:
         """Each sample's time: the input's own, or else seconds or rows from its start."""
-        return self._spool.times()
+        return self._part(0, self._n_rows)[1]
 
     @property
     def min_shift(self) -> int:
@@ -61,7 +72,19 @@ class PreparedStrain:
 
     def chunks(self) -> Iterator[tuple[Array, Array]]:
         """Yield `samples` and `times` piece by piece, so that memory does not grow with them."""
-        return self._spool.chunks()
+        n_rows = self._n_rows
+        for first in range(0, n_rows, _ROWS_PER_CHUNK):
+            yield self._part(first, min(_ROWS_PER_CHUNK, n_rows - first))
+
+    @property
+    def _n_rows(self) -> int:
+        return self._times.n_bytes // _BYTES_PER_VALUE
+
+    def _part(self, first: int, n_rows: int) -> tuple[Array, Array]:
+        n_detectors = len(self.detectors)
+        offset = _BYTES_PER_VALUE * first
+        samples = self._rows.mapped(n_detectors * offset, (n_rows, n_detectors), np.float64)
+        return samples, self._times.mapped(offset, (n_rows,), np.float64)
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise TypeError("X is a PreparedStrain. Fit its .sketch, and slide or score its .samples.")

@@ -1,14 +1,13 @@
 """Files, strain in memory and streams of strain, all as stretches of the length that is needed."""
 
 import itertools
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from skng._conditioning import checked_positive
+from skng._conditioning import checked_positive, cut_again
 from skng._core.columns import Channels, take_columns
 from skng.io import Strain, iter_strain
 from skng.preprocessing import as_strain_table
@@ -101,50 +100,5 @@ def _open_stream(pieces: Iterator[Strain], plan: Plan) -> Source:
     if plan is not None:
         rate = _require_rate(first.sample_rate)
         length, n_shared = (round(seconds * rate) for seconds in plan)
-    return Source(_cut_again(first, pieces, length, n_shared), first.sample_rate, first.detectors)
-
-
-def _cut_again(
-    held: Strain, pieces: Iterator[Strain], length: int, n_shared: int
-) -> Iterator[Strain]:
-    """Join the pieces that follow `held`, and cut them as iter_strain cuts files."""
-    step = length - n_shared
-    while True:
-        # A tail of less than half a step stays with the stretch before it.
-        while len(held) >= length + math.ceil(step / 2):
-            yield held[:length]
-            held = held[step:]
-        piece = next(pieces, None)
-        if piece is None:
-            yield held
-            return
-        n_repeated = _rows_repeated(held, piece)
-        if n_repeated < 0:  # a gap
-            yield held
-            held = piece
-        else:
-            held = replace(held, data=np.concatenate([held.data, piece.data[n_repeated:]]))
-
-
-def _rows_repeated(held: Strain, piece: Strain) -> int:
-    """How many rows of `piece` are in `held` already. Pieces without times follow each other."""
-    before, now = (
-        (each.detectors, each.sample_rate, each.start_time is not None) for each in (held, piece)
-    )
-    if before != now:
-        raise ValueError(
-            "The pieces of strain differ in their detectors, their rate or in having times: "
-            f"{before} and {now}. Sketch each kind alone."
-        )
-    if held.start_time is None or piece.start_time is None or held.sample_rate is None:
-        return 0
-    first_row = round((piece.start_time - held.start_time) * held.sample_rate)
-    if first_row >= len(held):
-        return len(held) - first_row
-    again = held.data[max(first_row, 0) :][: len(piece)]
-    if first_row < 0 or not np.array_equal(again, piece.data[: len(again)], equal_nan=True):
-        raise ValueError(
-            f"The strain at {piece.start_time:.3f} s is out of order, or contradicts the strain "
-            "before it. Give each time once, and in order."
-        )
-    return len(held) - first_row
+    stretches = cut_again(itertools.chain([first], pieces), length, n_shared)
+    return Source(stretches, first.sample_rate, first.detectors)

@@ -1,11 +1,12 @@
 """The commands and their options."""
 
 import argparse
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NoReturn
 
 from skng import __version__
+from skng.cli._options import add_common, at_least, channel, n_jobs, notch, number
+from skng.cli._search_arguments import add_search, check_search
 
 _EXAMPLES = """examples:
   skng fit H1.hdf5 L1.hdf5 --band 35 350 --delay 0.007 --response 1 -1 --slides 99
@@ -20,8 +21,6 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    from skng.cli._search_arguments import add_search, check_search
-
     parser = _Parser(
         prog="skng",
         description="Detect and measure a non-Gaussian background common to two detectors.",
@@ -30,7 +29,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
     about_demo = "simulate a background, and show the four estimators beside the truth"
     demo = commands.add_parser("demo", help=about_demo, description=about_demo)
-    _add_common(demo)
+    add_common(demo)
     about_fit = "fit the four estimators to strain files, or to sketch files"
     fit = commands.add_parser(
         "fit",
@@ -40,7 +39,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    for add in (_add_reading, _add_whitening, _add_fitting, _add_common, _add_output):
+    for add in (_add_reading, _add_whitening, _add_fitting, add_common, _add_output):
         add(fit)
     search = add_search(commands)
     options, unknown = parser.parse_known_args(argv)
@@ -66,11 +65,11 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add(
         "--channels",
         nargs=2,
-        type=_channel,
+        type=channel,
         metavar=("A", "B"),
         help="the two detectors, in order: names, or positions from 0",
     )
-    add("--sample-rate", type=_number, metavar="HZ", help="the rate of files that state none")
+    add("--sample-rate", type=number, metavar="HZ", help="the rate of files that state none")
     add(
         "--quality",
         nargs="*",
@@ -82,12 +81,12 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 def _add_whitening(parser: argparse.ArgumentParser) -> None:
     about = "Raw strain needs --band. Without it, the samples must be white already."
     add = parser.add_argument_group("whitening", about).add_argument
-    add("--band", nargs=2, type=_number, metavar=("LOW", "HIGH"), help="the band to keep, in Hz")
-    add("--delay", type=_number, metavar="SECONDS", help="delay the second detector (default: 0)")
+    add("--band", nargs=2, type=number, metavar=("LOW", "HIGH"), help="the band to keep, in Hz")
+    add("--delay", type=number, metavar="SECONDS", help="delay the second detector (default: 0)")
     add(
         "--response",
         nargs=2,
-        type=_number,
+        type=number,
         metavar=("A", "B"),
         help="each detector's response (default: 1 1; H1 and L1 have 1 -1)",
     )
@@ -97,11 +96,11 @@ def _add_whitening(parser: argparse.ArgumentParser) -> None:
         dest="notches",
         nargs="+",
         action="extend",
-        type=_notch,
+        type=notch,
         metavar="HZ",
         help="frequencies or ranges to remove, such as 60 120 495:515",
     )
-    add("--filter-duration", type=_number, metavar="SECONDS", help="its length (default: 2)")
+    add("--filter-duration", type=number, metavar="SECONDS", help="its length (default: 2)")
     add(
         "--trust-strain",
         action="store_true",
@@ -124,14 +123,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help="mixture allows for glitches (default: mixture if skng whitened the data)",
     )
     add("--poisson", action="store_true", help="also fit a Poisson number of overlapping sources")
-    add("--slides", type=_at_least(1), metavar="N", help="measure p-values with N time slides")
-    add("--n-jobs", type=_n_jobs, metavar="N", help="cores to use, -1 for all (default: 1)")
-
-
-def _add_common(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--seed", type=_at_least(0), default=0, metavar="N", help="the random seed (default: 0)")
-    add("--json", action="store_true", help="print JSON, for scripts")
+    add("--slides", type=at_least(1), metavar="N", help="measure p-values with N time slides")
+    add("--n-jobs", type=n_jobs, metavar="N", help="cores to use, -1 for all (default: 1)")
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
@@ -143,37 +136,3 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="show progress bars (default: on a terminal)",
     )
-
-
-def _number(text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise argparse.ArgumentTypeError(f"expected a finite number, got {text!r}")
-    return value
-
-
-def _at_least(lowest: int) -> Callable[[str], int]:
-    def whole_number(text: str) -> int:
-        if not text.isdecimal() or int(text) < lowest:
-            raise argparse.ArgumentTypeError(f"expected a whole number from {lowest}, got {text!r}")
-        return int(text)
-
-    return whole_number
-
-
-def _n_jobs(text: str) -> int:
-    if not text.removeprefix("-").isdecimal() or int(text) == 0:
-        raise argparse.ArgumentTypeError(f"expected a number of cores, or -1, got {text!r}")
-    return int(text)
-
-
-def _channel(text: str) -> str | int:
-    return int(text) if text.isdecimal() else text
-
-
-def _notch(text: str) -> float | tuple[float, float]:
-    low, colon, high = text.partition(":")
-    return (_number(low), _number(high)) if colon else _number(low)

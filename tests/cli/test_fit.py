@@ -177,7 +177,7 @@ def test_missing_file_is_a_gap_that_is_reported(fit, tmp_path):
 
 
 def test_memory_does_not_grow_with_the_number_of_files(fit, tmp_path, monkeypatch):
-    monkeypatch.setattr("skng.analysis._spool._ROWS_PER_CHUNK", 10_000)
+    monkeypatch.setattr("skng.analysis._prepared._ROWS_PER_CHUNK", 10_000)
     paths = write_strain(tmp_path, red_noise(8 * 1024), 1024)
 
     def peak(n_files):
