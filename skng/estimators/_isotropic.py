@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from sklearn.utils.validation import check_is_fitted
 
+from skng._conditioning import checked_search_notches
 from skng._core.validation import check_number
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, get_baseline
 from skng.estimators._separated import SeparatedSearch
@@ -19,6 +20,7 @@ from skng.spectra import (
     sensitivity_table,
     slide_statistics,
     spectrum_of_strain,
+    spectrum_within,
     upper_limit,
 )
 
@@ -51,7 +53,7 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
     reference_frequency : float, default=25.0
         The frequency in Hz at which `omega_` is given.
     hubble_constant : float, default=67.66
-        H0 in km/s/Mpc. Ω is proportional to 1/H0².
+        H0 in km/s/Mpc. Ω is proportional to 1/H0². A spectrum that states no H0 keeps its own.
     gate_threshold : float or None, default=20.0
         Whatever has a higher signal-to-noise ratio in one detector is cut from both. None keeps
         everything, loud signals included.
@@ -63,7 +65,8 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
     omega_ : float
         Ω at the reference frequency. Noise can make it negative.
     stderr_ : dict
-        Its standard error, as ``stderr_["omega"]``.
+        Its standard error, as ``stderr_["omega"]``. It includes a loud background's own
+        fluctuations, and the shot noise of one that comes in bursts.
     statistic_, pvalue_ : float
         The signal-to-noise ratio, and the chance of one so high without a background.
     spectrum_ : CrossSpectrum
@@ -129,7 +132,7 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
             The fitted estimator.
         """
         model = self._model()
-        fit = BackgroundFit(self._spectrum_of(X), model)
+        fit = BackgroundFit(self._spectrum_of(X), model, checked_search_notches(self.notches))
         self._keep(fit, announce=True)
         return self
 
@@ -152,7 +155,8 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         spectrum = self._spectrum_of(X)
         if self.__sklearn_is_fitted__():
             spectrum = self._fit.spectrum + spectrum
-        self._keep(BackgroundFit(spectrum, model), announce=False)
+        notches = checked_search_notches(self.notches)
+        self._keep(BackgroundFit(spectrum, model, notches), announce=False)
         return self
 
     def score(self, X: Any, y: None = None) -> float:
@@ -207,6 +211,9 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         prior: str = "log-uniform",
     ) -> pd.DataFrame:
         """The joint posterior of a power law's amplitude Ω and index α, on a grid.
+
+        A `spectral_shape` takes the place of the power law, and the grid then has a single row.
+        With `spectral_indices`, the shape is tilted by ``(f/f_ref)^α`` for each of them.
 
         Parameters
         ----------
@@ -281,7 +288,7 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
                     f"detectors={self.detectors!r} contradicts the spectrum, which holds "
                     f"{', '.join(X.baselines)}. Leave detectors out, or use its select(baseline=)."
                 )
-        return X.select(band=self.band, notches=self.notches)
+        return spectrum_within(X, self.band, checked_search_notches(self.notches))
 
     def _slide_statistics(self, X: Any, fractions: Sequence[float]) -> tuple[float, Any]:
         """The statistic, and its values with one detector slid by `fractions` of each stretch."""
@@ -291,7 +298,8 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         return float(statistics[0]), statistics[1:]
 
     def _to_plain(self, fit: BackgroundFit) -> dict[str, Any]:
-        return {"spectrum": fit.spectrum, "model": dict(vars(fit.model))}
+        return {"spectrum": fit.spectrum, "model": dict(vars(fit.asked)), "notches": fit.notches}
 
     def _from_plain(self, plain: dict[str, Any]) -> BackgroundFit:
-        return BackgroundFit(plain["spectrum"], BackgroundModel(**plain["model"]))
+        model = BackgroundModel(**plain["model"])
+        return BackgroundFit(plain["spectrum"], model, plain.get("notches", ()))

@@ -48,7 +48,8 @@ class PosteriorDisplay(Display):
         if min(self.posterior.shape) < 2:
             raise ValueError(
                 "A figure needs at least two spectral indices and two amplitudes above 0; got "
-                f"{self.posterior.shape[0]} and {self.posterior.shape[1]}. Give a larger grid."
+                f"{self.posterior.shape[0]} and {self.posterior.shape[1]}. Give a larger grid, or "
+                "spectral_indices that tilt a spectral_shape."
             )
 
     @classmethod
@@ -106,6 +107,7 @@ class PosteriorDisplay(Display):
         if omegas[-1] > 30 * omegas[0]:
             ax.set_xscale("log")
         ax.set_xlabel(omega_label(self.reference_frequency))
-        ax.set_ylabel(r"Spectral index $\alpha$")
+        is_tilt = self.posterior.index.name == "tilt"
+        ax.set_ylabel(r"Tilt $\alpha$ of the shape" if is_tilt else r"Spectral index $\alpha$")
         ax.legend(fontsize="small", loc="upper right")
         return self

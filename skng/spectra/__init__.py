@@ -3,6 +3,7 @@
 from skng.spectra._cross_spectrum import CrossSpectrum
 from skng.spectra._cross_spectrum import spectrum_of_strain as spectrum_of_strain
 from skng.spectra._cross_spectrum import spectrum_of_stretch as spectrum_of_stretch
+from skng.spectra._cross_spectrum import spectrum_within as spectrum_within
 from skng.spectra._file import is_spectrum_file as is_spectrum_file
 from skng.spectra._fit import BackgroundFit as BackgroundFit
 from skng.spectra._from_strain import slide_statistics as slide_statistics

@@ -42,7 +42,7 @@ def coherent_lines(frequencies: Array, parts: Sequence[BaselineSums]) -> list[Li
     for part in parts:
         if not part.weight.any():
             continue
-        test = _coherence_test if part.detectors else _deviation_test
+        test = _coherence_test if part.origin == "strain" else _deviation_test
         log_pvalues, coherence, strength = test(part)
         log_pvalues = log_pvalues + np.log(np.count_nonzero(part.weight))
         for start, stop in true_spans(log_pvalues < np.log(_FALSE_ALARM)):

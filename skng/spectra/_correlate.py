@@ -32,7 +32,8 @@ from skng.detectors import Detector, overlap_reduction, strain_spectrum
 from skng.spectra._gates import Gates, find_gates
 from skng.spectra._long_transform import long_rfft
 from skng.spectra._settings import BINS_PER_HZ, Settings
-from skng.spectra._sums import Array, BaselineSums, sum_by_band
+from skng.spectra._shot_noise import covariance_in_time
+from skng.spectra._sums import Array, BaselineSums, sum_by_band, sum_by_broad_band
 
 # The whitened spectra are averaged over this many bins, which is 2 Hz.
 _SMOOTHING_BINS = 65
@@ -104,7 +105,10 @@ def correlate(stretch: WhitenedStretch) -> BaselineSums:
         return sums
     sums.stretches["bin_chi2"] = weights.bin_chi2
     n = weights.effective / BINS_PER_HZ
-    cross, power = _whitened_spectra(whole, weights, settings.bins)
+    transforms = _weighted_transforms(whole, weights, settings.bins)
+    # This makes the sum of a bin's products a one-sided spectrum.
+    scale = 2 / (transforms[0].shape[1] * whole.sample_rate**2 * weights.total)
+    cross, power = _whitened_spectra(transforms, scale)
     kept = settings.kept_without(whole.filtered)
     smooth, self_share = _smooth_spectra(stretch, power, kept)
 
@@ -123,7 +127,9 @@ def correlate(stretch: WhitenedStretch) -> BaselineSums:
     response = kept * retained * gain[0] * gain[1] * _unit_signal(settings, whole.detectors)
     inverse_variance = 2 * n / (variance[0] * variance[1])
     weight = inverse_variance * response**2
-    weighted = inverse_variance * response * cross.real
+    factor = inverse_variance * response
+    weighted = factor * cross.real
+    by_second = (weights.amplitudes[1:] ** 2).reshape(-1, TICKS_PER_SECOND).sum(axis=1)
     bands = settings.band_numbers
     sums = replace(
         sums,
@@ -134,6 +140,10 @@ def correlate(stretch: WhitenedStretch) -> BaselineSums:
         sensitivity=kept * n * gain**2 / variance,
         cross=kept * n * cross / np.sqrt(smooth[0] * smooth[1]),
         power=kept * n * power / smooth,
+        broad_weight=sum_by_broad_band(settings.frequencies, weight),
+        broad_covariance=covariance_in_time(
+            transforms, scale * factor, settings.bins.start, by_second
+        ),
         band_weight=sum_by_band(bands, weight)[None],
         band_weighted=sum_by_band(bands, weighted)[None],
     )
@@ -229,10 +239,10 @@ def _window(amplitudes: Array, rows_per_tick: int) -> NDArray[np.float32]:
     return edges.astype(np.float32) @ np.array([1 - rising, rising], dtype=np.float32)
 
 
-def _whitened_spectra(
+def _weighted_transforms(
     stretch: ConditionedStretch, weights: _TimeWeights, bins: slice
-) -> tuple[NDArray[np.complex128], Array]:
-    """The one-sided cross spectrum and the two power spectra of the weighted series."""
+) -> list[NDArray[np.complex64]]:
+    """The Fourier transforms of the two weighted series, with a row for each bin."""
     rate = stretch.sample_rate
     n_rows = stretch.series.shape[1]
     # Padding to a multiple of 32 s puts a whole number of frequencies into each bin.
@@ -246,10 +256,17 @@ def _whitened_spectra(
     for series in stretch.series:
         np.multiply(series, window, out=padded[:n_rows])
         transforms.append(long_rfft(padded, first, stop).reshape(-1, per_bin))
+    return transforms
+
+
+def _whitened_spectra(
+    transforms: list[NDArray[np.complex64]], scale: float
+) -> tuple[NDArray[np.complex128], Array]:
+    """The one-sided cross spectrum and the two power spectra."""
+    per_bin = transforms[0].shape[1]
     cross = (transforms[0].conj() * transforms[1]) @ np.ones(per_bin, dtype=np.complex64)
     parts = [transform.view(np.float32) for transform in transforms]
     power = np.array([np.einsum("ij,ij->i", each, each) for each in parts], dtype=np.float64)
-    scale = 2 / (per_bin * rate**2 * weights.total)
     return scale * cross.astype(np.complex128), scale * power
 
 

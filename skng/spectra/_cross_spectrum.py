@@ -9,15 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skng._conditioning import RawStretch, TransformedStretch, checked_band
-from skng._core.units import in_units
-from skng._core.validation import check_number
+from skng._conditioning import (
+    RawStretch,
+    TransformedStretch,
+    checked_band,
+    checked_search_notches,
+    notch_warnings,
+)
 from skng._pickles import PlainPickle
 from skng.detectors import HUBBLE_CONSTANT
+from skng.exceptions import SkngWarning
 from skng.spectra import _file
 from skng.spectra._checks import coherent_lines, strain_warnings
 from skng.spectra._from_strain import sums_of_strain, sums_of_stretch
-from skng.spectra._settings import DEFAULT_GATE_THRESHOLD, Settings, notch_ranges, nothing_left
+from skng.spectra._settings import DEFAULT_GATE_THRESHOLD, Ranges, Settings, nothing_left
 from skng.spectra._sums import CAUSES, Array, BaselineSums, RunningSums, outside
 
 if TYPE_CHECKING:
@@ -29,8 +34,8 @@ PathLike = str | os.PathLike[str]
 class CrossSpectrum(PlainPickle):
     """The cross-correlation spectrum C(f) of separated detectors, with its error σ(f).
 
-    C(f) estimates Ω at each frequency, for H0 = 67.66 km/s/Mpc. It is all that
-    :class:`IsotropicEstimator` needs, and it takes a few megabytes however long the strain was.
+    C(f) estimates Ω at each frequency. It is all that :class:`IsotropicEstimator` needs, and it
+    takes a few megabytes, and one kilobyte more for each 256 s of strain.
     Make one with :meth:`from_strain` or :meth:`load`.
 
     Spectra of different times or baselines add by inverse variance, with ``a + b`` or
@@ -43,6 +48,8 @@ class CrossSpectrum(PlainPickle):
     values, errors : ndarray of shape (n_bins,)
         C(f) and σ(f). They are 0 and infinity in notches. σ(f) gives sums over frequency their
         right error. In short or gappy data, where neighbours are correlated, one bin scatters less.
+    hubble_constant : float or None
+        The H0 that C(f) is for: 67.66 km/s/Mpc, or None if it came from text that states none.
     baselines : tuple of str
         Such as ``("H1-L1", "H1-V1")``. That of a text file is "unknown".
     duration : float
@@ -108,6 +115,7 @@ class CrossSpectrum(PlainPickle):
         -------
         CrossSpectrum
         """
+        notches = checked_search_notches(notches)
         spectrum = spectrum_of_strain(
             X,
             detectors=detectors,
@@ -117,27 +125,28 @@ class CrossSpectrum(PlainPickle):
             gate_threshold=gate_threshold,
             n_jobs=n_jobs,
         )
-        for warning in strain_warnings(spectrum._parts):
+        for warning in strain_warnings(spectrum._parts) + idle_notch_warnings(spectrum, notches):
             warnings.warn(warning, stacklevel=2)
         return spectrum
 
     @classmethod
-    def load(cls, path: PathLike, *, hubble_constant: float = HUBBLE_CONSTANT) -> CrossSpectrum:
+    def load(cls, path: PathLike, *, hubble_constant: float | None = None) -> CrossSpectrum:
         """Read a file of :meth:`save`, or the collaborations' three columns f, C(f) and σ(f).
 
         Parameters
         ----------
         path : path
             The format is told from the content.
-        hubble_constant : float, default=67.66
-            The H0 in km/s/Mpc that a text file assumes, if it is to be converted.
+        hubble_constant : float, optional
+            The H0 in km/s/Mpc that a text file assumes, unless it has a line such as
+            ``# H0 = 67.9``. Without either, its Ω cannot be converted to another H0.
 
         Returns
         -------
         CrossSpectrum
         """
-        hubble_constant = in_units(hubble_constant, "km/(s Mpc)", name="hubble_constant")
-        hubble_constant = check_number(hubble_constant, "hubble_constant", low=0, strict=True)
+        if hubble_constant is not None:
+            hubble_constant = _file.checked_hubble_constant(hubble_constant)
         return cls._of(*_file.read(path, hubble_constant))
 
     def save(self, path: PathLike) -> None:
@@ -162,7 +171,7 @@ class CrossSpectrum(PlainPickle):
         path : path
             The file to write.
         """
-        _file.write_text(path, self._frequencies, self.values, self.errors)
+        _file.write_text(path, [self._frequencies, self.values, self.errors], self.hubble_constant)
 
     @classmethod
     def merge(cls, spectra: Iterable[CrossSpectrum]) -> CrossSpectrum:
@@ -230,18 +239,12 @@ class CrossSpectrum(PlainPickle):
         """
         if baseline is not None and baseline not in self.baselines:
             raise ValueError(f"baseline must be one of {self.baselines}; got {baseline!r}.")
-        frequencies = self._frequencies
-        low, high = frequencies[0], frequencies[-1]
-        if band is not None:
-            low, high = checked_band(in_units(band, "Hz", name="band"))
-        first = np.searchsorted(frequencies, low - 1e-8)
-        inside = slice(first, np.searchsorted(frequencies, high + 1e-8))
-        kept = outside(frequencies, notch_ranges(notches))[inside]
         parts = [part for part in self._parts if baseline in (None, part.name)]
-        if not any(part.weight[inside][kept].any() for part in parts):
-            raise nothing_left((low, high))
-        parts = [part.restricted(frequencies, inside, kept) for part in parts]
-        return self._of(frequencies[inside], parts)
+        notches = checked_search_notches(notches)
+        spectrum = spectrum_within(self._of(self._frequencies, parts), band, notches)
+        for warning in idle_notch_warnings(spectrum, notches):
+            warnings.warn(warning, stacklevel=2)
+        return spectrum
 
     def coherent_lines(self) -> pd.DataFrame:
         """The narrow lines that both detectors of a baseline share.
@@ -275,6 +278,11 @@ class CrossSpectrum(PlainPickle):
     def errors(self) -> Array:
         with np.errstate(divide="ignore"):
             return 1 / np.sqrt(self._total("weight"))
+
+    @property
+    def hubble_constant(self) -> float | None:
+        is_stated = all(part.states_hubble_constant for part in self._parts)
+        return HUBBLE_CONSTANT if is_stated else None
 
     @property
     def baselines(self) -> tuple[str, ...]:
@@ -342,6 +350,23 @@ def spectrum_of_stretch(
 ) -> CrossSpectrum:
     """One stretch's spectrum, for :meth:`CrossSpectrum.merge`. It may hold only lost time."""
     return CrossSpectrum._of(settings.frequencies, [sums_of_stretch(raw, settings, transformed)])
+
+
+def spectrum_within(spectrum: CrossSpectrum, band: Any, notches: Ranges) -> CrossSpectrum:
+    """:meth:`CrossSpectrum.select` without its warning, for a fit that raises it itself."""
+    frequencies = spectrum._frequencies
+    low, high = (frequencies[0], frequencies[-1]) if band is None else checked_band(band)
+    first = np.searchsorted(frequencies, low - 1e-8)
+    inside = slice(first, np.searchsorted(frequencies, high + 1e-8))
+    kept = outside(frequencies, notches)[inside]
+    if not spectrum._total("weight")[inside][kept].any():
+        raise nothing_left((low, high))
+    parts = [part.restricted(frequencies, inside, kept) for part in spectrum._parts]
+    return CrossSpectrum._of(frequencies[inside], parts)
+
+
+def idle_notch_warnings(spectrum: CrossSpectrum, notches: Ranges) -> list[SkngWarning]:
+    return notch_warnings(notches, (spectrum._frequencies[0], spectrum._frequencies[-1]))
 
 
 def _refuse_other_grid(first: Array, second: Array) -> None:

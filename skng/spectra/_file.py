@@ -2,11 +2,12 @@
 
 The archive holds ``skng_cross_spectrum``, its version; ``frequencies``; ``baselines``, a JSON list
 with each baseline's detectors and notes; and for baseline ``i`` each array of `BaselineSums` as
-``<name>_<i>``.
+``<name>_<i>``. Version 1 lacks the broad bands' arrays, and the notes on origin and H0.
 """
 
 import json
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
@@ -16,15 +17,27 @@ from typing import Any
 import numpy as np
 
 from skng._core.files import atomic_write
+from skng._core.units import in_units
+from skng._core.validation import check_number
 from skng.detectors import HUBBLE_CONSTANT, Detector
 from skng.io import read_frequency_table
-from skng.spectra._sums import BY_FREQUENCY, BY_STRETCH, Array, BaselineSums
+from skng.spectra._sums import (
+    BY_BROAD_BAND,
+    BY_FREQUENCY,
+    BY_STRETCH,
+    ORIGINS,
+    Array,
+    BaselineSums,
+)
 
 PathLike = str | os.PathLike[str]
 Contents = tuple[Array, tuple[BaselineSums, ...]]
 
-VERSION = 1
+VERSION = 2
 _MARK = "skng_cross_spectrum"
+_ARRAYS = {1: BY_FREQUENCY + BY_STRETCH, 2: BY_FREQUENCY + BY_STRETCH + BY_BROAD_BAND}
+# A line of its own above a text spectrum, as `write_text` writes it.
+_STATED_HUBBLE = re.compile(r"\W*H_?0\s*[=:]\s*(\d+[.,]?\d*)\s*(?:km/s/Mpc)?\W*")
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, MemoryError),
     *(LookupError, ValueError, TypeError, RuntimeError),
@@ -47,18 +60,18 @@ def write(path: PathLike, frequencies: Array, parts: Sequence[BaselineSums]) -> 
         np.savez(file, **as_arrays(frequencies, parts))
 
 
-def write_text(path: PathLike, frequencies: Array, values: Array, errors: Array) -> None:
+def write_text(path: PathLike, columns: Sequence[Array], hubble_constant: float | None) -> None:
     header = "Frequency [Hz]\tC(f)\tsigma(f)"
+    if hubble_constant is not None:
+        header = f"H0 = {hubble_constant:g} km/s/Mpc\n{header}"
     with atomic_write(path) as file:
-        np.savetxt(
-            file, np.column_stack([frequencies, values, errors]), "%.17g", "\t", "\n", header
-        )
+        np.savetxt(file, np.column_stack(columns), "%.17g", "\t", "\n", header)
 
 
-def read(path: PathLike, hubble_constant: float) -> Contents:
+def read(path: PathLike, hubble_constant: float | None) -> Contents:
     if not is_spectrum_file(path):
         return _read_text(path, hubble_constant)
-    if hubble_constant != HUBBLE_CONSTANT:
+    if hubble_constant not in (None, HUBBLE_CONSTANT):
         raise ValueError(
             f"{os.fspath(path)} is for H0 = {HUBBLE_CONSTANT}, as are all of skng's own files. "
             "Give hubble_constant to IsotropicEstimator instead."
@@ -89,6 +102,8 @@ def as_arrays(frequencies: Array, parts: Sequence[BaselineSums]) -> dict[str, An
     notes = [
         {
             "detectors": [asdict(detector) for detector in part.detectors],
+            "origin": part.origin,
+            "states_hubble_constant": part.states_hubble_constant,
             "filtered": part.filtered,
             "whitened": part.whitened,
             "too_quiet": part.too_quiet,
@@ -102,7 +117,7 @@ def as_arrays(frequencies: Array, parts: Sequence[BaselineSums]) -> dict[str, An
         "baselines": np.array(json.dumps(notes)),
     }
     for at, part in enumerate(parts):
-        arrays |= {f"{name}_{at}": getattr(part, name) for name in BY_FREQUENCY + BY_STRETCH}
+        arrays |= {f"{name}_{at}": getattr(part, name) for name in _ARRAYS[VERSION]}
     return arrays
 
 
@@ -113,7 +128,7 @@ def from_arrays(arrays: Mapping[str, Any]) -> Contents:
     parts = []
     for at, notes in enumerate(json.loads(str(arrays["baselines"]))):
         detectors = tuple(Detector(**each) for each in notes["detectors"])
-        stored = {name: arrays[f"{name}_{at}"] for name in BY_FREQUENCY + BY_STRETCH}
+        stored = {name: arrays[f"{name}_{at}"] for name in _ARRAYS[int(arrays[_MARK])]}
         model = BaselineSums.empty(frequencies, detectors, len(stored["stretches"]))
         for name, values in stored.items():
             expected = getattr(model, name)
@@ -124,15 +139,27 @@ def from_arrays(arrays: Mapping[str, Any]) -> Contents:
         for name in ("filtered", "too_quiet"):
             ranges = notes.get(name, ())
             stored[name] = tuple((site, float(low), float(high)) for site, low, high in ranges)
+        stored["origin"] = notes.get("origin", "strain" if detectors else "table")
+        if stored["origin"] not in ORIGINS:
+            raise ValueError("its origin is unknown")
+        stored["states_hubble_constant"] = notes.get("states_hubble_constant", True)
         parts.append(replace(model, whitened=tuple(notes["whitened"]), **stored))
     if not parts or any((part.weight < 0).any() for part in parts):
         raise ValueError("its weights are missing or negative")
     return frequencies, tuple(parts)
 
 
-def _read_text(path: PathLike, hubble_constant: float) -> Contents:
+def _read_text(path: PathLike, hubble_constant: float | None) -> Contents:
     name = os.fspath(path)
-    table = read_frequency_table(path, n_columns=3).values
+    table, _, preamble = read_frequency_table(path, n_columns=3)
+    for found in filter(None, map(_STATED_HUBBLE.fullmatch, preamble)):
+        stated = checked_hubble_constant(float(found[1].replace(",", ".")), f"The H0 in {name}")
+        if hubble_constant not in (None, stated):
+            raise ValueError(
+                f"{name} states H0 = {stated:g}, not {hubble_constant:g}. Leave hubble_constant "
+                "out here, and give it to the estimator to convert the result."
+            )
+        hubble_constant = stated
     frequencies, values, errors = table[np.argsort(table[:, 0], kind="stable")].T
     # A notch is an infinite error, or NaN for both numbers.
     measured = ~np.isposinf(errors) & ~(np.isnan(values) & np.isnan(errors))
@@ -159,13 +186,20 @@ def _read_text(path: PathLike, hubble_constant: float) -> Contents:
             "third. It is not C(f): give a file with the columns f, C(f) and σ(f)."
         )
     # Ω is proportional to 1/H0².
-    scale = (hubble_constant / HUBBLE_CONSTANT) ** 2
+    scale = 1.0 if hubble_constant is None else (hubble_constant / HUBBLE_CONSTANT) ** 2
     weight = np.zeros_like(frequencies)
     weight[measured] = (scale * errors[measured]) ** -2.0
     weighted = weight * scale * np.where(measured, values, 0.0)
     frequencies = np.ascontiguousarray(frequencies)
     empty = BaselineSums.empty(frequencies, (), n_stretches=0)
+    empty = replace(empty, origin="table", states_hubble_constant=hubble_constant is not None)
     return frequencies, (replace(empty, weight=weight, weighted=weighted),)
+
+
+def checked_hubble_constant(value: Any, name: str = "hubble_constant") -> float:
+    # The range refuses the little h of 0.7, and H0 in 1/s.
+    value = in_units(value, "km/(s Mpc)", name=name)
+    return check_number(value, f"{name}, in km/s/Mpc,", low=10, high=500)
 
 
 def _ignores_errors(values: Array, errors: Array, measured: Any) -> bool:

@@ -29,12 +29,6 @@ def sums_of_stretch(
     """The sums of one stretch. Give its transform if another search has made it already."""
     if not raw.is_long_enough:
         return unused(raw, settings)
-    if np.array_equal(*raw.samples[:, ::1009]):
-        first, second = (detector.name for detector in raw.detectors)
-        raise ValueError(
-            f"{first} and {second} have the same samples, so one detector's strain was given "
-            "twice. Give each detector's own."
-        )
     transformed = transformed or transform(raw)
     if padding := transformed.padding(settings.band):
         return replace(unused(raw, settings, cause="gaps"), too_quiet=padding)

@@ -11,6 +11,7 @@ from scipy.special import ndtr, softmax
 
 from skng._conditioning import is_pair
 from skng._core.validation import check_choice, check_number, check_probability
+from skng._inference import Symmetric
 from skng.exceptions import BoundaryWarning
 from skng.spectra._fit import BackgroundFit
 from skng.spectra._model import STEEPEST_INDEX
@@ -47,7 +48,7 @@ def upper_limit(
         )
         remedy = "Widen bounds, or use the uniform prior without them."
         warnings.warn(BoundaryWarning(cause, remedies=[remedy]), stacklevel=3)
-    return _posterior_quantile(
+    limit = _posterior_quantile(
         fit.omega,
         fit.stderr,
         confidence,
@@ -55,6 +56,9 @@ def upper_limit(
         bounds=bounds,
         calibration_error=calibration_error,
     )
+    # A few bursts raise a limit beyond that of their Gaussian error, by as much for any prior.
+    gaussian = Symmetric(fit.omega, fit.stderr).upper_limit(confidence)
+    return min(limit * fit.result.upper_limit("omega", confidence) / gaussian, bounds[1])
 
 
 def posterior_table(fit: BackgroundFit, omegas: Any, indices: Any, prior: Any) -> pd.DataFrame:
@@ -62,13 +66,17 @@ def posterior_table(fit: BackgroundFit, omegas: Any, indices: Any, prior: Any) -
     import pandas as pd
 
     prior = check_choice(prior, "prior", _PRIOR_POWERS)
+    has_shape = fit.model.spectral_shape is not None
+    untilted = fit.shape if has_shape else fit.model.hubble_factor
+    if indices is None and has_shape:
+        indices = [0.0]
     if indices is None:
         indices = _DEFAULT_INDICES
         # The second scan resolves a peak that is narrower than the first one's steps.
         for _ in range(2):
-            indices = _likely_indices(indices, *_power_law_estimates(fit, indices))
+            indices = _likely_indices(indices, *_tilted_estimates(fit, untilted, indices))
     indices = _checked_grid(indices, "spectral_indices", -STEEPEST_INDEX, STEEPEST_INDEX)
-    estimates, errors = _power_law_estimates(fit, indices)
+    estimates, errors = _tilted_estimates(fit, untilted, indices)
     errors *= fit.stderr / fit.null_stderr
     if omegas is None:
         omegas = _likely_amplitudes(estimates, errors)
@@ -76,7 +84,7 @@ def posterior_table(fit: BackgroundFit, omegas: Any, indices: Any, prior: Any) -
     omegas = _checked_grid(omegas, "omegas", lowest, np.inf)
     return pd.DataFrame(
         _joint_posterior(omegas, indices, estimates, errors, prior),
-        index=pd.Index(indices, name="spectral_index"),
+        index=pd.Index(indices, name="tilt" if has_shape else "spectral_index"),
         columns=pd.Index(omegas, name="omega"),
     )
 
@@ -87,7 +95,7 @@ def sensitivity_table(fit: BackgroundFit) -> pd.Series:
 
     frequencies = fit.spectrum.frequencies
     log_frequencies = np.log(frequencies / fit.model.reference_frequency)
-    _, errors = _power_law_estimates(fit, _SENSITIVITY_INDICES)
+    _, errors = _tilted_estimates(fit, fit.model.hubble_factor, _SENSITIVITY_INDICES)
     log_envelope = np.full(len(frequencies), -np.inf)
     for index, error in zip(_SENSITIVITY_INDICES, errors, strict=True):
         log_envelope = np.maximum(log_envelope, np.log(error) + index * log_frequencies)
@@ -153,15 +161,17 @@ def _posterior_quantile(
     return float(np.exp(brentq(lambda log_x: mass_below(log_x) - wanted, lowest, highest)))
 
 
-def _power_law_estimates(fit: BackgroundFit, indices: Array) -> tuple[Array, Array]:
-    """Ω̂ and σ for each spectral index, at the fit's reference frequency and H0."""
+def _tilted_estimates(
+    fit: BackgroundFit, untilted: Array | float, indices: Array
+) -> tuple[Array, Array]:
+    """Ω̂ and σ for the shape ``untilted·(f/f_ref)^α``, for each of the `indices` α."""
     log_frequencies = np.log(fit.spectrum.frequencies / fit.model.reference_frequency)
     weight = fit.spectrum._total("weight")
     weighted = fit.spectrum._total("weighted")
     estimates = np.empty(len(indices))
     errors = np.empty(len(indices))
     for at, index in enumerate(indices):
-        shape = fit.model.hubble_factor * np.exp(index * log_frequencies)
+        shape = untilted * np.exp(index * log_frequencies)
         information = weight @ shape**2
         estimates[at] = weighted @ shape / information
         errors[at] = information**-0.5

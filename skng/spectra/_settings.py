@@ -1,7 +1,6 @@
 """The checked settings of the standard search."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +16,6 @@ from skng._conditioning import (
     checked_search_notches,
 )
 from skng._core.validation import check_number
-from skng.io import read_notch_list
 from skng.spectra._sums import Array, band_numbers, outside
 
 Ranges = tuple[tuple[float, float], ...]
@@ -28,7 +26,7 @@ _DEFAULT_BAND = (20.0, 1726.0)
 # The filter passes this much more than is analysed, so that gates spread signal evenly.
 _GUARD_HZ = 1.0
 # Nearly all of the weight lies in the band's lowest 100 Hz, so the level is measured there.
-_MONITOR_HZ = 100.0
+MONITOR_HZ = 100.0
 DEFAULT_GATE_THRESHOLD = 20.0
 
 
@@ -61,7 +59,7 @@ class Settings:
             gate_threshold = check_number(gate_threshold, "gate_threshold", low=0, strict=True)
         settings = cls(
             band=checked_search_band(band, sample_rate),
-            notches=notch_ranges(notches),
+            notches=checked_search_notches(notches),
             gate_threshold=gate_threshold,
             sample_rate=sample_rate,
         )
@@ -112,14 +110,7 @@ class Settings:
         low = float(self.frequencies[np.argmax(self.kept_without(filtered))])
         # A narrow band borrows from above, as its own few samples would give a noisy level.
         highest = max(self.band[1], HIGHEST_SHARE * self.sample_rate)
-        return low, min(low + _MONITOR_HZ, highest)
-
-
-def notch_ranges(notches: Any) -> Ranges:
-    """The (low, high) ranges in Hz, from a list or from the path of a notch list."""
-    if isinstance(notches, str | os.PathLike):
-        return tuple(read_notch_list(notches))
-    return tuple(checked_search_notches(notches))
+        return low, min(low + MONITOR_HZ, highest)
 
 
 def nothing_left(band: tuple[float, float]) -> ValueError:

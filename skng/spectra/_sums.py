@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -23,9 +24,16 @@ STRETCH = np.dtype(
 )
 # Each stretch keeps its own sums in bands of an eighth of an octave, for any spectral index.
 _BANDS_PER_OCTAVE = 8
-# The fields with frequency as their last axis, and those with a row for each stretch.
+# The scatter in time is kept for windows of these lengths, and for bands that start at these Hz.
+WINDOW_SECONDS = (1, 4, 16)
+BROAD_BANDS = (0, 8, 16, 24, 32, 40, 48, 64, 80, 96, 128, 160, 192, 256, 384, 512, 768, 1024, 1536)
+# The fields with frequency as their last axis, those in broad bands, and those with a row for each
+# stretch.
 BY_FREQUENCY = ("weight", "weighted", "self_noise", "n_averages", "sensitivity", "cross", "power")
+BY_BROAD_BAND = ("broad_weight", "broad_covariance")
 BY_STRETCH = ("stretches", "band_weight", "band_weighted")
+# Where sums come from. A sum of several kinds is of the last of them.
+ORIGINS = ("strain", "table", "forecast")
 # Independent spectra agree in the signs of their steps by this many standard deviations at most.
 _SAME_NOISE = 7.0
 
@@ -37,7 +45,11 @@ class BaselineSums:
     Attributes
     ----------
     detectors : pair of Detector, or ()
-        In the order of their names. A spectrum from text has none, and no stretches.
+        In the order of their names. A table may name none.
+    origin : {"strain", "table", "forecast"}
+        A table gives only `weight` and `weighted`, and has no stretches.
+    states_hubble_constant : bool
+        Whether Ω is known to be for the default H0. If not, it is as a table gave it.
     weight, weighted : ndarray of shape (n_bins,)
         Σ 1/σ_s² and Σ C_s/σ_s². Unlike C and σ, these stay finite at the zeros of γ.
     n_averages : ndarray of shape (n_bins,)
@@ -48,6 +60,8 @@ class BaselineSums:
         Σ n_s/P_s, for each detector's noise spectrum P.
     cross, power : ndarray of shape (n_bins,) and (2, n_bins)
         Σ z1*·z2 and Σ |z|² of the whitened strain, from which the coherence follows.
+    broad_weight, broad_covariance : ndarray of shape (n_broad,) and (n_windows, n_broad, n_broad)
+        `weight` in the `BROAD_BANDS`, and the covariance that `weighted` shows in time.
     stretches : ndarray of shape (n_stretches,)
         Records of the type `STRETCH`.
     band_weight, band_weighted : ndarray of shape (n_stretches, n_bands)
@@ -61,6 +75,8 @@ class BaselineSums:
     """
 
     detectors: tuple[Detector, ...]
+    origin: str = "strain"
+    states_hubble_constant: bool = True
     weight: Array = field(repr=False)
     weighted: Array = field(repr=False)
     n_averages: Array = field(repr=False)
@@ -68,6 +84,8 @@ class BaselineSums:
     sensitivity: Array = field(repr=False)
     cross: NDArray[np.complex128] = field(repr=False)
     power: Array = field(repr=False)
+    broad_weight: Array = field(repr=False)
+    broad_covariance: Array = field(repr=False)
     stretches: NDArray[Any] = field(repr=False)
     band_weight: Array = field(repr=False)
     band_weighted: Array = field(repr=False)
@@ -88,6 +106,8 @@ class BaselineSums:
             sensitivity=np.zeros((2, n_bins)),
             cross=np.zeros(n_bins, dtype=complex),
             power=np.zeros((2, n_bins)),
+            broad_weight=np.zeros(len(BROAD_BANDS)),
+            broad_covariance=np.zeros((len(WINDOW_SECONDS), len(BROAD_BANDS), len(BROAD_BANDS))),
             stretches=np.zeros(n_stretches, dtype=STRETCH),
             band_weight=np.zeros((n_stretches, n_bands)),
             band_weighted=np.zeros((n_stretches, n_bands)),
@@ -111,7 +131,9 @@ class RunningSums:
 
     def __init__(self, first: BaselineSums) -> None:
         self._first = first
-        self._totals = {name: getattr(first, name).copy() for name in BY_FREQUENCY}
+        self._totals = {name: getattr(first, name).copy() for name in BY_FREQUENCY + BY_BROAD_BAND}
+        self._origin = first.origin
+        self._states_hubble_constant = first.states_hubble_constant
         self._rows = {name: [getattr(first, name)] for name in BY_STRETCH}
         self._filtered = set(first.filtered)
         self._whitened = set(first.whitened)
@@ -128,6 +150,8 @@ class RunningSums:
             total += getattr(part, name)
         for name, rows in self._rows.items():
             rows.append(getattr(part, name))
+        self._origin = max(self._origin, part.origin, key=ORIGINS.index)
+        self._states_hubble_constant &= part.states_hubble_constant
         self._filtered.update(part.filtered)
         self._whitened.update(part.whitened)
         self._too_quiet.update(part.too_quiet)
@@ -165,6 +189,8 @@ class RunningSums:
         total = replace(
             self._first,
             **arrays,
+            origin=self._origin,
+            states_hubble_constant=self._states_hubble_constant,
             filtered=joined_ranges(self._filtered),
             whitened=tuple(sorted(self._whitened)),
             too_quiet=joined_ranges(self._too_quiet),
@@ -182,6 +208,12 @@ def band_numbers(frequencies: Array) -> NDArray[np.intp]:
 def sum_by_band(bands: NDArray[np.intp], values: Array) -> Array:
     """The sum of the `values` that have each band's number."""
     return np.bincount(bands, values).astype(np.float64, copy=False)
+
+
+def sum_by_broad_band(frequencies: Array, values: Array) -> Array:
+    """The sum of the `values` in each of the `BROAD_BANDS`."""
+    edges = np.append(np.searchsorted(frequencies, BROAD_BANDS), len(frequencies))
+    return np.array([values[start:stop].sum() for start, stop in pairwise(edges)])
 
 
 def _step_signs(values: Array) -> Array:

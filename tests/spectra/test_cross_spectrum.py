@@ -9,6 +9,7 @@ import pytest
 from skng import CrossSpectrum, IsotropicEstimator
 from skng._conditioning import CONTEXT_SECONDS, open_strain, raw_stretches
 from skng.datasets import make_strain
+from skng.exceptions import HubbleConstantWarning
 from skng.io import Strain
 from skng.spectra import Settings, spectrum_of_stretch
 
@@ -99,8 +100,29 @@ def test_text_has_three_columns_and_keeps_notches(spectrum, tmp_path):
     np.testing.assert_array_equal(np.loadtxt(tmp_path / "c.dat").T, columns)
     read = CrossSpectrum.load(tmp_path / "c.dat")
     np.testing.assert_allclose([read.frequencies, read.values, read.errors], columns)
-    for_another_h0 = CrossSpectrum.load(tmp_path / "c.dat", hubble_constant=2 * 67.66)
-    np.testing.assert_allclose(for_another_h0.values, 4 * notched.values)
+    assert read.hubble_constant == 67.66
+
+
+def test_text_is_converted_only_from_an_h0_that_is_stated(spectrum, tmp_path):
+    columns = np.c_[spectrum.frequencies, spectrum.values, spectrum.errors]
+    np.savetxt(tmp_path / "bare.dat", columns)
+    np.savetxt(tmp_path / "stated.dat", columns, header="H0 = 100")
+    bare = CrossSpectrum.load(tmp_path / "bare.dat")
+    bare.save(tmp_path / "bare.npz")
+    assert CrossSpectrum.load(tmp_path / "bare.npz").hubble_constant is None
+    plain = IsotropicEstimator().fit(bare)
+    assert "H0 as in the spectrum" in plain.summary().as_text()
+    with pytest.warns(HubbleConstantWarning, match="not converted to H0 = 50"):
+        assert IsotropicEstimator(hubble_constant=50).fit(bare).omega_ == plain.omega_
+
+    given = CrossSpectrum.load(tmp_path / "bare.dat", hubble_constant=100)
+    for stated in (given, CrossSpectrum.load(tmp_path / "stated.dat")):
+        converted = IsotropicEstimator(hubble_constant=50).fit(stated)
+        assert converted.omega_ / plain.omega_ == pytest.approx(4)
+    with pytest.raises(ValueError, match="states H0 = 100, not 70"):
+        CrossSpectrum.load(tmp_path / "stated.dat", hubble_constant=70)
+    with pytest.raises(ValueError, match="km/s/Mpc"):
+        CrossSpectrum.load(tmp_path / "bare.dat", hubble_constant=0.7)
 
 
 def test_a_file_of_version_1_opens():
@@ -121,7 +143,7 @@ def test_a_damaged_or_newer_file_is_refused(spectrum, tmp_path):
         path.write_bytes(damaged)
         with pytest.raises(ValueError, match=r"c\.npz is truncated or damaged"):
             CrossSpectrum.load(path)
-    np.savez(path, **arrays | {"skng_cross_spectrum": 2})
+    np.savez(path, **arrays | {"skng_cross_spectrum": 3})
     with pytest.raises(ValueError, match="Upgrade skng"):
         CrossSpectrum.load(path)
 

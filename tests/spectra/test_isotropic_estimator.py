@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import KFold, cross_validate
 from statsmodels.regression.linear_model import WLS
 
 from skng import CrossSpectrum, IsotropicEstimator
@@ -78,6 +79,16 @@ def test_the_posterior_is_the_likelihood_of_the_bins(faint):
     np.testing.assert_allclose(table, expected / expected.sum(), atol=1e-9)
 
 
+def test_the_posterior_is_for_the_given_shape_which_indices_tilt(faint):
+    shaped = IsotropicEstimator(spectral_shape=lambda f: f**3).fit(faint.spectrum_)
+    steep = IsotropicEstimator(spectral_index=3).fit(faint.spectrum_)
+    omegas = np.geomspace(1e-8, 1e-5, 7)
+    np.testing.assert_allclose(shaped.posterior(omegas), steep.posterior(omegas, [3]))
+    tilted = shaped.posterior(omegas, [-1, 0, 1])
+    np.testing.assert_allclose(tilted, steep.posterior(omegas, [2, 3, 4]))
+    assert tilted.index.name == "tilt"
+
+
 def test_the_default_posterior_finds_a_loud_background(fit):
     table = fit.posterior()
     for marginal, truth in ((table.sum(axis=1), 2 / 3), (table.sum(axis=0), 1e-5)):
@@ -112,6 +123,16 @@ def test_the_score_prefers_the_true_index(fit, spectrum):
     with pytest.warns(match="scatters"):
         wrong.fit(spectrum)
     assert fit.score(other) > wrong.score(other)
+
+
+def test_folds_of_an_array_give_the_truth_unless_they_are_shuffled_which_is_refused(strain):
+    estimator = IsotropicEstimator(detectors=("H1", "L1"), sample_rate=256)
+    X = strain.data[: 240 * 256]
+    folds = cross_validate(estimator, X, cv=KFold(3), return_estimator=True, error_score="raise")
+    for fit in folds["estimator"]:
+        assert abs(fit.omega_ - 1e-5) < 3.5 * fit.stderr_["omega"] < 3e-6
+    with pytest.raises(ValueError, match="shuffle"):
+        cross_validate(estimator, X, cv=KFold(3, shuffle=True, random_state=0), error_score="raise")
 
 
 def test_it_clones_and_pickles_without_private_names(fit):

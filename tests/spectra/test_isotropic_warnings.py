@@ -11,6 +11,8 @@ from skng.exceptions import (
     ExcessScatterWarning,
     FilteredStrainWarning,
     GapWarning,
+    LowScatterWarning,
+    NotchWarning,
     SharedLineWarning,
     SignalMismatchWarning,
 )
@@ -58,6 +60,19 @@ def test_a_wide_notch_may_cover_the_top_of_the_band(noise):
     assert notched.stderr_["omega"] / narrow.stderr_["omega"] == pytest.approx(1, abs=0.02)
 
 
+def test_notches_that_all_miss_the_band_warn_wherever_they_are_given(strain, spectrum):
+    times = [(1_000_000_100, 1_000_000_110)]
+    for call in (
+        lambda: IsotropicEstimator(notches=times).fit(strain),
+        lambda: IsotropicEstimator(notches=[60], band=(20, 50)).fit(spectrum),
+        lambda: CrossSpectrum.from_strain(strain, notches=times),
+        lambda: spectrum.select(notches=times),
+    ):
+        with pytest.warns(NotchWarning, match="none touches the band") as caught:
+            call()
+        assert len(caught) == 1
+
+
 def test_a_shared_line_is_named_and_its_notch_ends_the_warning():
     lines = {"shared_lines": {33.25: 1e-22}, "lines": {45: 1e-22}}
     X = make_strain(256, sample_rate=512, random_state=0, **lines).data
@@ -81,6 +96,20 @@ def test_errors_that_are_too_small_warn(spectrum, tmp_path):
     )
     with pytest.warns(ExcessScatterWarning, match=r"1\.[12]. times its errors from bin to bin"):
         IsotropicEstimator().fit(CrossSpectrum.load(tmp_path / "c.dat"))
+
+
+def test_errors_that_are_too_large_warn(spectrum, tmp_path):
+    columns = np.c_[spectrum.frequencies, spectrum.values, 2 * spectrum.errors]
+    np.savetxt(tmp_path / "c.dat", columns)
+    with pytest.warns(LowScatterWarning, match=r"only 0\.[45]. times its errors across frequency"):
+        IsotropicEstimator().fit(CrossSpectrum.load(tmp_path / "c.dat"))
+
+
+def test_text_of_short_strain_does_not_warn_though_its_single_bins_scatter_less(tmp_path):
+    spectrum = CrossSpectrum.from_strain(make_strain(20, sample_rate=512, random_state=0))
+    spectrum.save(tmp_path / "c.dat")
+    fit = IsotropicEstimator().fit(CrossSpectrum.load(tmp_path / "c.dat"))
+    assert fit.scatter_.loc["bins", "reduced_chi2"] < 0.7
 
 
 def test_a_background_that_comes_and_goes_warns(spectrum):

@@ -5,8 +5,8 @@ import pytest
 from scipy import signal
 
 from skng import CrossSpectrum, IsotropicEstimator
+from skng.backgrounds import design_curve
 from skng.datasets import make_strain
-from skng.datasets._noise_curves import design_curve
 from skng.detectors import overlap_reduction, strain_spectrum
 from skng.io import read_strain
 
@@ -32,6 +32,18 @@ def test_pulls_have_mean_0_and_scatter_1(options):
     pulls = [pull(IsotropicEstimator().fit(each), options["omega"]) for each in strains]
     assert abs(np.mean(pulls)) < 3.5 / np.sqrt(n)
     assert abs(np.std(pulls) - 1) < 3.5 / np.sqrt(2 * n)
+
+
+def test_a_background_that_drowns_the_noise_has_the_variance_of_a_product_of_gaussians():
+    """For the coherence c that is 1 + c² times the variance in independent noise."""
+    # Two of a triangle's detectors see a background with the correlation −1/2.
+    strain = make_strain(256, detectors=("E1", "E2"), sample_rate=256, omega=10, random_state=0)
+    fit = IsotropicEstimator(band=(30, 100)).fit(strain)
+    in_noise = fit.omega_ / fit.statistic_
+    # c is measured to 1/SNR, and the variance follows its square.
+    assert (fit.stderr_["omega"] / in_noise) ** 2 - 1 == pytest.approx(
+        1 / 4, rel=7 / fit.statistic_
+    )
 
 
 def test_a_noise_spectrum_from_the_same_samples_does_not_bias_short_jobs():
