@@ -5,28 +5,30 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skng._conditioning import checked_search_notches
 from skng._core.validation import check_number
-from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, get_baseline
+from skng._inference import LogLikelihood
+from skng.backgrounds import SoughtSpectrum
+from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
 from skng.estimators._separated import SeparatedSearch
 from skng.spectra import (
     DEFAULT_GATE_THRESHOLD,
     BackgroundFit,
-    BackgroundModel,
     CrossSpectrum,
+    FitResiduals,
     posterior_table,
     sensitivity_table,
     slide_statistics,
-    spectrum_of_strain,
-    spectrum_within,
+    spectrum_of_input,
     upper_limit,
 )
 
 if TYPE_CHECKING:
     import pandas as pd
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
 
 
 class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
@@ -38,8 +40,8 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
 
     Parameters
     ----------
-    detectors : pair of str or skng.detectors.Detector, optional
-        Such as ``("H1", "L1")``. An array needs them, and a `Strain` names its own.
+    detectors : sequence of str or skng.detectors.Detector, optional
+        Two or more, such as ``("H1", "L1")``. An array needs them, and a `Strain` names its own.
     sample_rate : float, optional
         In Hz. Likewise.
     band : (low, high), optional
@@ -121,8 +123,9 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
 
         Parameters
         ----------
-        X : Strain, iterable of Strain, array of shape (n_samples, 2), or CrossSpectrum
-            Raw strain of at least 30 s, in which NaN marks a gap, or its spectrum.
+        X : Strain, iterable of Strain, array of shape (n_samples, n_detectors), or spectra
+            Raw strain of at least 30 s, in which NaN marks a gap, or a `CrossSpectrum`, or a list
+            of them. Every pair of detectors is correlated.
         y : None
             Ignored.
 
@@ -131,9 +134,7 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         self
             The fitted estimator.
         """
-        model = self._model()
-        fit = BackgroundFit(self._spectrum_of(X), model, checked_search_notches(self.notches))
-        self._keep(fit, announce=True)
+        self._keep(self._unsolved(X), announce=True)
         return self
 
     def partial_fit(self, X: Any, y: None = None) -> Self:
@@ -141,8 +142,8 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
 
         Parameters
         ----------
-        X : Strain, iterable of Strain, array of shape (n_samples, 2), or CrossSpectrum
-            As for :meth:`fit`. Each call loses 2 s at either end of its strain.
+        X : strain or spectra, as for :meth:`fit`
+            Each call loses 2 s at either end of its strain.
         y : None
             Ignored.
 
@@ -151,21 +152,32 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         self
             The estimator.
         """
-        model = self._model()
-        spectrum = self._spectrum_of(X)
-        if self.__sklearn_is_fitted__():
-            spectrum = self._fit.spectrum + spectrum
-        notches = checked_search_notches(self.notches)
-        self._keep(BackgroundFit(spectrum, model, notches), announce=False)
+        earlier = self._fit.spectrum if self.__sklearn_is_fitted__() else None
+        self._keep(self._unsolved(X, earlier), announce=False)
         return self
 
-    def score(self, X: Any, y: None = None) -> float:
-        """The mean log density of the bins of C(f), under the fitted background.
+    def decision_function(self, X: Any) -> NDArray[np.float64]:
+        """Each bin's log likelihood ratio of the fitted background against noise alone.
 
         Parameters
         ----------
-        X : Strain, iterable of Strain, array of shape (n_samples, 2), or CrossSpectrum
-            Other data. Scores are comparable between estimators with the same band and notches.
+        X : strain or spectra, as for :meth:`fit`
+            What to score.
+
+        Returns
+        -------
+        ndarray
+            For the bins that are not notched.
+        """
+        return self._log_densities(X)[1]
+
+    def score(self, X: Any, y: None = None) -> float:
+        """The log likelihood ratio of the fitted background against noise alone.
+
+        Parameters
+        ----------
+        X : strain or spectra, as for :meth:`fit`
+            Other data. On the same `X`, scores compare any shapes, bands and notches.
         y : None
             Ignored.
 
@@ -173,7 +185,7 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         -------
         float
         """
-        return self._fitted.mean_log_density(self._spectrum_of(X))
+        return float(self.decision_function(X).sum())
 
     def upper_limit(
         self,
@@ -201,7 +213,8 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         -------
         float
         """
-        return upper_limit(self._fitted, confidence, prior, bounds, calibration_error)
+        estimate = self._result.estimates["omega"]
+        return upper_limit(estimate, confidence, prior, bounds, calibration_error)
 
     def posterior(
         self,
@@ -260,14 +273,17 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
 
     @property
     def stretches_(self) -> pd.DataFrame:
-        return self._fitted.stretches()
+        return FitResiduals(self._fitted.amplitude).stretches()
 
     @property
     def scatter_(self) -> pd.DataFrame:
-        return self._fitted.scatter_table()
+        import pandas as pd
 
-    def _model(self) -> BackgroundModel:
-        return BackgroundModel.checked(
+        columns = ["reduced_chi2", "pvalue"]
+        return pd.DataFrame.from_dict(self._fitted.found.scatters, orient="index", columns=columns)
+
+    def _sought(self) -> SoughtSpectrum:
+        return SoughtSpectrum.checked(
             spectral_index=self.spectral_index,
             spectral_shape=self.spectral_shape,
             reference_frequency=self.reference_frequency,
@@ -278,28 +294,37 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         names = ("detectors", "sample_rate", "band", "notches", "gate_threshold", "n_jobs")
         return {name: getattr(self, name) for name in names}
 
-    def _spectrum_of(self, X: Any) -> CrossSpectrum:
-        if not isinstance(X, CrossSpectrum):
-            return spectrum_of_strain(X, **self._strain_options())
-        if self.detectors is not None:
-            name = "-".join(sorted(detector.name for detector in get_baseline(self.detectors)))
-            if set(X.baselines) - {name, "unknown"}:
-                raise ValueError(
-                    f"detectors={self.detectors!r} contradicts the spectrum, which holds "
-                    f"{', '.join(X.baselines)}. Leave detectors out, or use its select(baseline=)."
-                )
-        return spectrum_within(X, self.band, checked_search_notches(self.notches))
+    def _unsolved(self, X: Any, earlier: CrossSpectrum | None = None) -> BackgroundFit:
+        sought = self._sought()
+        spectrum = spectrum_of_input(X, **self._strain_options())
+        if earlier is not None:
+            spectrum = earlier + spectrum
+        fit = BackgroundFit(spectrum, sought, checked_search_notches(self.notches))
+        # A shape that cannot be fitted is refused here, and not when a result is asked for.
+        _ = fit.amplitude
+        return fit
+
+    def _log_densities(self, X: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        return self._fitted.log_densities(spectrum_of_input(X, **self._strain_options()))
+
+    def _log_likelihood(self, X: Any) -> LogLikelihood:
+        in_noise, ratios = self._log_densities(X)
+        return LogLikelihood(float(np.sum(in_noise + ratios)), len(ratios), n_parameters=1)
 
     def _slide_statistics(self, X: Any, fractions: Sequence[float]) -> tuple[float, Any]:
         """The statistic, and its values with one detector slid by `fractions` of each stretch."""
         if isinstance(X, CrossSpectrum):
             raise TypeError("A CrossSpectrum has no samples to slide. Pass the strain itself.")
-        statistics = slide_statistics(X, [0.0, *fractions], self._model(), **self._strain_options())
+        statistics = slide_statistics(
+            X, [0.0, *fractions], self._sought(), **self._strain_options()
+        )
         return float(statistics[0]), statistics[1:]
 
+    def _drop_data(self) -> None:
+        self._fit = self._fit.without_data()
+
     def _to_plain(self, fit: BackgroundFit) -> dict[str, Any]:
-        return {"spectrum": fit.spectrum, "model": dict(vars(fit.asked)), "notches": fit.notches}
+        return fit.to_plain()
 
     def _from_plain(self, plain: dict[str, Any]) -> BackgroundFit:
-        model = BackgroundModel(**plain["model"])
-        return BackgroundFit(plain["spectrum"], model, plain.get("notches", ()))
+        return BackgroundFit.from_plain(plain)

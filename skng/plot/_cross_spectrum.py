@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skng._core.validation import check_choice
+from skng.estimators import fit_of
 from skng.plot._canvas import Display
 from skng.plot._isotropic import fitted_isotropic, frequency_axis
 
@@ -86,14 +87,14 @@ class CrossSpectrumDisplay(Display):
         CrossSpectrumDisplay
             The numbers and the artists.
         """
-        fit = fitted_isotropic(estimator)._fitted
+        fit = fit_of(fitted_isotropic(estimator))
         to_own_units = 1 / fit.model.hubble_factor
         display = cls(
             frequencies=fit.spectrum.frequencies,
             values=fit.spectrum.values * to_own_units,
             errors=fit.spectrum.errors * to_own_units,
-            shape=fit.shape * to_own_units,
-            omega=fit.omega,
+            shape=fit.amplitude.shape * to_own_units,
+            omega=fit.amplitude.omega,
         )
         return display.plot(ax, kind=kind)
 

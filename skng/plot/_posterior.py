@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skng.estimators import fit_of
 from skng.plot._canvas import Display
 from skng.plot._isotropic import fitted_isotropic, omega_label
 
@@ -80,7 +81,7 @@ class PosteriorDisplay(Display):
         """
         estimator = fitted_isotropic(estimator)
         posterior = estimator.posterior(omegas, spectral_indices, prior=prior)
-        reference = estimator._fitted.model.reference_frequency
+        reference = fit_of(estimator).sought.reference_frequency
         return cls(posterior=posterior, reference_frequency=reference).plot(ax)
 
     def plot(self, ax: "Axes | None" = None) -> Self:

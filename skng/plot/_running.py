@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from skng._core.validation import check_choice
+from skng.estimators import fit_of
 from skng.plot._canvas import Display, literal
 from skng.plot._isotropic import fitted_isotropic, omega_label
 
@@ -76,9 +77,11 @@ class RunningEstimateDisplay(Display):
         RunningEstimateDisplay
             The numbers and the artists.
         """
-        fit = fitted_isotropic(estimator)._fitted
-        display = cls(stretches=fit.stretches(), reference_frequency=fit.model.reference_frequency)
-        return display.plot(ax, kind=kind)
+        estimator = fitted_isotropic(estimator)
+        reference = fit_of(estimator).sought.reference_frequency
+        return cls(stretches=estimator.stretches_, reference_frequency=reference).plot(
+            ax, kind=kind
+        )
 
     def plot(self, ax: "Axes | None" = None, *, kind: str = "running") -> Self:
         """Draw on `ax`, or on a new figure. `kind` is as for :meth:`from_estimator`."""

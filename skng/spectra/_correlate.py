@@ -10,6 +10,7 @@ counts in full, and the stretch is transformed in one piece. Dividing by the fil
 the physical units.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
@@ -189,7 +190,7 @@ def _record(stretch: WhitenedStretch, gates: Gates) -> BaselineSums:
     )
 
 
-def _by_name(detectors: tuple[Detector, Detector]) -> tuple[Detector, ...]:
+def _by_name(detectors: Sequence[Detector]) -> tuple[Detector, ...]:
     return tuple(sorted(detectors, key=lambda detector: detector.name))
 
 
@@ -299,7 +300,7 @@ def _moving_sum(values: Array) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _unit_signal(settings: Settings, detectors: tuple[Detector, Detector]) -> Array:
+def _unit_signal(settings: Settings, detectors: tuple[Detector, ...]) -> Array:
     """γ·S0: the cross spectrum of a background with Ω = 1 at every frequency."""
     frequencies = settings.frequencies
     return overlap_reduction(frequencies, *detectors) * strain_spectrum(frequencies, 0.0)

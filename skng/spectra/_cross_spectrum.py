@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -17,13 +17,13 @@ from skng._conditioning import (
     notch_warnings,
 )
 from skng._pickles import PlainPickle
-from skng.detectors import HUBBLE_CONSTANT
+from skng.detectors import HUBBLE_CONSTANT, get_network
 from skng.exceptions import SkngWarning
 from skng.spectra import _file
 from skng.spectra._checks import coherent_lines, strain_warnings
 from skng.spectra._from_strain import sums_of_strain, sums_of_stretch
 from skng.spectra._settings import DEFAULT_GATE_THRESHOLD, Ranges, Settings, nothing_left
-from skng.spectra._sums import CAUSES, Array, BaselineSums, RunningSums, outside
+from skng.spectra._sums import CAUSES, Array, BaselineSums, RunningSums, add_by_baseline, outside
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,11 +101,11 @@ class CrossSpectrum(PlainPickle):
         gate_threshold: float | None = DEFAULT_GATE_THRESHOLD,
         n_jobs: int | None = None,
     ) -> CrossSpectrum:
-        """Correlate two detectors' raw strain, of any length from 30 s, in bounded memory.
+        """Correlate the raw strain of each pair of detectors, from 30 s up, in bounded memory.
 
         Parameters
         ----------
-        X : Strain, iterable of Strain, or array of shape (n_samples, 2)
+        X : Strain, iterable of Strain, or array of shape (n_samples, n_detectors)
             What :func:`skng.io.read_strain` or :func:`skng.io.iter_strain` returns, or an array.
             NaN marks a gap.
         detectors, sample_rate, band, notches, gate_threshold, n_jobs
@@ -116,7 +116,7 @@ class CrossSpectrum(PlainPickle):
         CrossSpectrum
         """
         notches = checked_search_notches(notches)
-        spectrum = spectrum_of_strain(
+        spectrum = spectrum_of_input(
             X,
             detectors=detectors,
             sample_rate=sample_rate,
@@ -145,8 +145,6 @@ class CrossSpectrum(PlainPickle):
         -------
         CrossSpectrum
         """
-        if hubble_constant is not None:
-            hubble_constant = _file.checked_hubble_constant(hubble_constant)
         return cls._of(*_file.read(path, hubble_constant))
 
     def save(self, path: PathLike) -> None:
@@ -161,7 +159,7 @@ class CrossSpectrum(PlainPickle):
         if os.fspath(path).lower().endswith((".dat", ".txt")):
             self.save_text(path)
         else:
-            _file.write(path, self._frequencies, self._parts)
+            _file.FORMAT.write(path, _file.as_arrays(self._frequencies, self._parts))
 
     def save_text(self, path: PathLike) -> None:
         """Write the collaborations' three columns f, C(f) and σ(f), without times or diagnostics.
@@ -197,11 +195,7 @@ class CrossSpectrum(PlainPickle):
             for part in spectrum._parts:
                 for total in totals.values():
                     total.refuse_same_noise(part)
-            for part in spectrum._parts:
-                if part.name in totals:
-                    totals[part.name].add(part)
-                else:
-                    totals[part.name] = RunningSums(part)
+            add_by_baseline(totals, spectrum._parts)
         if frequencies is None:
             raise ValueError("There are no spectra to merge. Give at least one.")
         return cls._of(frequencies, [total.total() for total in totals.values()])
@@ -241,7 +235,7 @@ class CrossSpectrum(PlainPickle):
             raise ValueError(f"baseline must be one of {self.baselines}; got {baseline!r}.")
         parts = [part for part in self._parts if baseline in (None, part.name)]
         notches = checked_search_notches(notches)
-        spectrum = spectrum_within(self._of(self._frequencies, parts), band, notches)
+        spectrum = _within(self._of(self._frequencies, parts), band, notches)
         for warning in idle_notch_warnings(spectrum, notches):
             warnings.warn(warning, stacklevel=2)
         return spectrum
@@ -331,29 +325,44 @@ class CrossSpectrum(PlainPickle):
             facts.append(f"{self.duration:.0f} s")
         return f"CrossSpectrum({', '.join(facts)})"
 
+    def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError(
+            "A CrossSpectrum holds no samples, so it cannot be cut into folds or given to an "
+            "estimator of samples. Pass the strain, or a list with a spectrum for each job."
+        )
+
     def __getstate__(self) -> dict[str, Any]:
         return _file.as_arrays(self._frequencies, self._parts)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        _file.refuse_newer(state, "This pickled CrossSpectrum")
+        _file.FORMAT.check_version(int(state[_file.FORMAT.mark]), "This pickled CrossSpectrum")
         self._frequencies, self._parts = _file.from_arrays(state)
 
 
-def spectrum_of_strain(X: Any, **options: Any) -> CrossSpectrum:
-    """:meth:`CrossSpectrum.from_strain` without its warnings, for a fit that raises them itself."""
-    frequencies, sums = sums_of_strain(X, **options)
-    return CrossSpectrum._of(frequencies, [sums])
+def spectrum_of_input(X: Any, **options: Any) -> CrossSpectrum:
+    """The spectrum of strain, a spectrum or a list of spectra. It leaves the warnings to a fit."""
+    if isinstance(X, list | tuple) and X and isinstance(X[0], CrossSpectrum):
+        X = CrossSpectrum.merge(X)
+    if not isinstance(X, CrossSpectrum):
+        return CrossSpectrum._of(*sums_of_strain(X, **options))
+    if (detectors := options["detectors"]) is not None:
+        names = set(get_network(detectors).names)
+        if any(each.name not in names for part in X._parts for each in part.detectors):
+            raise ValueError(
+                f"detectors={detectors!r} contradicts the spectrum, which holds "
+                f"{', '.join(X.baselines)}. Leave detectors out, or use its select(baseline=)."
+            )
+    return _within(X, options["band"], checked_search_notches(options["notches"]))
 
 
 def spectrum_of_stretch(
     raw: RawStretch, settings: Settings, transformed: TransformedStretch | None = None
 ) -> CrossSpectrum:
     """One stretch's spectrum, for :meth:`CrossSpectrum.merge`. It may hold only lost time."""
-    return CrossSpectrum._of(settings.frequencies, [sums_of_stretch(raw, settings, transformed)])
+    return CrossSpectrum._of(settings.frequencies, sums_of_stretch(raw, settings, transformed))
 
 
-def spectrum_within(spectrum: CrossSpectrum, band: Any, notches: Ranges) -> CrossSpectrum:
-    """:meth:`CrossSpectrum.select` without its warning, for a fit that raises it itself."""
+def _within(spectrum: CrossSpectrum, band: Any, notches: Ranges) -> CrossSpectrum:
     frequencies = spectrum._frequencies
     low, high = (frequencies[0], frequencies[-1]) if band is None else checked_band(band)
     first = np.searchsorted(frequencies, low - 1e-8)

@@ -8,8 +8,6 @@ with each baseline's detectors and notes; and for baseline ``i`` each array of `
 import json
 import os
 import re
-import zipfile
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -17,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from skng._core.files import atomic_write
-from skng._core.units import in_units
-from skng._core.validation import check_number
+from skng._core.formats import ArchiveFormat, checked_array, require
+from skng.backgrounds import SoughtSpectrum
 from skng.detectors import HUBBLE_CONSTANT, Detector
 from skng.io import read_frequency_table
 from skng.spectra._sums import (
@@ -33,31 +31,20 @@ from skng.spectra._sums import (
 PathLike = str | os.PathLike[str]
 Contents = tuple[Array, tuple[BaselineSums, ...]]
 
-VERSION = 2
-_MARK = "skng_cross_spectrum"
+FORMAT = ArchiveFormat(
+    name="cross spectrum",
+    mark="skng_cross_spectrum",
+    version=2,
+    origin="Such files come from CrossSpectrum.save.",
+)
 _ARRAYS = {1: BY_FREQUENCY + BY_STRETCH, 2: BY_FREQUENCY + BY_STRETCH + BY_BROAD_BAND}
 # A line of its own above a text spectrum, as `write_text` writes it.
 _STATED_HUBBLE = re.compile(r"\W*H_?0\s*[=:]\s*(\d+[.,]?\d*)\s*(?:km/s/Mpc)?\W*")
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, MemoryError),
-    *(LookupError, ValueError, TypeError, RuntimeError),
-)
-
-
-class _NewerVersionError(ValueError):
-    """The file is sound, but this skng is too old for it."""
 
 
 def is_spectrum_file(path: PathLike) -> bool:
     """Whether `path` is an archive of :meth:`CrossSpectrum.save`, even one that was cut short."""
-    with open(path, "rb") as file:
-        start = file.read(64)
-    return start.startswith(b"PK") and _MARK.encode() in start
-
-
-def write(path: PathLike, frequencies: Array, parts: Sequence[BaselineSums]) -> None:
-    with atomic_write(path) as file:
-        np.savez(file, **as_arrays(frequencies, parts))
+    return FORMAT.is_file(path)
 
 
 def write_text(path: PathLike, columns: Sequence[Array], hubble_constant: float | None) -> None:
@@ -69,6 +56,8 @@ def write_text(path: PathLike, columns: Sequence[Array], hubble_constant: float 
 
 
 def read(path: PathLike, hubble_constant: float | None) -> Contents:
+    if hubble_constant is not None:
+        hubble_constant = SoughtSpectrum.checked(hubble_constant=hubble_constant).hubble_constant
     if not is_spectrum_file(path):
         return _read_text(path, hubble_constant)
     if hubble_constant not in (None, HUBBLE_CONSTANT):
@@ -76,26 +65,8 @@ def read(path: PathLike, hubble_constant: float | None) -> Contents:
             f"{os.fspath(path)} is for H0 = {HUBBLE_CONSTANT}, as are all of skng's own files. "
             "Give hubble_constant to IsotropicEstimator instead."
         )
-    try:
-        with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
-            refuse_newer(archive, os.fspath(path))
-            return from_arrays(archive)
-    except _NewerVersionError:
-        raise
-    except _DAMAGE as error:
-        raise ValueError(
-            f"The cross spectrum {os.fspath(path)} is truncated or damaged ({error}). "
-            "Copy it again, or make it again from the strain."
-        ) from error
-
-
-def refuse_newer(arrays: Mapping[str, Any], what: str) -> None:
-    version = int(arrays[_MARK])
-    if version > VERSION:
-        raise _NewerVersionError(
-            f"{what} has format version {version}, newer than the version {VERSION} that this "
-            "skng reads. Upgrade skng."
-        )
+    with FORMAT.reading(path) as archive:
+        return from_arrays(archive)
 
 
 def as_arrays(frequencies: Array, parts: Sequence[BaselineSums]) -> dict[str, Any]:
@@ -110,42 +81,35 @@ def as_arrays(frequencies: Array, parts: Sequence[BaselineSums]) -> dict[str, An
         }
         for part in parts
     ]
-    # The mark comes first, so that a file that was cut short is still known.
     arrays = {
-        _MARK: np.array(VERSION),
+        FORMAT.mark: np.array(FORMAT.version),
         "frequencies": frequencies,
         "baselines": np.array(json.dumps(notes)),
     }
     for at, part in enumerate(parts):
-        arrays |= {f"{name}_{at}": getattr(part, name) for name in _ARRAYS[VERSION]}
+        arrays |= {f"{name}_{at}": getattr(part, name) for name in _ARRAYS[FORMAT.version]}
     return arrays
 
 
 def from_arrays(arrays: Mapping[str, Any]) -> Contents:
-    frequencies = np.asarray(arrays["frequencies"], dtype=np.float64)
-    if not (frequencies.ndim == 1 and (np.diff(frequencies, prepend=0) > 0).all()):
-        raise ValueError("its frequencies do not rise")
+    frequencies = checked_array(arrays, "frequencies", np.float64, (None,))
+    require((np.diff(frequencies, prepend=0) > 0).all(), "its frequencies do not rise")
     parts = []
     for at, notes in enumerate(json.loads(str(arrays["baselines"]))):
         detectors = tuple(Detector(**each) for each in notes["detectors"])
-        stored = {name: arrays[f"{name}_{at}"] for name in _ARRAYS[int(arrays[_MARK])]}
-        model = BaselineSums.empty(frequencies, detectors, len(stored["stretches"]))
-        for name, values in stored.items():
+        model = BaselineSums.empty(frequencies, detectors, len(arrays[f"stretches_{at}"]))
+        stored: dict[str, Any] = {}
+        for name in _ARRAYS[int(arrays[FORMAT.mark])]:
             expected = getattr(model, name)
-            if values.shape != expected.shape or values.dtype != expected.dtype:
-                raise ValueError(f"its {name} has the wrong shape or type")
-            if name != "stretches" and not np.isfinite(values).all():
-                raise ValueError(f"its {name} is not finite")
+            stored[name] = checked_array(arrays, f"{name}_{at}", expected.dtype, expected.shape)
         for name in ("filtered", "too_quiet"):
             ranges = notes.get(name, ())
             stored[name] = tuple((site, float(low), float(high)) for site, low, high in ranges)
         stored["origin"] = notes.get("origin", "strain" if detectors else "table")
-        if stored["origin"] not in ORIGINS:
-            raise ValueError("its origin is unknown")
+        require(stored["origin"] in ORIGINS, "its origin is unknown")
         stored["states_hubble_constant"] = notes.get("states_hubble_constant", True)
         parts.append(replace(model, whitened=tuple(notes["whitened"]), **stored))
-    if not parts or any((part.weight < 0).any() for part in parts):
-        raise ValueError("its weights are missing or negative")
+    require(parts and all((part.weight >= 0).all() for part in parts), "its weights are corrupt")
     return frequencies, tuple(parts)
 
 
@@ -153,7 +117,8 @@ def _read_text(path: PathLike, hubble_constant: float | None) -> Contents:
     name = os.fspath(path)
     table, _, preamble = read_frequency_table(path, n_columns=3)
     for found in filter(None, map(_STATED_HUBBLE.fullmatch, preamble)):
-        stated = checked_hubble_constant(float(found[1].replace(",", ".")), f"The H0 in {name}")
+        stated = float(found[1].replace(",", "."))
+        require(10 < stated < 500, f"{name} states H0 = {stated:g}. Give it in km/s/Mpc.")
         if hubble_constant not in (None, stated):
             raise ValueError(
                 f"{name} states H0 = {stated:g}, not {hubble_constant:g}. Leave hubble_constant "
@@ -194,12 +159,6 @@ def _read_text(path: PathLike, hubble_constant: float | None) -> Contents:
     empty = BaselineSums.empty(frequencies, (), n_stretches=0)
     empty = replace(empty, origin="table", states_hubble_constant=hubble_constant is not None)
     return frequencies, (replace(empty, weight=weight, weighted=weighted),)
-
-
-def checked_hubble_constant(value: Any, name: str = "hubble_constant") -> float:
-    # The range refuses the little h of 0.7, and H0 in 1/s.
-    value = in_units(value, "km/(s Mpc)", name=name)
-    return check_number(value, f"{name}, in km/s/Mpc,", low=10, high=500)
 
 
 def _ignores_errors(values: Array, errors: Array, measured: Any) -> bool:

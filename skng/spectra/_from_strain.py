@@ -1,6 +1,6 @@
 """One pass over strain of any length, stretch by stretch."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,49 +17,62 @@ from skng._conditioning import (
     too_little_data,
     transform,
 )
+from skng.backgrounds import SoughtSpectrum
 from skng.spectra._correlate import WhitenedStretch, correlate, unused
-from skng.spectra._model import BackgroundModel
 from skng.spectra._settings import Settings
-from skng.spectra._sums import Array, BaselineSums, RunningSums
+from skng.spectra._sums import Array, BaselineSums, RunningSums, add_by_baseline
 
 
 def sums_of_stretch(
     raw: RawStretch, settings: Settings, transformed: TransformedStretch | None = None
-) -> BaselineSums:
-    """The sums of one stretch. Give its transform if another search has made it already."""
-    if not raw.is_long_enough:
-        return unused(raw, settings)
-    transformed = transformed or transform(raw)
-    if padding := transformed.padding(settings.band):
-        return replace(unused(raw, settings, cause="gaps"), too_quiet=padding)
-    return correlate(WhitenedStretch.of(transformed, settings))
+) -> list[BaselineSums]:
+    """Each baseline's sums of one stretch. Give its transform if another search has made it."""
+    return [
+        correlate(each) if isinstance(each, WhitenedStretch) else each
+        for each in _whitened_baselines(raw, settings, transformed)
+    ]
+
+
+def _whitened_baselines(
+    raw: RawStretch, settings: Settings, transformed: TransformedStretch | None = None
+) -> Iterator[WhitenedStretch | BaselineSums]:
+    """Each baseline that has data: whitened, or else as the account of its lost time."""
+    for pair in raw.detectors.baselines:
+        own = raw.select(pair)
+        if own is None:
+            continue
+        if not own.is_long_enough:
+            yield unused(own, settings)
+            continue
+        transformed = transformed or transform(raw)
+        baseline = transformed.select(pair)
+        if padding := baseline.padding(settings.band):
+            yield replace(unused(own, settings, cause="gaps"), too_quiet=padding)
+        else:
+            yield WhitenedStretch.of(baseline, settings)
 
 
 def sums_of_strain(
     X: Any, *, detectors: Any, sample_rate: Any, n_jobs: int | None, **options: Any
-) -> tuple[Array, BaselineSums]:
-    """The frequencies, and the sums over all stretches. The `options` are those of `Settings`."""
-    source = open_strain(X, detectors=detectors, sample_rate=sample_rate)
+) -> tuple[Array, list[BaselineSums]]:
+    """The frequencies, and each baseline's sums. The `options` are those of `Settings`."""
+    source = open_strain(X, detectors=detectors, sample_rate=sample_rate, network=True)
     settings = Settings.checked(source.sample_rate, **options)
-    work = partial(sums_of_stretch, settings=settings)
-    total = None
-    for sums in map_stretches(work, source, n_jobs=n_jobs):
-        if total is None:
-            total = RunningSums(sums)
-        else:
-            total.add(sums)
-    if total is None:
+    totals: dict[str, RunningSums] = {}
+    for parts in map_stretches(partial(sums_of_stretch, settings=settings), source, n_jobs=n_jobs):
+        add_by_baseline(totals, parts)
+    if not totals:
         raise too_little_data(0.0)
-    sums = total.total()
-    if not sums.weight.any():
-        raise _nothing_usable(sums)
-    return settings.frequencies, sums
+    parts = [total.total() for total in totals.values()]
+    if not any(part.weight.any() for part in parts):
+        raise _nothing_usable(max(parts, key=lambda part: part.stretches["edges"].sum()))
+    return settings.frequencies, parts
 
 
 def slide_statistics(
     X: Any,
     fractions: Sequence[float],
-    model: BackgroundModel,
+    model: SoughtSpectrum,
     *,
     detectors: Any,
     sample_rate: Any,
@@ -68,24 +81,24 @@ def slide_statistics(
 ) -> Array:
     """The signal-to-noise ratio in each time slide, from one pass over the strain.
 
-    A slide delays the second detector by one of the `fractions` of each stretch's valid time.
+    A slide delays each baseline's second detector by one of the `fractions` of a stretch.
     """
-    source = open_strain(X, detectors=detectors, sample_rate=sample_rate)
+    source = open_strain(X, detectors=detectors, sample_rate=sample_rate, network=True)
     settings = Settings.checked(source.sample_rate, **options)
     shape = model.shape(settings.frequencies)
 
     nothing = np.zeros((len(fractions), 2))
 
     def slide(raw: RawStretch) -> Array:
-        if not raw.is_long_enough:
-            return nothing
-        transformed = transform(raw)
-        if transformed.padding(settings.band):
-            return nothing
-        stretch = WhitenedStretch.of(transformed, settings)
-        seconds = stretch.whole.valid.sum() / TICKS_PER_SECOND
-        slides = (correlate(stretch.shifted(fraction * seconds)) for fraction in fractions)
-        return np.array([(sums.weighted @ shape, sums.weight @ shape**2) for sums in slides])
+        total = nothing.copy()
+        for stretch in _whitened_baselines(raw, settings):
+            if not isinstance(stretch, WhitenedStretch):
+                continue
+            seconds = stretch.whole.valid.sum() / TICKS_PER_SECOND
+            for row, fraction in zip(total, fractions, strict=True):
+                sums = correlate(stretch.shifted(fraction * seconds))
+                row += sums.weighted @ shape, sums.weight @ shape**2
+        return total
 
     scores, information = sum(map_stretches(slide, source, n_jobs=n_jobs), nothing).T
     if not information.all():

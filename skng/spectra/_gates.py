@@ -5,17 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import ifft, rfft
-from scipy.ndimage import binary_propagation, uniform_filter1d
-from scipy.special import gammainccinv
 
-from skng._conditioning import TICKS_PER_SECOND, ConditionedStretch, true_spans
+from skng._conditioning import (
+    ConditionedStretch,
+    excess_energy,
+    loud_ticks,
+    noise_quantile,
+    true_spans,
+)
 from skng.detectors import light_travel_time
 
 Mask = NDArray[np.bool_]
 
-# The chances that a tick of Gaussian noise starts a gate, extends one, or counts as a coincidence.
-_STARTS = 1e-9
-_EXTENDS = 1e-2
+# The chance that a tick of Gaussian noise counts as a coincidence.
 _COINCIDES = 1e-5
 # One wave in two detectors has an overlap near 1, and two glitches seldom have as much as this.
 _SAME_WAVE = 0.7
@@ -46,8 +48,8 @@ def find_gates(stretches: list[ConditionedStretch], threshold: float | None) -> 
     glitches = np.zeros(first.power.shape, dtype=bool)
     if threshold is not None:
         for stretch in stretches:
-            for detector in range(2):
-                glitches[detector] |= _glitches(stretch, detector, threshold)
+            for detector, excess in enumerate(_excess(stretch)):
+                glitches[detector] |= loud_ticks(excess, stretch.bandwidth, threshold)
 
     gated = glitches[0] | glitches[1]
     return Gates(gated, len(true_spans(gated)), *_count_coincidences(first, glitches))
@@ -55,19 +57,19 @@ def find_gates(stretches: list[ConditionedStretch], threshold: float | None) -> 
 
 def _count_coincidences(stretch: ConditionedStretch, glitches: Mask) -> tuple[int, float]:
     """The glitches that look like one wave in both detectors, and the number that chance gives."""
-    excess = _excess_energy(stretch)
-    loud = excess > _noise_quantile(stretch, _COINCIDES)
+    excess = _excess(stretch)
+    loud = excess > noise_quantile(stretch.bandwidth, _COINCIDES)
     n_coincident = 0
     n_by_chance = 0.0
     counted = np.zeros_like(stretch.valid)
     for detector, other in ((0, 1), (1, 0)):
-        loud_ticks = np.flatnonzero(loud[other])
+        other_ticks = np.flatnonzero(loud[other])
         for start, stop in true_spans(glitches[detector]):
             peak = start + int(np.argmax(excess[detector, start:stop]))
             # A burst that both detectors gate counts once.
             if counted[peak]:
                 continue
-            elsewhere = loud_ticks[np.abs(loud_ticks - peak) > 2]
+            elsewhere = other_ticks[np.abs(other_ticks - peak) > 2]
             elsewhere = elsewhere[:: len(elsewhere) // _OTHER_TIMES + 1]
             alike = _overlaps(stretch, detector, peak, np.append(peak, elsewhere)) > _SAME_WAVE
             n_coincident += int(loud[other, peak] and alike[0])
@@ -103,26 +105,5 @@ def _overlaps(
     return np.asarray(largest / np.sqrt(energies[0] * energies[1:]))
 
 
-def _glitches(stretch: ConditionedStretch, detector: int, threshold: float) -> Mask:
-    excess = _excess_energy(stretch)[detector]
-    raised = excess > _noise_quantile(stretch, _EXTENDS)
-    starts = excess > max(threshold**2, _noise_quantile(stretch, _STARTS))
-    found = binary_propagation(starts, mask=raised)
-
-    # Scattered light is faint in each tick, but lasts. What is gated already does not count again.
-    rest = np.where(found, 0.0, excess)
-    in_a_second = TICKS_PER_SECOND * uniform_filter1d(rest, TICKS_PER_SECOND, mode="constant")
-    lasting = in_a_second > max(threshold**2, _noise_quantile(stretch, _STARTS, TICKS_PER_SECOND))
-    return found | binary_propagation(lasting & raised, mask=raised)
-
-
-def _excess_energy(stretch: ConditionedStretch) -> NDArray[np.float64]:
-    """Each tick's energy above the noise's. Summed over a glitch, it is the square of its SNR."""
-    degrees_of_freedom = 2 * stretch.bandwidth / TICKS_PER_SECOND
-    return degrees_of_freedom * (stretch.power / stretch.level - 1) * stretch.valid
-
-
-def _noise_quantile(stretch: ConditionedStretch, chance: float, n_ticks: int = 1) -> float:
-    """The excess energy that Gaussian noise exceeds in `n_ticks` with the given chance."""
-    n_bins = max(n_ticks * stretch.bandwidth / TICKS_PER_SECOND, 1.0)
-    return float(2 * (gammainccinv(n_bins, chance) - n_bins))
+def _excess(stretch: ConditionedStretch) -> NDArray[np.float64]:
+    return excess_energy(stretch.power / stretch.level, stretch.valid, stretch.bandwidth)

@@ -11,10 +11,10 @@ from scipy.special import ndtr, softmax
 
 from skng._conditioning import is_pair
 from skng._core.validation import check_choice, check_number, check_probability
-from skng._inference import Symmetric
+from skng._inference import Estimate, Symmetric
+from skng.backgrounds import STEEPEST_INDEX
 from skng.exceptions import BoundaryWarning
 from skng.spectra._fit import BackgroundFit
-from skng.spectra._model import STEEPEST_INDEX
 from skng.spectra._sums import Array
 
 if TYPE_CHECKING:
@@ -32,24 +32,24 @@ _SENSITIVITY_INDICES = np.linspace(-10, 10, 201)
 
 
 def upper_limit(
-    fit: BackgroundFit, confidence: Any, prior: Any, bounds: Any, calibration_error: Any
+    fit: Estimate, confidence: Any, prior: Any, bounds: Any, calibration_error: Any
 ) -> float:
     """See :meth:`IsotropicEstimator.upper_limit`."""
     confidence = check_probability(confidence, "confidence")
     prior = check_choice(prior, "prior", _PRIOR_POWERS)
     calibration_error = check_number(calibration_error, "calibration_error", low=0, high=1)
     if prior == "uniform" and bounds is None and calibration_error == 0:
-        return fit.result.upper_limit("omega", confidence)
+        return fit.upper_limit(confidence)
     bounds = _checked_bounds(bounds, prior)
-    if max(fit.omega, 0) + 2.5 * fit.stderr > bounds[1] or bounds[0] > max(fit.omega, fit.stderr):
+    if max(fit.value, 0) + 2.5 * fit.stderr > bounds[1] or bounds[0] > max(fit.value, fit.stderr):
         cause = (
-            f"Ω = {fit.omega:.2g} ± {fit.stderr:.2g} does not lie well within the prior's range "
+            f"Ω = {fit.value:.2g} ± {fit.stderr:.2g} does not lie well within the prior's range "
             f"from {bounds[0]:g} to {bounds[1]:g}, so the limit comes from the prior."
         )
         remedy = "Widen bounds, or use the uniform prior without them."
         warnings.warn(BoundaryWarning(cause, remedies=[remedy]), stacklevel=3)
     limit = _posterior_quantile(
-        fit.omega,
+        fit.value,
         fit.stderr,
         confidence,
         prior=prior,
@@ -57,8 +57,8 @@ def upper_limit(
         calibration_error=calibration_error,
     )
     # A few bursts raise a limit beyond that of their Gaussian error, by as much for any prior.
-    gaussian = Symmetric(fit.omega, fit.stderr).upper_limit(confidence)
-    return min(limit * fit.result.upper_limit("omega", confidence) / gaussian, bounds[1])
+    gaussian = Symmetric(fit.value, fit.stderr).upper_limit(confidence)
+    return min(limit * fit.upper_limit(confidence) / gaussian, bounds[1])
 
 
 def posterior_table(fit: BackgroundFit, omegas: Any, indices: Any, prior: Any) -> pd.DataFrame:
@@ -67,7 +67,7 @@ def posterior_table(fit: BackgroundFit, omegas: Any, indices: Any, prior: Any) -
 
     prior = check_choice(prior, "prior", _PRIOR_POWERS)
     has_shape = fit.model.spectral_shape is not None
-    untilted = fit.shape if has_shape else fit.model.hubble_factor
+    untilted = fit.amplitude.shape if has_shape else fit.model.hubble_factor
     if indices is None and has_shape:
         indices = [0.0]
     if indices is None:
@@ -77,7 +77,7 @@ def posterior_table(fit: BackgroundFit, omegas: Any, indices: Any, prior: Any) -
             indices = _likely_indices(indices, *_tilted_estimates(fit, untilted, indices))
     indices = _checked_grid(indices, "spectral_indices", -STEEPEST_INDEX, STEEPEST_INDEX)
     estimates, errors = _tilted_estimates(fit, untilted, indices)
-    errors *= fit.stderr / fit.null_stderr
+    errors *= fit.amplitude.stderr / fit.amplitude.null_stderr
     if omegas is None:
         omegas = _likely_amplitudes(estimates, errors)
     lowest = np.finfo(float).tiny if prior == "log-uniform" else 0.0

@@ -1,6 +1,6 @@
 """What is kept of one baseline's strain: sums over stretches, which add."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skng._conditioning import joined_ranges
+from skng._core.times import refuse_time_twice
 from skng.detectors import Detector
 
 Array = NDArray[np.float64]
@@ -179,13 +180,15 @@ class RunningSums:
             )
 
     def total(self) -> BaselineSums:
-        rows = {name: np.concatenate(pieces) for name, pieces in self._rows.items()}
-        stretches = rows["stretches"]
+        """The sum, after which nothing more can be added."""
+        stretches = np.concatenate(self._rows["stretches"])
         # Stretches without times stay in the order in which they came.
         times = np.where(stretches["has_times"], stretches["start"], np.inf)
         order = np.argsort(times, kind="stable")
-        arrays: dict[str, Any] = {name: values[order] for name, values in rows.items()}
-        arrays.update(self._totals)
+        arrays: dict[str, Any] = dict(self._totals)
+        for name in BY_STRETCH:
+            # A year's rows are large, so each field's pieces go before the next is joined.
+            arrays[name] = np.concatenate(self._rows.pop(name))[order]
         total = replace(
             self._first,
             **arrays,
@@ -197,6 +200,14 @@ class RunningSums:
         )
         _refuse_repeated_stretches(total)
         return total
+
+
+def add_by_baseline(totals: dict[str, RunningSums], parts: Iterable[BaselineSums]) -> None:
+    for part in parts:
+        if part.name in totals:
+            totals[part.name].add(part)
+        else:
+            totals[part.name] = RunningSums(part)
 
 
 def band_numbers(frequencies: Array) -> NDArray[np.intp]:
@@ -224,15 +235,8 @@ def _step_signs(values: Array) -> Array:
 def _refuse_repeated_stretches(sums: BaselineSums) -> None:
     has_times = sums.stretches["has_times"]
     timed = sums.stretches[has_times]
-    # The tolerance is for rounding in GPS times, and is below any sample's length.
-    overlaps = np.flatnonzero(timed["start"][1:] < timed["stop"][:-1] - 1e-5)
-    if len(overlaps):
-        earlier, later = timed[overlaps[0] : overlaps[0] + 2]
-        raise ValueError(
-            f"{sums.name} has the time from {later['start']:.12g} to "
-            f"{min(earlier['stop'], later['stop']):.12g} s twice, which would make the error too "
-            "small. Leave out the repeated job, or give each its own start time."
-        )
+    remedy = "Leave out the repeated job, or give each its own start time."
+    refuse_time_twice(np.c_[timed["start"], timed["stop"]], of=sums.name, remedy=remedy)
     estimates = sums.band_weighted[~has_times & (sums.stretches["used"] > 0)]
     if len(np.unique(estimates, axis=0)) < len(estimates):
         raise ValueError(

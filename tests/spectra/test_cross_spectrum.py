@@ -9,7 +9,7 @@ import pytest
 from skng import CrossSpectrum, IsotropicEstimator
 from skng._conditioning import CONTEXT_SECONDS, open_strain, raw_stretches
 from skng.datasets import make_strain
-from skng.exceptions import HubbleConstantWarning
+from skng.exceptions import HubbleConstantWarning, SkngWarning
 from skng.io import Strain
 from skng.spectra import Settings, spectrum_of_stretch
 
@@ -61,7 +61,7 @@ def test_baselines_add_by_inverse_variance():
 
 
 def test_the_same_time_is_refused_on_one_baseline_in_either_order():
-    with pytest.raises(ValueError, match="H1-L1 has the time from 20 to 32 s twice"):
+    with pytest.raises(ValueError, match="H1-L1 from 20 to 32 s is given twice"):
         short(random_state=0) + short(detectors=("L1", "H1"), start_time=20, random_state=1)
 
 
@@ -112,7 +112,7 @@ def test_text_is_converted_only_from_an_h0_that_is_stated(spectrum, tmp_path):
     assert CrossSpectrum.load(tmp_path / "bare.npz").hubble_constant is None
     plain = IsotropicEstimator().fit(bare)
     assert "H0 as in the spectrum" in plain.summary().as_text()
-    with pytest.warns(HubbleConstantWarning, match="not converted to H0 = 50"):
+    with pytest.warns(HubbleConstantWarning, match="not converted to 50"):
         assert IsotropicEstimator(hubble_constant=50).fit(bare).omega_ == plain.omega_
 
     given = CrossSpectrum.load(tmp_path / "bare.dat", hubble_constant=100)
@@ -130,6 +130,16 @@ def test_a_file_of_version_1_opens():
     assert repr(spectrum) == "CrossSpectrum(H1-L1, 30 to 32 Hz, 55 s)"
     assert spectrum.time_lost == {"gaps": 1, "edges": 8, "too short": 0, "glitches": 0}
     assert IsotropicEstimator().fit(spectrum).omega_ / 1.06996544e-05 == pytest.approx(1)
+
+
+def test_a_file_of_version_2_opens_with_its_shot_noise():
+    spectrum = CrossSpectrum.load(Path(__file__).with_name("version-2.npz"))
+    assert repr(spectrum) == "CrossSpectrum(H1-L1, 30 to 34 Hz, 252 s)"
+    with pytest.warns(SkngWarning, match="bursts"):
+        fit = IsotropicEstimator().fit(spectrum)
+    assert [fit.omega_, fit.stderr_["omega"]] == pytest.approx(
+        [1.3310662e-05, 9.2333930e-06], rel=1e-6, abs=0
+    )
 
 
 def test_a_damaged_or_newer_file_is_refused(spectrum, tmp_path):

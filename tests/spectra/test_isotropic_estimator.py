@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import KFold, cross_validate
+from sklearn.model_selection import GridSearchCV, KFold, cross_validate
 from statsmodels.regression.linear_model import WLS
 
 from skng import CrossSpectrum, IsotropicEstimator
@@ -123,6 +123,36 @@ def test_the_score_prefers_the_true_index(fit, spectrum):
     with pytest.warns(match="scatters"):
         wrong.fit(spectrum)
     assert fit.score(other) > wrong.score(other)
+
+
+def test_a_grid_search_takes_a_list_of_spectra_and_prefers_the_band_with_the_signal(spectrum):
+    jobs = [
+        CrossSpectrum.from_strain(
+            make_strain(64, sample_rate=256, omega=1e-5, start_time=100 * job, random_state=job)
+        )
+        for job in range(3)
+    ]
+    # The narrow band has the smaller errors, and so the higher mean density.
+    search = GridSearchCV(IsotropicEstimator(), {"band": [(25, 27), (20, 100)]}, cv=3)
+    assert search.fit(jobs).best_params_ == {"band": (20, 100)}
+    with pytest.raises(TypeError, match="a list with a spectrum for each job"):
+        search.fit(spectrum)
+
+
+def test_the_score_and_the_information_criteria_are_those_of_gaussian_bins(fit, spectrum):
+    model = fit.omega_ * (spectrum.frequencies / 25) ** (2 / 3)
+    log_likelihood = stats.norm.logpdf(spectrum.values, model, spectrum.errors).sum()
+    assert fit.aic(spectrum) == pytest.approx(2 - 2 * log_likelihood, abs=1e-6)
+    assert fit.score(spectrum) == pytest.approx(fit.statistic_**2 / 2)
+
+
+def test_without_its_data_a_fit_keeps_every_limit_and_its_scatter(faint):
+    bare = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(faint)).remove_data()))
+    assert len(pickle.dumps(bare)) < 3000
+    assert bare.upper_limit(calibration_error=0.1) == faint.upper_limit(calibration_error=0.1)
+    assert bare.scatter_.equals(faint.scatter_)
+    with pytest.raises(ValueError, match="remove_data"):
+        bare.posterior()
 
 
 def test_folds_of_an_array_give_the_truth_unless_they_are_shuffled_which_is_refused(strain):
