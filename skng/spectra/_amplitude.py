@@ -125,10 +125,14 @@ class Amplitude:
             found.append(SignalMismatchWarning(cause, remedies=[_USE_BURST_SEARCH]))
         return found
 
-    def _shared_detector_warnings(self) -> list[SkngWarning]:
+    @property
+    def correlates_baselines(self) -> bool:
         loud = self.squared_coherence > _TOLERATED_COHERENCE**2 and self.omega > 5 * self.stderr
         pairs = itertools.combinations(self.spectrum._parts, 2)
-        if not loud or not any(set(one.detectors) & set(other.detectors) for one, other in pairs):
+        return loud and any(set(one.detectors) & set(other.detectors) for one, other in pairs)
+
+    def _shared_detector_warnings(self) -> list[SkngWarning]:
+        if not self.correlates_baselines:
             return []
         cause = (
             f"The background is so loud (coherence {np.sqrt(self.squared_coherence):.2f}) that "

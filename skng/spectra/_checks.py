@@ -40,7 +40,7 @@ def coherent_lines(frequencies: Array, parts: Sequence[BaselineSums]) -> list[Li
     """The lines of all baselines, strongest first."""
     found = []
     for part in parts:
-        if not part.weight.any():
+        if part.origin == "forecast" or not part.weight.any():
             continue
         test = _coherence_test if part.origin == "strain" else _deviation_test
         log_pvalues, coherence, strength = test(part)

@@ -10,7 +10,6 @@ counts in full, and the stretch is transformed in one piece. Dividing by the fil
 the physical units.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
@@ -34,7 +33,7 @@ from skng.spectra._gates import Gates, find_gates
 from skng.spectra._long_transform import long_rfft
 from skng.spectra._settings import BINS_PER_HZ, Settings
 from skng.spectra._shot_noise import covariance_in_time
-from skng.spectra._sums import Array, BaselineSums, sum_by_band, sum_by_broad_band
+from skng.spectra._sums import Array, BaselineSums, by_name, sum_by_band, sum_by_broad_band
 
 # The whitened spectra are averaged over this many bins, which is 2 Hz.
 _SMOOTHING_BINS = 65
@@ -160,7 +159,7 @@ def correlate(stretch: WhitenedStretch) -> BaselineSums:
 
 def unused(raw: RawStretch, settings: Settings, cause: str = "too short") -> BaselineSums:
     """The sums of a stretch that is left out for this `cause`: only its lost time."""
-    sums = BaselineSums.empty(settings.frequencies, _by_name(raw.detectors), n_stretches=1)
+    sums = BaselineSums.empty(settings.frequencies, by_name(raw.detectors), n_stretches=1)
     start, stop = raw.span
     record = sums.stretches
     record["has_times"] = raw.has_times
@@ -174,7 +173,7 @@ def unused(raw: RawStretch, settings: Settings, cause: str = "too short") -> Bas
 def _record(stretch: WhitenedStretch, gates: Gates) -> BaselineSums:
     """Sums that are empty but for the account of the stretch's time."""
     whole = stretch.whole
-    sums = BaselineSums.empty(stretch.settings.frequencies, _by_name(whole.detectors), 1)
+    sums = BaselineSums.empty(stretch.settings.frequencies, by_name(whole.detectors), 1)
     record = sums.stretches
     record["has_times"] = whole.has_times
     record["start"], record["stop"] = stretch.span
@@ -188,10 +187,6 @@ def _record(stretch: WhitenedStretch, gates: Gates) -> BaselineSums:
     return replace(
         sums, filtered=whole.filtered, whitened=whole.whitened_before, too_quiet=whole.too_quiet
     )
-
-
-def _by_name(detectors: Sequence[Detector]) -> tuple[Detector, ...]:
-    return tuple(sorted(detectors, key=lambda detector: detector.name))
 
 
 def _time_weights(monitor: ConditionedStretch, is_open: NDArray[np.bool_]) -> _TimeWeights | None:

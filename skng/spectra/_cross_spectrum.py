@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -16,17 +17,30 @@ from skng._conditioning import (
     checked_search_notches,
     notch_warnings,
 )
+from skng._core.units import in_units
 from skng._pickles import PlainPickle
-from skng.detectors import HUBBLE_CONSTANT, get_network
+from skng.backgrounds import SoughtSpectrum
+from skng.detectors import HUBBLE_CONSTANT, get_baseline, get_network
 from skng.exceptions import SkngWarning
 from skng.spectra import _file
 from skng.spectra._checks import coherent_lines, strain_warnings
+from skng.spectra._forecast import expected_sums
 from skng.spectra._from_strain import sums_of_strain, sums_of_stretch
 from skng.spectra._settings import DEFAULT_GATE_THRESHOLD, Ranges, Settings, nothing_left
-from skng.spectra._sums import CAUSES, Array, BaselineSums, RunningSums, add_by_baseline, outside
+from skng.spectra._sums import (
+    CAUSES,
+    Array,
+    BaselineSums,
+    RunningSums,
+    add_by_baseline,
+    by_name,
+    outside,
+)
+from skng.spectra._table import table_of_arrays, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
+    from numpy.typing import ArrayLike
 
 PathLike = str | os.PathLike[str]
 
@@ -36,7 +50,7 @@ class CrossSpectrum(PlainPickle):
 
     C(f) estimates Ω at each frequency. It is all that :class:`IsotropicEstimator` needs, and it
     takes a few megabytes, and one kilobyte more for each 256 s of strain.
-    Make one with :meth:`from_strain` or :meth:`load`.
+    Make one with :meth:`from_strain`, :meth:`load`, :meth:`from_arrays` or :meth:`expected`.
 
     Spectra of different times or baselines add by inverse variance, with ``a + b`` or
     ``sum(spectra)``. The same time twice on one baseline is refused. A spectrum never changes.
@@ -51,7 +65,7 @@ class CrossSpectrum(PlainPickle):
     hubble_constant : float or None
         The H0 that C(f) is for: 67.66 km/s/Mpc, or None if it came from text that states none.
     baselines : tuple of str
-        Such as ``("H1-L1", "H1-V1")``. That of a text file is "unknown".
+        Such as ``("H1-L1", "H1-V1")``. That of a text file is "unknown", unless it was given.
     duration : float
         The seconds that were used, summed over baselines. Text files add none.
     time_lost : dict
@@ -80,7 +94,7 @@ class CrossSpectrum(PlainPickle):
     _parts: tuple[BaselineSums, ...]
 
     def __init__(self) -> None:
-        raise TypeError("Make a CrossSpectrum with CrossSpectrum.from_strain or .load.")
+        raise TypeError("Make a CrossSpectrum with from_strain, load, from_arrays or expected.")
 
     @classmethod
     def _of(cls, frequencies: Array, parts: Iterable[BaselineSums]) -> CrossSpectrum:
@@ -130,13 +144,91 @@ class CrossSpectrum(PlainPickle):
         return spectrum
 
     @classmethod
-    def load(cls, path: PathLike, *, hubble_constant: float | None = None) -> CrossSpectrum:
+    def from_arrays(
+        cls,
+        frequencies: ArrayLike,
+        values: ArrayLike,
+        errors: ArrayLike,
+        *,
+        detectors: Any = None,
+        hubble_constant: float | None = None,
+    ) -> CrossSpectrum:
+        """A spectrum from your own numbers.
+
+        Parameters
+        ----------
+        frequencies, values, errors : array-like of shape (n_bins,)
+            f in Hz, C(f), and its standard error σ(f), which is infinite in a notch.
+        detectors, hubble_constant : optional
+            As for :meth:`load`.
+
+        Returns
+        -------
+        CrossSpectrum
+
+        Examples
+        --------
+        >>> from skng import CrossSpectrum
+        >>> CrossSpectrum.from_arrays([20, 21], [1e-7, -2e-7], [3e-7, 3e-7], detectors=("H1", "V1"))
+        CrossSpectrum(H1-V1, 20 to 21 Hz)
+        """
+        table = table_of_arrays(in_units(frequencies, "Hz", name="frequencies"), values, errors)
+        rising, sums = table.sums(_checked_hubble_constant(hubble_constant))
+        return cls._of(rising, _named([sums], detectors))
+
+    @classmethod
+    def expected(
+        cls,
+        *,
+        detectors: Any,
+        duration: float,
+        noise: Any = None,
+        band: tuple[float, float] | None = None,
+        background: Any = None,
+    ) -> CrossSpectrum:
+        """A forecast: the spectrum that a search would measure on average, with its errors.
+
+        No noise is drawn, so a fit gives the background back exactly, with the expected error and
+        signal-to-noise ratio. The background counts as steady, with no shot noise.
+
+        Parameters
+        ----------
+        detectors : sequence of str or skng.detectors.Detector
+            Two or more. Each pair is a baseline.
+        duration : float
+            The seconds for which all of them observe.
+        noise : optional
+            As for :func:`skng.datasets.make_strain`. By default, Advanced LIGO's design.
+        band : (low, high), optional
+            In Hz. By default from 20 to 1726 Hz.
+        background : skng.backgrounds.Background or callable, optional
+            By default there is none.
+
+        Returns
+        -------
+        CrossSpectrum
+
+        Examples
+        --------
+        >>> from skng import CrossSpectrum, IsotropicEstimator
+        >>> year = CrossSpectrum.expected(detectors=("H1", "L1"), duration=3.156e7)
+        >>> print(f"{IsotropicEstimator().fit(year).stderr_['omega']:.1e}")
+        9.9e-10
+        """
+        return cls._of(*expected_sums(detectors, duration, noise, band, background))
+
+    @classmethod
+    def load(
+        cls, path: PathLike, *, detectors: Any = None, hubble_constant: float | None = None
+    ) -> CrossSpectrum:
         """Read a file of :meth:`save`, or the collaborations' three columns f, C(f) and σ(f).
 
         Parameters
         ----------
         path : path
             The format is told from the content.
+        detectors : pair of str or skng.detectors.Detector, optional
+            The baseline, for a file that does not name it.
         hubble_constant : float, optional
             The H0 in km/s/Mpc that a text file assumes, unless it has a line such as
             ``# H0 = 67.9``. Without either, its Ω cannot be converted to another H0.
@@ -145,7 +237,8 @@ class CrossSpectrum(PlainPickle):
         -------
         CrossSpectrum
         """
-        return cls._of(*_file.read(path, hubble_constant))
+        frequencies, parts = _file.read(path, _checked_hubble_constant(hubble_constant))
+        return cls._of(frequencies, _named(parts, detectors))
 
     def save(self, path: PathLike) -> None:
         """Write a file, which is either whole or untouched.
@@ -169,7 +262,7 @@ class CrossSpectrum(PlainPickle):
         path : path
             The file to write.
         """
-        _file.write_text(path, [self._frequencies, self.values, self.errors], self.hubble_constant)
+        write_text(path, [self._frequencies, self.values, self.errors], self.hubble_constant)
 
     @classmethod
     def merge(cls, spectra: Iterable[CrossSpectrum]) -> CrossSpectrum:
@@ -260,6 +353,10 @@ class CrossSpectrum(PlainPickle):
         return np.sum([getattr(part, name) for part in self._parts], axis=0)
 
     @property
+    def _is_forecast(self) -> bool:
+        return any(part.origin == "forecast" for part in self._parts)
+
+    @property
     def frequencies(self) -> Array:
         return self._frequencies.copy()
 
@@ -313,6 +410,8 @@ class CrossSpectrum(PlainPickle):
         counts: dict[str, Any] = {}
         sensitivities: dict[str, Any] = {}
         for part in self._parts:
+            if not part.n_averages.any():
+                continue
             for detector, sensitivity in zip(part.detectors, part.sensitivity, strict=False):
                 counts[detector.name] = counts.get(detector.name, 0) + part.n_averages
                 sensitivities[detector.name] = sensitivities.get(detector.name, 0) + sensitivity
@@ -322,7 +421,7 @@ class CrossSpectrum(PlainPickle):
     def __repr__(self) -> str:
         facts = [*self.baselines, f"{self._frequencies[0]:g} to {self._frequencies[-1]:g} Hz"]
         if self.duration:
-            facts.append(f"{self.duration:.0f} s")
+            facts.append(f"{self.duration:.0f} s" + " expected" * self._is_forecast)
         return f"CrossSpectrum({', '.join(facts)})"
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
@@ -376,6 +475,21 @@ def _within(spectrum: CrossSpectrum, band: Any, notches: Ranges) -> CrossSpectru
 
 def idle_notch_warnings(spectrum: CrossSpectrum, notches: Ranges) -> list[SkngWarning]:
     return notch_warnings(notches, (spectrum._frequencies[0], spectrum._frequencies[-1]))
+
+
+def _checked_hubble_constant(value: Any) -> float | None:
+    return None if value is None else SoughtSpectrum.checked(hubble_constant=value).hubble_constant
+
+
+def _named(parts: Sequence[BaselineSums], detectors: Any) -> Sequence[BaselineSums]:
+    """The sums of a table, as those of the baseline that the user names."""
+    if detectors is None:
+        return parts
+    named = replace(parts[0], detectors=by_name(get_baseline(detectors)))
+    if len(parts) > 1 or parts[0].name not in ("unknown", named.name):
+        held = ", ".join(part.name for part in parts)
+        raise ValueError(f"The file holds {held}, not {named.name}. Leave detectors out.")
+    return [named]
 
 
 def _refuse_other_grid(first: Array, second: Array) -> None:

@@ -139,7 +139,9 @@ def data_facts(spectrum: CrossSpectrum) -> Facts:
         ("baselines", ", ".join(spectrum.baselines)),
         ("band", f"{frequencies[0]:.5g} to {frequencies[-1]:.5g} Hz"),
     ]
-    if spectrum.duration:
+    if spectrum._is_forecast:
+        facts.append(("forecast for", f"{spectrum.duration:.4g} s, summed over baselines"))
+    elif spectrum.duration:
         lost = [f"{cause} {_seconds(time)}" for cause, time in spectrum.time_lost.items() if time]
         facts.append(("time used", f"{spectrum.duration:.0f} s"))
         facts.append(("time lost", ", ".join(lost) or "none"))

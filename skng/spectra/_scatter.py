@@ -148,6 +148,9 @@ class FitResiduals:
         return [ExcessScatterWarning(cause, remedies=[remedy])]
 
     def _deficit_warnings(self) -> list[SkngWarning]:
+        # A triangle's baselines cancel some of each other's scatter, which has its own warning.
+        if self._spectrum._is_forecast or self._fit.correlates_baselines:
+            return []
         across = self.scatters["bins"]
         if not self._is_from_strain:
             # A table does not say how much of their scatter neighbouring bins share.

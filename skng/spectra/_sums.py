@@ -48,7 +48,7 @@ class BaselineSums:
     detectors : pair of Detector, or ()
         In the order of their names. A table may name none.
     origin : {"strain", "table", "forecast"}
-        A table gives only `weight` and `weighted`, and has no stretches.
+        A table gives only `weight` and `weighted`, and no stretches. A forecast draws no noise.
     states_hubble_constant : bool
         Whether Ω is known to be for the default H0. If not, it is as a table gave it.
     weight, weighted : ndarray of shape (n_bins,)
@@ -164,7 +164,10 @@ class RunningSums:
         The steps from bin to bin are noise even under a loud background, and their signs are not
         ruled by a few lines.
         """
-        if self._first.detectors and part.detectors:
+        origins = {self._origin, part.origin}
+        if "forecast" in origins:
+            return
+        if origins == {"strain"}:
             all_timed = self._all_timed and part.stretches["has_times"].all()
             if all_timed or self._first.name != part.name:
                 return
@@ -200,6 +203,10 @@ class RunningSums:
         )
         _refuse_repeated_stretches(total)
         return total
+
+
+def by_name(detectors: Iterable[Detector]) -> tuple[Detector, ...]:
+    return tuple(sorted(detectors, key=lambda detector: detector.name))
 
 
 def add_by_baseline(totals: dict[str, RunningSums], parts: Iterable[BaselineSums]) -> None:
@@ -238,7 +245,7 @@ def _refuse_repeated_stretches(sums: BaselineSums) -> None:
     remedy = "Leave out the repeated job, or give each its own start time."
     refuse_time_twice(np.c_[timed["start"], timed["stop"]], of=sums.name, remedy=remedy)
     estimates = sums.band_weighted[~has_times & (sums.stretches["used"] > 0)]
-    if len(np.unique(estimates, axis=0)) < len(estimates):
+    if sums.origin != "forecast" and len(np.unique(estimates, axis=0)) < len(estimates):
         raise ValueError(
             f"{sums.name} has the same samples twice, which would make the error too small. "
             "Leave out the repeated strain."

@@ -175,5 +175,5 @@ def test_damaged_text_is_refused(tmp_path, text, message):
 
 
 def test_a_sensitivity_curve_is_not_taken_for_a_spectrum(published):
-    with pytest.raises(ValueError, match=r"columns are not f, C\(f\)"):
+    with pytest.raises(ValueError, match=r"not C\(f\)"):
         CrossSpectrum.load(published / "O3PICurve.dat")
