@@ -3,7 +3,6 @@
 from skng.detectors._background import HUBBLE_CONSTANT as HUBBLE_CONSTANT
 from skng.detectors._background import REFERENCE_FREQUENCY as REFERENCE_FREQUENCY
 from skng.detectors._background import strain_spectrum
-from skng.detectors._burst_response import burst_response as burst_response
 from skng.detectors._detector import SPEED_OF_LIGHT as SPEED_OF_LIGHT
 from skng.detectors._detector import Detector, get_detector, time_delay
 from skng.detectors._detector import light_travel_time as light_travel_time

@@ -1,12 +1,13 @@
 """One detector: its place on the Earth, and its response to a plane wave."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skng.detectors._sites import SITES, Vector
+from skng.detectors._sites import SITES, SPELLINGS, Vector
 
 Array = NDArray[np.float64]
 
@@ -162,9 +163,9 @@ def get_detector(detector: str | Detector) -> Detector:
     Parameters
     ----------
     detector : str or Detector
-        "H1", "L1", "V1", "K1", "G1", "I1", "E1", "E2", "E3" or "CE", or a channel's name that
-        starts with one, such as "H1:GDS-CALIB_STRAIN". A `Detector` is returned as it is. "CE" is
-        Cosmic Explorer, at Hanford's site as in bilby.
+        "H1", "H2", "L1", "V1", "K1", "G1", "I1", "E1", "E2", "E3" or "CE"; another usual spelling,
+        such as "Virgo" or "ET1"; or a channel's name, such as "H1:GDS-CALIB_STRAIN". A `Detector`
+        is returned as it is. "CE" is Cosmic Explorer, at Hanford's site as in bilby.
 
     Returns
     -------
@@ -179,6 +180,7 @@ def get_detector(detector: str | Detector) -> Detector:
     if isinstance(detector, Detector):
         return detector
     name = str(detector).partition(":")[0].strip().upper()
+    name = SPELLINGS.get(re.sub(r"[ _-]", "", name), name)
     if name not in SITES:
         raise ValueError(
             f"Unknown detector {detector!r}. Give one of {', '.join(SITES)}, or describe your own "

@@ -63,4 +63,21 @@ SITES: dict[str, tuple[Vector, Vector, Vector]] = {
         (-0.303643391316, 0.943494204053, 0.132738004463),
     ),
 }
+# Hanford's second, 2 km detector shared the arms of the first.
+SITES["H2"] = SITES["H1"]
 SITES["CE"] = SITES["H1"]
+
+# Other spellings, in capitals and without spaces, hyphens or underscores.
+SPELLINGS = {
+    **dict.fromkeys(["LHO", "HANFORD", "LIGOHANFORD"], "H1"),
+    **dict.fromkeys(["LLO", "LIVINGSTON", "LIGOLIVINGSTON"], "L1"),
+    **dict.fromkeys(["GEO", "GEO600"], "G1"),
+    # A1 is bilby's name. In LALSuite it is a bar, which skng cannot analyse.
+    **dict.fromkeys(["A1", "LIGOINDIA"], "I1"),
+    "VIRGO": "V1",
+    "KAGRA": "K1",
+    "ET1": "E1",
+    "ET2": "E2",
+    "ET3": "E3",
+    "COSMICEXPLORER": "CE",
+}

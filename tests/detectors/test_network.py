@@ -41,3 +41,8 @@ def test_the_mean_product_of_two_responses_is_their_overlap():
 def test_a_network_needs_two_different_detectors(detectors, message):
     with pytest.raises(ValueError, match=message):
         get_network(detectors)
+
+
+def test_the_usual_spellings_name_the_same_detectors():
+    spellings = ["LHO", "LIGO Livingston", "Virgo", "GEO_600", "LIGO-India", "ET2", "CE:STRAIN"]
+    assert get_network(spellings).names == ("H1", "L1", "V1", "G1", "I1", "E2", "CE")
