@@ -69,9 +69,11 @@ def test_a_slide_takes_the_power_and_the_level_along():
 
 
 def test_a_short_dropout_is_a_gap():
-    strain = design_noise()
-    strain.data[1003:1019, 1] = 0.0
-    assert only_stretch(strain).usable_seconds == 128 - 16 / RATE
+    # The second stretch has no other gap, not even at its ends.
+    strain = make_strain(600, sample_rate=32, random_state=0)
+    strain.data[12_003:12_019, 1] = 0.0
+    _, second, _ = raw_stretches(open_strain(strain))
+    assert second.usable_seconds == 256 - 16 / 32
 
 
 def test_a_detector_is_not_used_while_it_observes_alone():
