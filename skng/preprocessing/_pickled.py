@@ -31,7 +31,6 @@ def from_plain(stored: dict[str, Any]) -> dict[str, Any]:
         state |= {"passbands_": kept.passbands, "frequencies_": kept.frequencies}
         state |= {"_response": tuple(state["response"]), "detectors_": None}
     state["_filters"] = tuple(map(_filter_from_plain, state["_filters"]))
-    state["sample_rate_"] = state["_filters"][0].grid.sample_rate
     return state
 
 

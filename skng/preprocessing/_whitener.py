@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +26,7 @@ from skng.preprocessing._checks import (
     declared_detectors,
 )
 from skng.preprocessing._drift import NoiseDrift
+from skng.preprocessing._filter import block_frequencies
 from skng.preprocessing._filter_grid import FilterGrid, checked_delay, checked_response, make_grid
 from skng.preprocessing._input import as_strain_table
 from skng.preprocessing._site_checks import (
@@ -92,8 +92,6 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
 
     Attributes
     ----------
-    sample_rate_ : float
-        The input's rate in Hz.
     output_rate_ : float
         The output's rows per second: twice the width of the frequencies kept.
     match_ : float
@@ -208,7 +206,6 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
 
         validate_data(self, strain.table, skip_check_array=True)
         self._filters, self._positions, self._response = whitening.filters, positions, response
-        self.sample_rate_ = grid.sample_rate
         self.output_rate_ = whitening.grid.output_rate
         self.match_ = whitening.match
         self.memory_ = whitening.grid.memory
@@ -269,36 +266,26 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
         """
         return whitened_times(self._inspect(X), self._grid)
 
-    def filter_signal(self, signal: ArrayLike) -> NDArray[np.float64]:
-        """Pass a signal without noise through the fitted filters, as `transform` would.
+    def gains(self, frequencies: ArrayLike) -> NDArray[np.float64]:
+        """Give the factor by which each detector's filter multiplies a wave's amplitude.
 
         Parameters
         ----------
-        signal : array of shape (n_samples,) or (n_samples, n_detectors)
-            The strain in every detector, or in each, at `sample_rate_`. It is 0 before and after.
+        frequencies : array of shape (n_frequencies,)
+            In Hz.
 
         Returns
         -------
-        ndarray of shape (n_output, n_detectors)
-            Rows at `output_rate_`, from one filter's length before the signal to as long after it.
+        ndarray of shape (n_frequencies, n_detectors)
+            About 1 in a band of white noise, and 0 outside the band.
         """
         check_is_fitted(self)
-        values = np.asarray(signal, dtype=np.float64)
-        n_detectors = len(self._filters)
-        if values.ndim == 1:
-            values = np.column_stack([values] * n_detectors)
-        if values.shape[1:] != (n_detectors,) or not np.isfinite(values).all():
-            raise ValueError(
-                f"signal must be finite, of shape (n_samples,) or (n_samples, {n_detectors}); got "
-                f"shape {values.shape}."
-            )
-        grid = self._grid
-        padded = np.pad(values, [(grid.length, grid.length), (0, 0)])
-        usable = np.ones(len(padded), dtype=bool)
-        spans = ((0, len(padded) * grid.rows_out // grid.length),)
-        filters = [replace(each, offset=0.0) for each in self._filters]
-        pairs = zip(filters, padded.T, strict=True)
-        return np.column_stack([each.apply(column, usable, spans) for each, column in pairs])
+        wanted = np.ravel(np.asarray(frequencies, dtype=np.float64))
+        # The side bins of neighbouring pieces overlap.
+        nodes, places = np.unique(block_frequencies(self._grid), return_inverse=True)
+        powers = [np.bincount(places, np.abs(each.gain) ** 2) for each in self._filters]
+        columns = [np.interp(wanted, nodes, power, left=0, right=0) for power in powers]
+        return np.sqrt(np.column_stack(columns))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Name the output columns after those of the input.

@@ -68,15 +68,25 @@ def test_the_wall_leaks_into_neither_the_spectrum_nor_the_output(amplitude, nois
 @pytest.mark.parametrize("band", [(5, 100), (5, 12)])
 def test_a_white_signal_keeps_its_variance_in_the_band(noise, band):
     model = Whitener(sample_rate=RATE, band=band, filter_duration=2).fit(noise)
-    # Lone impulses at every place in a filter's length add up to white noise, without scatter.
-    impulses = np.zeros((2 * RATE, 4 * RATE + 1))
-    impulses[:, 0] = 1
-    response = model.filter_signal(impulses.ravel())
-    c2 = response.prod(axis=1).sum() / len(impulses) * RATE / model.output_rate_
-    assert c2 == pytest.approx(model.output_rate_ / RATE, rel=0.01)
+    # The filter is linear, so the signal's own output is a difference, free of the noise.
+    common = 1e-23 * np.random.default_rng(1).normal(size=(len(noise), 1))
+    products = (model.transform(noise + common) - model.transform(noise)).prod(axis=1)
+    in_band = 1e-46 * model.output_rate_ / RATE
+    assert abs(products.mean() - in_band) < 4 * products.std() / np.sqrt(len(products))
+    frequencies = np.arange(0, RATE / 2, 1 / 64)
+    width = model.gains(frequencies).prod(axis=1).sum() / 64
+    assert width == pytest.approx(band[1] - band[0], rel=0.02)
 
 
-def test_the_output_is_the_filtered_signal_and_is_untouched_by_what_is_beyond_reach(noise):
+@pytest.mark.parametrize("frequency", [5.3, 9.0, 71.7])
+def test_a_wave_comes_out_with_the_stated_gain(noise, frequency):
+    model = Whitener(sample_rate=RATE, band=(5, 100), response=(1, 2)).fit(noise)
+    wave = 1e-24 * np.sin(2 * np.pi * frequency * np.arange(len(noise)) / RATE)[:, np.newaxis]
+    output = model.transform(noise + wave) - model.transform(noise)
+    assert_allclose(output.std(axis=0) * 2**0.5, 1e-24 * model.gains([frequency])[0], rtol=0.01)
+
+
+def test_the_output_is_untouched_by_a_gap_beyond_the_reach(noise):
     model = Whitener(sample_rate=RATE, band=(5, 100)).fit(noise)
     whole, times = model.transform(noise), model.output_times(noise)
     spoilt = noise.copy()
@@ -85,12 +95,6 @@ def test_the_output_is_the_filtered_signal_and_is_untouched_by_what_is_beyond_re
         part = model.transform(spoilt)
     kept = np.isin(times, model.output_times(spoilt))
     assert_allclose(part, whole[kept], rtol=0, atol=0.02 * whole.std())
-
-    burst = np.random.default_rng(1).normal(size=RATE) * 1e-23
-    spoilt = noise.copy()
-    spoilt[40 * RATE : 41 * RATE] += burst[:, np.newaxis]
-    added = (model.transform(spoilt) - whole)[(times >= 38) & (times < 43)]
-    assert_allclose(added, model.filter_signal(burst), rtol=0, atol=1e-3 * whole.std())
 
 
 def test_a_band_that_reaches_into_the_wall_is_cut_with_a_warning(noise):
