@@ -69,8 +69,16 @@ def _fill_products(z: Coefficients, out: Singles) -> None:
 
 
 def power(z: Coefficients) -> Singles:
-    squares = np.square(z.view(np.float32))
-    return squares[..., 0::2] + squares[..., 1::2]
+    """``|z|²``."""
+    out = np.empty(z.shape, dtype=np.float32)
+    _fill_power(z.ravel(), out.ravel())
+    return out
+
+
+@compiled
+def _fill_power(z: Coefficients, out: Singles) -> None:
+    for index in range(len(z)):
+        out[index] = z[index].real * z[index].real + z[index].imag * z[index].imag
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,8 @@ from skng._bursts._stretch import N_GRIDS, SegmentedStretch
 from skng._conditioning import ConditionedStretch, NoDataError
 from skng._inference import Floats
 
+_SEGMENTS_AT_ONCE = 512
+
 
 def samples_in_segment(duration: float, sample_rate: float) -> int:
     """The nearest number of samples that the grids of segments can share evenly."""
@@ -41,10 +43,12 @@ def cut(stretch: ConditionedStretch, duration: float) -> SegmentedStretch:
             f"and {FEWEST_BINS} are needed. Widen the band, notch less, or raise segment_duration."
         )
     parts = np.empty((2, len(starts), basis.matrix.shape[1]), dtype=np.float32)
-    if len(starts):
-        for series, level, out in zip(stretch.series, levels, parts, strict=True):
-            np.matmul(sliding_window_view(series, length)[starts], basis.matrix, out=out)
-            out /= np.sqrt(level)[:, None]
+    # A few segments at a time stay in the processor's cache.
+    for first in range(0, len(starts), _SEGMENTS_AT_ONCE):
+        rows = slice(first, first + _SEGMENTS_AT_ONCE)
+        for series, level, out in zip(stretch.series, levels[:, rows], parts[:, rows], strict=True):
+            np.matmul(sliding_window_view(series, length)[starts[rows]], basis.matrix, out=out)
+            out *= 1 / np.sqrt(level)[:, None]
     arrays = {
         "times": stretch.start_time + middles / rate,
         "coefficients": parts.view(np.complex64),

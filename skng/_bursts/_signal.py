@@ -56,7 +56,7 @@ class SignalInBins:
 
     def steady_covariance(self, stretch: SegmentedStretch) -> Floats:
         """The mean of ``z1·conj(z2)`` over all sources: ``γ·√(g1·g2)``, smeared."""
-        overlap = overlap_reduction(stretch.fine_frequencies, *self.detectors)
+        overlap = _overlap(self.detectors, len(stretch.passband), stretch.fine_step)
         return stretch.basis.smear(overlap * self._whitened(stretch)[2])
 
     def delayed_covariances(self, stretch: SegmentedStretch) -> Complexes:
@@ -74,6 +74,11 @@ class SignalInBins:
     def _whitened(self, stretch: SegmentedStretch) -> Floats:
         spectrum = np.interp(stretch.fine_frequencies, self.frequencies, self.strain_spectrum)
         return stretch.gains * spectrum
+
+
+@lru_cache(maxsize=4)
+def _overlap(detectors: tuple[Detector, Detector], n_fine: int, step: float) -> Floats:
+    return overlap_reduction(step * np.arange(n_fine), *detectors)
 
 
 @lru_cache(maxsize=4)
