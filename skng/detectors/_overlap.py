@@ -4,21 +4,32 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import spherical_jn
 
+from skng._core.validation import check_choice
 from skng.detectors._detector import SPEED_OF_LIGHT, Detector, get_detector
 
-# Takes (j0(a), j1(a)/a, j2(a)/a²) to (ρ1, ρ2, ρ3).
-_BESSEL_TO_RHO = np.array([[5.0, -10.0, 5.0], [-10.0, 40.0, -50.0], [2.5, -25.0, 87.5]])
-# Below this phase, the Bessel ratios equal their limits at 0 to rounding.
-_SMALLEST_PHASE = 1e-8
+# Each takes the spherical Bessel functions (j0, j2, j4) to (ρ1, ρ2, ρ3).
+_TENSOR = np.array([[28, -40, 2], [0, 120, -20], [0, 0, 35]]) / 14
+_BESSEL_TO_RHO = {
+    "tensor": _TENSOR,
+    "vector": np.array([[14, 10, -4], [0, -30, 40], [0, 0, -70]]) / 7,
+    "scalar": np.array([[14, 20, 6], [0, -60, -60], [0, 0, 105]]) / 21,
+    "right": _TENSOR,
+    "left": _TENSOR,
+}
+_HANDEDNESS = {"right": 1, "left": -1}
 
 
 def overlap_reduction(
-    frequencies: ArrayLike, first: str | Detector, second: str | Detector
+    frequencies: ArrayLike,
+    first: str | Detector,
+    second: str | Detector,
+    *,
+    polarisation: str = "tensor",
 ) -> NDArray[np.float64]:
-    """The overlap reduction function γ(f) of an isotropic, unpolarised background.
+    """The overlap reduction function γ(f) of an isotropic background.
 
-    It is the mean over the sky of ``2.5·(F1+·F2+ + F1×·F2×)·cos(2πf·delay)``. A detector with
-    perpendicular arms has γ = 1 with itself.
+    It is the mean over the sky of ``2.5·Σ F1·F2·cos(2πf·delay)``, summed over the two modes of the
+    polarisation. A detector with perpendicular arms has the tensor γ = 1 with itself.
 
     Parameters
     ----------
@@ -26,6 +37,10 @@ def overlap_reduction(
         In Hz.
     first, second : str or Detector
         The two detectors.
+    polarisation : {"tensor", "vector", "scalar", "right", "left"}, default="tensor"
+        General relativity's waves are tensor waves. "right" and "left" are such waves with one
+        circular polarisation, of positive and negative helicity. A scalar background has equal
+        breathing and longitudinal parts.
 
     Returns
     -------
@@ -34,21 +49,24 @@ def overlap_reduction(
 
     Notes
     -----
-    With the detectors' tensors ``D1`` and ``D2``, the unit vector ``s`` and the distance ``d``
-    between their vertices, ``a = 2πf·d/c``, and the spherical Bessel functions ``j``::
+    A wave with the direction n and the transverse axes a and b gives a detector with the tensor D
+    the responses ``aDa − bDb`` and ``2·aDb`` (tensor), ``2·aDn`` and ``2·bDn`` (vector), and
+    ``aDa + bDb`` and ``nDn`` (scalar). With the unit vector s between the two vertices::
 
         γ = ρ1·D1:D2 + ρ2·(s·D1·D2·s) + ρ3·(s·D1·s)(s·D2·s)
 
-        ρ1 =   5·j0 − 10·j1/a +    5·j2/a²
-        ρ2 = −10·j0 + 40·j1/a −   50·j2/a²
-        ρ3 = 2.5·j0 − 25·j1/a + 87.5·j2/a²
+    The ρ are sums of spherical Bessel functions j of 2πf times the light's travel time. Circular
+    polarisation adds or subtracts ``(4·j1 − j3)·ε_abc·(D1·D2)_ab·s_c + 5·j3·(D1·s × D2·s)·s``.
 
     Examples
     --------
     >>> from skng.detectors import overlap_reduction
     >>> overlap_reduction([0, 25, 100], "H1", "L1").round(3)
     array([-0.891, -0.66 ,  0.07 ])
+    >>> overlap_reduction([0, 25, 100], "H1", "L1", polarisation="vector").round(3)
+    array([-0.891, -0.521, -0.1  ])
     """
+    check_choice(polarisation, "polarisation", _BESSEL_TO_RHO)
     frequencies = np.asarray(frequencies, dtype=np.float64)
     if not np.isfinite(frequencies).all():
         raise ValueError("frequencies must be finite numbers of Hz. Leave out NaN and infinity.")
@@ -56,8 +74,9 @@ def overlap_reduction(
     other = get_detector(second)
     separation = np.subtract(one.vertex, other.vertex)
     distance = np.linalg.norm(separation)
-    # At one place ρ2 and ρ3 vanish, so the direction does not matter.
+    # At one place only j0 is left, so the direction does not matter.
     direction = separation / distance if distance > 0 else separation
+    phase = 2 * np.pi * np.abs(frequencies) * distance / SPEED_OF_LIGHT
 
     one_along = one.tensor @ direction
     other_along = other.tensor @ direction
@@ -68,7 +87,13 @@ def overlap_reduction(
             (direction @ one_along) * (direction @ other_along),
         ]
     )
-    phase = 2 * np.pi * np.abs(frequencies) * distance / SPEED_OF_LIGHT
-    phase = np.maximum(phase, _SMALLEST_PHASE)
-    ratios = np.stack([spherical_jn(order, phase) / phase**order for order in range(3)], axis=-1)
-    return ratios @ (contractions @ _BESSEL_TO_RHO)
+    bessels = np.stack([spherical_jn(order, phase) for order in (0, 2, 4)], axis=-1)
+    overlap = bessels @ (contractions @ _BESSEL_TO_RHO[polarisation])
+    if polarisation not in _HANDEDNESS:
+        return overlap
+
+    # Only a baseline that differs from its mirror image can tell right from left.
+    twist = np.cross(one.tensor, other.tensor).sum(axis=0) @ direction
+    twist_along = np.cross(one_along, other_along) @ direction
+    j1, j3 = spherical_jn(1, phase), spherical_jn(3, phase)
+    return overlap + _HANDEDNESS[polarisation] * ((4 * j1 - j3) * twist + 5 * j3 * twist_along)
