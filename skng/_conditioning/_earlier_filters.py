@@ -16,6 +16,7 @@ with ripple also have sharp edges, so such an edge is reported even outside the 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -137,30 +138,33 @@ class _LogSpectrum:
     @classmethod
     def of(cls, frequencies: Floats, power: Floats) -> "_LogSpectrum":
         log_power = np.log(np.maximum(power, np.finfo(float).tiny))
-        top_bin = len(frequencies) - 1
-        centres = top_bin * np.exp(-_STEP * np.arange(np.log(top_bin / 3) / _STEP))[::-1]
+        centres, groups = _node_windows(len(frequencies))
+        # Short windows are filled up with infinity, which sorts last.
+        padded = np.append(log_power, np.inf)
         medians = []
-        for centre in centres.tolist():
-            reach = max(centre * float(_STEP) / 2, 2)
-            near = np.sort(log_power[round(centre - reach) : round(centre + reach) + 1])
-            # This is the median, at a tenth of the cost of `np.median` for so few values.
-            medians.append((near[(len(near) - 1) // 2] + near[len(near) // 2]) / 2)
+        for bins, sizes in groups:
+            ordered, rows = np.sort(padded[bins], axis=1), np.arange(len(sizes))
+            medians.append((ordered[rows, (sizes - 1) // 2] + ordered[rows, sizes // 2]) / 2)
         # The median removes single lines, and the opening clusters of them up to three nodes wide.
-        floor = grey_opening(medians, size=4, mode="nearest")
+        floor = grey_opening(np.concatenate(medians), size=4, mode="nearest")
         nodes = centres * frequencies[1]
-        lowest_natural = _lowest_natural(nodes, floor, least_fall=0.0)
-        lowest_if_red = _lowest_natural(nodes, floor, least_fall=_RED_NOISE)
-        return cls(frequencies, log_power, nodes, floor, lowest_natural, lowest_if_red)
+        return cls(frequencies, log_power, nodes, floor, *_lowest_natural(nodes, floor))
 
-    @property
+    @cached_property
+    def typical(self) -> Floats:
+        return _typical_log_noise(self.nodes)
+
+    @cached_property
     def in_dip(self) -> NDArray[np.bool_]:
         """Whether each node lies in a dip."""
         return self.floor < self.lowest_natural - np.log(_DIP)
 
     def dips(self, depth_of_one_bin: float) -> list[tuple[int, int]]:
         """The first and the last bin of each dip that red noise cannot explain."""
-        beyond_red = self._far_below(self.lowest_if_red, depth_of_one_bin)
         spans = true_spans(self._far_below(self.lowest_natural, depth_of_one_bin))
+        if not spans:
+            return []
+        beyond_red = self._far_below(self.lowest_if_red, depth_of_one_bin)
         return [(start, stop - 1) for start, stop in spans if beyond_red[start:stop].any()]
 
     def _far_below(self, lowest: Floats, depth_of_one_bin: float) -> NDArray[np.bool_]:
@@ -194,14 +198,31 @@ class _LogSpectrum:
         ahead = np.clip(way + direction * _HALF_OCTAVE, 0, len(self.nodes) - 1)
         distance = _STEP * np.maximum(np.abs(ahead - way), 1)
         rise = (self.floor[ahead] - self.floor[way]) / distance
-        typical = _typical_log_noise(self.nodes)
-        natural_rise = np.maximum(typical[ahead] - typical[way], 0) / distance
+        natural_rise = np.maximum(self.typical[ahead] - self.typical[way], 0) / distance
         outside = ~self.in_dip[way] & ~self.in_dip[ahead]
         if not outside.any():
             return None
         # Noise that is steep throughout, such as a random walk, sets its own standard.
-        natural_rise = np.maximum(natural_rise, np.quantile(rise[outside], 0.2))
+        ordered = np.sort(rise[outside])
+        lowest_fifth = np.interp(0.2 * (len(ordered) - 1), np.arange(len(ordered)), ordered)
+        natural_rise = np.maximum(natural_rise, lowest_fifth)
         return int(way[np.argmax(outside & (rise <= natural_rise + _SLACK))])
+
+
+@lru_cache(maxsize=8)
+def _node_windows(n_bins: int) -> tuple[Floats, list[tuple[NDArray[np.intp], NDArray[np.intp]]]]:
+    """The nodes, in bins. Also, an octave at a time, the bins around each node and their number."""
+    top_bin = n_bins - 1
+    centres = top_bin * np.exp(-_STEP * np.arange(np.log(top_bin / 3) / _STEP))[::-1]
+    groups = []
+    for first in range(0, len(centres), _NODES_PER_OCTAVE):
+        some = centres[first : first + _NODES_PER_OCTAVE]
+        reach = np.maximum(some * _STEP / 2, 2)
+        starts = np.round(some - reach).astype(np.intp)
+        stops = np.minimum(np.round(some + reach).astype(np.intp) + 1, n_bins)
+        bins = starts[:, None] + np.arange((stops - starts).max())
+        groups.append((np.where(bins < stops[:, None], bins, n_bins), stops - starts))
+    return centres, groups
 
 
 def _typical_log_noise(frequencies: Floats) -> Floats:
@@ -209,12 +230,12 @@ def _typical_log_noise(frequencies: Floats) -> Floats:
     return np.log((45 / frequencies) ** 8 + (80 / frequencies) ** 3 + 1 + (frequencies / 300) ** 2)
 
 
-def _lowest_natural(nodes: Floats, floor: Floats, least_fall: float) -> Floats:
+def _lowest_natural(nodes: Floats, floor: Floats) -> tuple[Floats, Floats]:
     """The least log power that unfiltered noise can have at each node, given the other nodes.
 
     Each half octave is continued from its lowest point to both sides. The continuation falls as
     that half octave does or as a detector's noise does, whichever is more, and by the slack too.
-    Towards higher frequencies it falls at least with the power `least_fall`.
+    The second result also lets it fall as red noise does, towards higher frequencies.
     """
     firsts = np.arange(len(nodes) - _HALF_OCTAVE)
     for wall_hz in (_WALL_HZ, _LOWEST_WALL_HZ):
@@ -230,5 +251,6 @@ def _lowest_natural(nodes: Floats, floor: Floats, least_fall: float) -> Floats:
     distance = _STEP * (node - nearest)
     typical = _typical_log_noise(nodes)
     fall = np.maximum(-slopes * distance, typical[nearest] - typical[node]).clip(min=0)
-    fall = np.maximum(fall, least_fall * distance)
-    return np.max(levels - fall - _SLACK * np.abs(distance), axis=1)
+    fall_if_red = np.maximum(fall, _RED_NOISE * distance)
+    with_slack = levels - _SLACK * np.abs(distance)
+    return np.max(with_slack - fall, axis=1), np.max(with_slack - fall_if_red, axis=1)
