@@ -3,6 +3,9 @@
 from skng.backgrounds._base import Background, Custom
 from skng.backgrounds._base import Sum as Sum
 from skng.backgrounds._base import as_background as as_background
+from skng.backgrounds._circular import CircularlyPolarised
+from skng.backgrounds._magnetic import MagneticNoise
+from skng.backgrounds._magnetic import baseline_name as baseline_name
 from skng.backgrounds._mergers import Mergers
 from skng.backgrounds._noise_curves import NoiseCurve as NoiseCurve
 from skng.backgrounds._noise_curves import design_curve as design_curve
@@ -16,4 +19,13 @@ from skng.backgrounds._waveform import chirp_mass as chirp_mass
 from skng.backgrounds._waveform import merger_extent as merger_extent
 from skng.backgrounds._waveform import merger_waveform as merger_waveform
 
-__all__ = ["Background", "BrokenPowerLaw", "Custom", "Mergers", "PowerLaw", "SoundWaves"]
+__all__ = [
+    "Background",
+    "BrokenPowerLaw",
+    "CircularlyPolarised",
+    "Custom",
+    "MagneticNoise",
+    "Mergers",
+    "PowerLaw",
+    "SoundWaves",
+]
