@@ -1,6 +1,8 @@
 """Finding the runs of rows in which detectors have data."""
 
+from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,13 +25,15 @@ def starts_within(runs: Spans, length: int, step: int) -> list[int]:
     return [row for start, stop in runs for row in range(start, stop - length + 1, step)]
 
 
-def shared_spans(first: Spans, second: Spans) -> Spans:
-    """The rows that lie in both."""
-    edges = np.array([*first, *second], dtype=int).reshape(-1, 2)
-    starts, stops = np.sort(edges, axis=0).T
-    # Neither overlaps itself, so two are open from any start that comes before the earlier stop.
-    shared = zip(starts[1:].tolist(), stops[:-1].tolist(), strict=True)
-    return tuple((start, stop) for start, stop in shared if start < stop)
+def covered(lists: Sequence[Spans], at_least: int) -> Spans:
+    """The runs of rows that lie in at least so many of the `lists` of spans."""
+    changes: Counter[int] = Counter()
+    for start, stop in chain(*lists):
+        changes[start] += 1
+        changes[stop] -= 1
+    rows = sorted(changes)
+    n_open = np.cumsum([changes[row] for row in rows])
+    return tuple((rows[first], rows[last]) for first, last in true_spans(n_open >= at_least))
 
 
 def present_rows(column: NDArray[Any], name: str) -> NDArray[np.bool_]:

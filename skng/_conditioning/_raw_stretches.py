@@ -5,9 +5,10 @@ Stretches lie on a fixed grid of GPS time, and each depends only on the samples 
 cells are shared among cores or jobs.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -17,8 +18,8 @@ from numpy.typing import NDArray
 from skng._conditioning._gaps import (
     NoDataError,
     Spans,
+    covered,
     present_rows,
-    shared_spans,
     starts_within,
     true_spans,
 )
@@ -78,7 +79,7 @@ class RawStretch:
     @cached_property
     def runs(self) -> Spans:
         """The rows of `samples` in which all its detectors are usable."""
-        return reduce(shared_spans, self.detector_runs)
+        return covered(self.detector_runs, at_least=len(self.detectors))
 
     @property
     def duration(self) -> int:
@@ -213,27 +214,28 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
     window = STRETCH_SECONDS + 2 * CONTEXT_SECONDS
     last = min(-(-chunks[-1].stop_row // rate) + MARGIN_SECONDS - origin, window)
     samples = _assemble(chunks, (origin + first) * rate, (origin + last) * rate)
-    present = np.array([*map(_present_rows, samples, source.detectors.names)])
+    present = [*map(_present_runs, samples, source.detectors.names)]
     # A detector alone is of no use to a search.
-    usable = np.ones(samples.shape[1], dtype=bool)
-    if not present.all():
-        usable = np.count_nonzero(present, axis=0) >= 2
-        present &= usable
-    by_second = usable.reshape(-1, rate)
+    usable = covered(present, at_least=2)
     whole = np.zeros(window, dtype=bool)
-    whole[first:last] = by_second.all(axis=1)
-    occupied = first + np.flatnonzero(by_second.any(axis=1))
+    is_occupied = np.zeros(window, dtype=bool)
+    for start, stop in usable:
+        whole[first + math.ceil(start / rate) : first + stop // rate] = True
+        is_occupied[first + start // rate : first + math.ceil(stop / rate)] = True
+    occupied = np.flatnonzero(is_occupied)
     after_start = occupied >= _boundary(whole, CONTEXT_SECONDS)
     before_stop = occupied < _boundary(whole, CONTEXT_SECONDS + STRETCH_SECONDS)
     own = occupied[after_start & before_stop].tolist()
     if not own:
         return None
 
-    rows = slice(
-        (own[0] - MARGIN_SECONDS - first) * rate, (own[-1] + 1 + MARGIN_SECONDS - first) * rate
+    first_row = (own[0] - MARGIN_SECONDS - first) * rate
+    stop_row = (own[-1] + 1 + MARGIN_SECONDS - first) * rate
+    samples = samples[:, first_row:stop_row]
+    kept = [covered([runs, usable, ((first_row, stop_row),)], at_least=3) for runs in present]
+    detector_runs = tuple(
+        tuple((start - first_row, stop - first_row) for start, stop in runs) for runs in kept
     )
-    samples = samples[:, rows]
-    detector_runs = tuple(true_spans(own_rows[rows]) for own_rows in present)
     for own_samples, runs in zip(samples, detector_runs, strict=True):
         for gap in gaps_between(runs, len(own_samples)):
             own_samples[gap] = 0.0
@@ -247,14 +249,14 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
     )
 
 
-def _present_rows(samples: NDArray[np.float64], name: str) -> NDArray[np.bool_]:
-    """:func:`present_rows`, with a short cut for strain that has no gap, as most has none."""
-    # A dropout is at least 16 equal samples, so two of every eighth sample show it.
+def _present_runs(samples: NDArray[np.float64], name: str) -> Spans:
+    """The runs of :func:`present_rows`, with a short cut for strain without gaps, as most is."""
     for start in range(0, len(samples), _ROWS_IN_CACHE):
         piece = samples[start : start + _ROWS_IN_CACHE + 1]
+        # A dropout is at least 16 equal samples, so two of every eighth sample show it.
         if not np.isfinite(piece).all() or (piece[8::8] == piece[:-8:8]).any():
-            return present_rows(samples, name)
-    return np.ones(len(samples), dtype=bool)
+            return true_spans(present_rows(samples, name))
+    return ((0, len(samples)),)
 
 
 def _assemble(chunks: list[Chunk], start: int, stop: int) -> NDArray[Any]:

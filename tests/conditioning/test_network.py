@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import KFold
 
 from skng._conditioning import _one_detector, notch_warnings, open_strain, raw_stretches, transform
-from skng._conditioning._gaps import shared_spans, true_spans
+from skng._conditioning._gaps import covered, true_spans
 from skng.datasets import make_strain
 from skng.exceptions import NotchWarning
 from skng.io import Strain
@@ -91,10 +91,10 @@ def test_the_same_samples_under_two_names_are_refused():
         transform(only_stretch(strain))
 
 
-@given(st.lists(st.tuples(st.booleans(), st.booleans()), min_size=1))
-def test_shared_spans_are_those_of_both_masks(rows):
-    first, second = np.array(rows).T
-    assert shared_spans(true_spans(first), true_spans(second)) == true_spans(first & second)
+@given(st.lists(st.tuples(*[st.booleans()] * 3), min_size=1), st.integers(1, 3))
+def test_the_rows_in_enough_spans_are_those_in_enough_masks(rows, at_least):
+    masks = np.array(rows).T
+    assert covered([*map(true_spans, masks)], at_least) == true_spans(masks.sum(axis=0) >= at_least)
 
 
 @pytest.mark.parametrize("fold", [0, 1], ids=["train", "test"])
