@@ -1,6 +1,7 @@
 """Modules import only from the rows below their own, and starting up loads nothing heavy."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,7 @@ ROWS = [
     ("cumulants", "distributions", "detectors", "exceptions"),
     ("io",),
     ("_inference", "_conditioning", "backgrounds"),
-    ("likelihood", "sketch", "spectra", "_bursts", "_chirps", "datasets"),
+    ("likelihood", "sketch", "spectra", "_bursts", "datasets"),
     ("estimators", "preprocessing"),
     ("analysis", "benchmark", "significance", "plot"),
     ("search",),
@@ -62,6 +63,21 @@ def test_a_module_imports_only_from_the_rows_below_its_own():
             if row_of(other) >= row_of(own) and (own, other) not in WITHIN_A_ROW
         ]
     assert not upward
+
+
+def test_the_manual_shows_these_rows_and_they_are_the_whole_tree():
+    page = (PACKAGE.parent / "docs" / "contributing.md").read_text(encoding="utf-8")
+    table = page.partition("| packages | job |")[2].partition("\n\n")[0]
+    shown = [set(re.findall(r"`(\w+)`", line.split("|")[1])) for line in table.splitlines()[2:]]
+    assert shown[::-1] == [set(row) for row in ROWS[:-1]]
+    in_tree = {file.relative_to(PACKAGE).parts[0] for file in PACKAGE.rglob("*.py")}
+    assert {name.removesuffix(".py") for name in in_tree} - {"__init__"} == set(ROW)
+
+
+def test_no_two_classes_have_one_name():
+    trees = [ast.parse(file.read_text(encoding="utf-8")) for file in PACKAGE.rglob("*.py")]
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert {name for name in names if names.count(name) > 1 and name[0] != "_"} == set()
 
 
 def names_given_by(package):
