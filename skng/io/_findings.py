@@ -3,7 +3,7 @@
 from skng.exceptions import GapWarning, InjectionWarning, ResamplingWarning, SkngWarning
 from skng.io._clock import format_time
 from skng.io._column import NO_DATA, Column
-from skng.io._cuts import INJECTIONS, QUALITY
+from skng.io._cuts import GATES, INJECTIONS, QUALITY, SEGMENTS, STATE, VETOES
 from skng.io._spans import complement
 from skng.io._stretches import Stretches
 from skng.io._track import Track
@@ -11,10 +11,17 @@ from skng.io._track import Track
 _CAUSES = {
     NO_DATA: "has no data",
     QUALITY: "fails the data-quality mask",
+    STATE: "is not observing, by its state vector,",
+    SEGMENTS: "is outside its segments",
+    VETOES: "is vetoed",
+    GATES: "is gated",
     INJECTIONS: "holds hardware injections",
 }
 _REMEDIES = {
     QUALITY: "To keep flagged seconds, pass quality=[].",
+    STATE: "To ignore the state vector, pass quality=[].",
+    SEGMENTS: "Check that `segments` lists the times to use.",
+    VETOES: "Check that `vetoes` lists the times to leave out.",
     INJECTIONS: "To analyse the injections too, pass keep_injections=True (--keep-injections).",
 }
 
@@ -67,7 +74,7 @@ def _resampled(track: Track, grid: Track) -> ResamplingWarning:
 def _gaps(stretches: Stretches) -> list[SkngWarning]:
     losses = [(label, *loss) for label, lost in stretches.lost.items() for loss in lost.items()]
     # What the user asked to leave out is no news.
-    if not any(cause in (NO_DATA, QUALITY) for _, cause, _ in losses):
+    if not any(cause in (NO_DATA, QUALITY, STATE) for _, cause, _ in losses):
         return []
     causes = "; ".join(
         f"{label} {_CAUSES[cause]} for {format_time(seconds)} s" for label, cause, seconds in losses

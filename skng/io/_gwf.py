@@ -2,20 +2,21 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from skng._core.extras import import_extra
 from skng.io._clock import Clock, declared_clock
-from skng.io._frame_headers import Fields, channel_headers
+from skng.io._flags import injection_kinds, unset_in
+from skng.io._frame_headers import Fields, channel_headers, check_structure, has_checksums
 from skng.io._limits import MAX_VALUES, check_size
 from skng.io._names import SECONDS, words_of
-from skng.io._piece import Context, Piece, injection_kinds, unreadable, unset_bits
+from skng.io._piece import Context, Piece, unreadable
 from skng.io._scale import Unit, parse_unit
 from skng.io._spans import Spans
 
@@ -25,6 +26,8 @@ _TICK = 1e-9
 _NOT_REAL = (6, 7, 8)
 _UNKNOWN_KIND, _TIME_SERIES, _FREQUENCY_SERIES = 0, 1, 2
 _MASKS = ("DQMASK", "INJMASK")
+# A frame's index in its file, and the bytes of a channel's vector if those have a checksum.
+_Place = tuple[int, tuple[int, int] | None]
 
 
 @dataclass
@@ -32,24 +35,30 @@ class _Run:
     """Frames in which a channel goes on as it began in `first`, without a gap."""
 
     first: Piece
-    indices: list[int] = field(default_factory=list)
+    places: list[_Place] = field(default_factory=list)
 
     def goes_on_with(self, later: Piece) -> bool:
         clock = self.first.clock
-        end = clock.origin + len(self.indices) * self.first.n_samples / clock.hertz
+        end = clock.origin + len(self.places) * self.first.n_samples / clock.hertz
         alike = replace(later, clock=clock, read=self.first.read) == self.first
         return alike and later.clock.rate == clock.rate and abs(later.clock.origin - end) <= _TICK
 
 
 def open_gwf(path: str, context: Context) -> list[Piece]:
     """Describe the channels of a frame file, with GWOSC's masks applied to their strain."""
-    with open(path, "rb") as file:
-        has_checksum = file.read(40)[39:] == b"\x01"
-    # The frame library can crash on a damaged file, unless it tests the checksum first.
-    with _opened(path, verify=has_checksum):
-        pass
+    _library(path)
+    # The frame library can crash on a damaged file, so a checksum is tested before it reads.
+    by_structure = has_checksums(path)
+    if not by_structure:
+        with open(path, "rb") as file, _opened(path, verify=file.read(40)[39:] == b"\x01"):
+            pass
     runs: dict[str, list[_Run]] = {}
-    for frame, channel, vector in channel_headers(path):
+    for frame, channel, vector in channel_headers(path, check=by_structure):
+        # A vector is tested when it is read, or at once if its header holds a surprise.
+        if by_structure and not _fills_its_frame(frame, vector):
+            check_structure(path, vector["extent"])
+        if not vector["nData"]:
+            continue
         try:
             part = _one_frame(path, frame, channel, vector)
         except ValueError as error:
@@ -57,12 +66,12 @@ def open_gwf(path: str, context: Context) -> list[Piece]:
         earlier = runs.setdefault(channel["name"], [])
         if not (earlier and earlier[-1].goes_on_with(part)):
             earlier.append(_Run(part))
-        earlier[-1].indices.append(frame["index"])
+        earlier[-1].places.append((frame["index"], vector["extent"] if by_structure else None))
     pieces = [
         replace(
             run.first,
-            n_samples=run.first.n_samples * len(run.indices),
-            read=partial(_read, path, name, run.indices, run.first.n_samples, context),
+            n_samples=run.first.n_samples * len(run.places),
+            read=partial(_read, path, name, run.places, run.first.n_samples, context),
         )
         for name in runs
         for run in runs[name]
@@ -71,9 +80,22 @@ def open_gwf(path: str, context: Context) -> list[Piece]:
     return [_with_flags(item, masks) for item in pieces if item not in masks]
 
 
+def _fills_its_frame(frame: Fields, vector: Fields) -> bool:
+    if vector["startX"] != [0] or vector["type"] in _NOT_REAL or vector["next"][0]:
+        return False
+    is_plain = (
+        vector["unitX"] in (["s"], [""], ["time"]) and parse_unit(vector["unitY"]).factor == 1
+    )
+    return is_plain and vector["nData"] * vector["dx"][0] == frame["dt"]
+
+
+def _library(path: str) -> Any:
+    return import_extra("gwframe", extra="gwf", purpose=f"Reading the frame file {path}")
+
+
 @contextmanager
 def _opened(path: str, *, verify: bool = False) -> Iterator[Any]:
-    gwframe = import_extra("gwframe", extra="gwf", purpose=f"Reading the frame file {path}")
+    gwframe = _library(path)
     try:
         with gwframe.FrameReader(path, validate_checksum=verify) as reader:
             yield reader
@@ -131,36 +153,36 @@ def _check_time_series(channel: Fields, vector: Fields) -> None:
 
 def _with_flags(piece: Piece, masks: list[Piece]) -> Piece:
     prefix = re.sub("STRAIN$", "", str(piece.name))
-    flags: dict[str, dict[str, Spans]] = {kind: {} for kind in _MASKS}
-    for mask in masks:
-        if piece.problem or (kind := str(mask.name).removeprefix(prefix)) not in flags:
-            continue
+    flags: dict[str, dict[str, Spans]] = {}
+    for kind in _MASKS:
+        own = [mask for mask in masks if mask.name == prefix + kind and not piece.problem]
         # GWOSC names the bits in the channel's unit: "0:DATA 1:CBC_CAT1 ...".
-        named = dict(re.findall(r"(\d+):(\S+)", mask.unit.base))
-        if not named:
-            raise ValueError(f"its {mask.name!r} does not name its bits. Use the HDF5 file.")
-        check_size(mask.n_samples, MAX_VALUES, f"its {mask.name!r}")
-        names = [named.get(str(bit), "") for bit in range(32)]
-        unset = unset_bits(mask.read(0, mask.n_samples), names, mask.clock, piece.clock)
-        for name, spans in unset.items():
-            flags[kind].setdefault(name, []).extend(spans)
+        named = [pair for mask in own for pair in re.findall(r"(\d+):(\S+)", mask.unit.base)]
+        if own and not named:
+            raise ValueError(f"its {own[0].name!r} does not name its bits. Use the HDF5 file.")
+        flags[kind] = unset_in(own, {int(bit): name for bit, name in named}, piece)
     injected = injection_kinds(flags["INJMASK"], piece.n_samples)
     return replace(piece, failed=flags["DQMASK"], injected=injected)
 
 
 def _read(
-    path: str, name: str, indices: list[int], size: int, context: Context, start: int, stop: int
+    path: str, name: str, places: list[_Place], size: int, context: Context, start: int, stop: int
 ) -> np.ndarray:
-    """Read a slice across the frames at `indices`, which have `size` samples each."""
+    """Read a slice across the frames at `places`, which have `size` samples each."""
     parts = []
-    with _opened(path) as reader:
+    with ExitStack() as stack:
+        # The file is opened only if a frame is not at hand.
+        reader = cache(lambda: stack.enter_context(_opened(path)))
+
+        def samples(index: int, extent: tuple[int, int] | None) -> np.ndarray:
+            if extent:
+                check_structure(path, extent)
+            series = reader().read(name, index, allow_invalid=True)
+            if series.mask is None:
+                return series.array
+            return np.where(series.mask, np.nan, series.array)
+
         for number in range(start // size, (stop - 1) // size + 1):
-            load = partial(_samples, reader, name, indices[number])
-            values = context.cached((path, name, indices[number]), load)
+            values = context.cached((path, name, places[number]), partial(samples, *places[number]))
             parts.append(values[max(start - number * size, 0) : stop - number * size])
     return np.concatenate(parts)
-
-
-def _samples(reader: Any, name: str, index: int) -> np.ndarray:
-    series = reader.read(name, index, allow_invalid=True)
-    return series.array if series.mask is None else np.where(series.mask, np.nan, series.array)

@@ -1,6 +1,7 @@
-"""gwpy's TimeSeries and TimeSeriesDict, recognised by their attributes alone."""
+"""gwpy's TimeSeries and TimeSeriesDict, recognised by their attributes alone, and a Strain."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,10 +11,13 @@ from skng.io._channels import Entry, find_channels, stated
 from skng.io._clock import declared_clock
 from skng.io._names import SECONDS, detector_of
 from skng.io._piece import Context, Piece, check_real, read_slice, reading
+from skng.io._strain import Strain
 
 
 def open_object(source: Any, label: str, context: Context) -> list[Piece]:
     """Describe a series, or a mapping from names to series."""
+    if isinstance(source, Strain):
+        return _columns(source, label)
     items: list[tuple[Any, Any]]
     items = list(source.items()) if isinstance(source, Mapping) else [(None, source)]
     pieces = []
@@ -28,6 +32,19 @@ def open_object(source: Any, label: str, context: Context) -> list[Piece]:
         name = next(filter(detector_of, names), names[0] if names else None)
         with reading(label):
             pieces += _pieces(series, label, name, context)
+    return pieces
+
+
+def _columns(strain: Strain, label: str) -> list[Piece]:
+    clock = declared_clock(start=strain.start_time, rate=strain.sample_rate)
+    pieces = []
+    for name, values in zip(strain.detectors, np.ma.filled(strain.data, np.nan).T, strict=True):
+        injected: dict[str, list[tuple[int, int]]] = {}
+        for detector, kind, *times in strain.injections:
+            first, last = (round((time - clock.origin) * clock.hertz) for time in times)
+            if detector == name:
+                injected.setdefault(kind, []).append((first, last))
+        pieces.append(replace(_series(label, name, values), clock=clock, injected=injected))
     return pieces
 
 

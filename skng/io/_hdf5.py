@@ -12,12 +12,14 @@ from typing import Any
 import h5py
 import numpy as np
 
+from skng._core.hdf5 import open_to_read
 from skng.io._arrays import Array, array_channels
 from skng.io._channels import Entry
 from skng.io._clock import Clock, declared_clock
+from skng.io._flags import injection_kinds, unset_bits
 from skng.io._limits import MAX_DECLARED, MAX_OBJECTS, MAX_VALUES, check_size
 from skng.io._names import detector_of, meaning_of
-from skng.io._piece import Context, Piece, check_real, injection_kinds, unreadable, unset_bits
+from skng.io._piece import Context, Piece, check_real, unreadable
 from skng.io._spans import Spans
 
 _STRAIN = "strain/Strain"
@@ -30,7 +32,7 @@ _Datasets = dict[str, h5py.Dataset]
 
 def open_hdf5(path: str, context: Context) -> list[Piece]:
     """Describe the channels of an HDF5 file."""
-    with h5py.File(path, "r") as file:
+    with open_to_read(path) as file:
         groups, datasets, elsewhere = _walk(file)
         if _STRAIN not in datasets:
             refused = [unreadable(path, name, _elsewhere(name)) for name in elsewhere]
@@ -145,7 +147,7 @@ def _read_into(path: str, location: str, start: int, out: np.ndarray) -> None:
 
 @contextmanager
 def _dataset(path: str, location: str) -> Iterator[h5py.Dataset]:
-    with h5py.File(path, "r") as file:
+    with open_to_read(path) as file:
         try:
             yield file[location]
         except OSError:
@@ -195,4 +197,4 @@ def _flags(datasets: _Datasets, mask_name: str, bits_name: str, clock: Clock) ->
         start=mask.attrs.get("Xstart", float(clock.start)), spacing=mask.attrs.get("Xspacing", 1)
     )
     names = [_text(name) for name in _small(datasets[bits_name]).ravel()]
-    return unset_bits(mask[()], names, mask_clock, clock)
+    return unset_bits(mask[()], dict(enumerate(names)), mask_clock, clock)

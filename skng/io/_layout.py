@@ -42,8 +42,8 @@ class Layout:
     units: list[str]
 
 
-def find_layout(path: str) -> Layout:
-    """Work out a table's layout from its first lines."""
+def find_layout(path: str, *, several_columns: bool = False) -> Layout:
+    """Work out a table's layout from its first lines. With `several_columns`, "1,5" is two."""
     with closing(blocks(path)) as parts:
         head = list(islice(chain.from_iterable(parts), MAX_PREAMBLE + SAMPLE))
     content = {
@@ -56,7 +56,7 @@ def find_layout(path: str) -> Layout:
     lines = list(content.values())
     # The end of the head is past any title, and its start may be the only part without gaps.
     sample = lines[:SAMPLE] + lines[SAMPLE:][-SAMPLE:]
-    dialect = _dialect(sample)
+    dialect = _dialect(sample, several_columns)
     rows = [fields for line in sample if (fields := dialect.numeric(line))]
     length = _usual_length(rows)
     rows = [row for row in rows if len(row) == length]
@@ -98,7 +98,7 @@ def _trimmed(fields: list[str]) -> list[str]:
     return fields[: max((i for i, field in enumerate(fields, 1) if field), default=0)]
 
 
-def _dialect(sample: list[str]) -> Dialect:
+def _dialect(sample: list[str], several_columns: bool) -> Dialect:
     dialects = best_dialects(sample)
     if not dialects:
         raise ValueError(
@@ -109,7 +109,7 @@ def _dialect(sample: list[str]) -> Dialect:
     dialect = dialects[0]
     rows = [line for line in sample if dialect.numeric(line)]
     if {COMMAS, DECIMAL_COMMAS} <= set(dialects) and len(DECIMAL_COMMAS.split(rows[-1])) == 1:
-        dialect = _one_column_or_two(sample, rows)
+        dialect = COMMAS if several_columns else _one_column_or_two(sample, rows)
     check_commas([field for line in rows for field in dialect.split(line)])
     return dialect
 

@@ -17,18 +17,30 @@ _TIMES = r"\s+(?P<start>\d+(?:\.\d*)?|-)\s+(?P<duration>\d+(?:\.\d*)?|-)"
 _FILE = r"\.(?:gwf|ffl|lcf|cache|hdf5?|h5|np[yz]|txt|gz)"
 _LINES = [
     # A LAL cache: observatory, description, start, duration and URL.
-    re.compile(rf"\S+\s+\S+{_TIMES}\s+(?P<url>\w+:/.*|.*{_FILE}|/.*)"),
+    re.compile(rf"(?P<kind>\S+\s+\S+){_TIMES}\s+(?P<url>\w+:/.*|.*{_FILE}|/.*)"),
     # A frame file list: path, start, duration, and the times of the first and the last event.
     re.compile(rf"(?P<url>\S+{_FILE})(?:{_TIMES}(?:\s+[\d.]+){{0,2}})?"),
 ]
+_LIST_ENDINGS = (".lcf", ".cache", ".ffl")
 
 
 class Listed(NamedTuple):
-    """A file, and the start and the duration that a list gives for it (None if it gives none)."""
+    """A file, and the start and the duration that a list gives for it (None if it gives none).
+
+    Files of one `kind` differ only in their times, as far as the list tells.
+    """
 
     path: str
     start: float | None = None
     duration: float | None = None
+    kind: str = ""
+
+    @property
+    def times(self) -> tuple[float, float] | None:
+        """Its start and its end, if they are listed and it is no further list."""
+        if self.start is None or not self.duration or self.path.endswith(_LIST_ENDINGS):
+            return None
+        return self.start, self.start + self.duration
 
 
 def listed_files(path: str) -> list[Listed] | None:
@@ -41,9 +53,14 @@ def listed_files(path: str) -> list[Listed] | None:
             match = next(filter(None, (pattern.fullmatch(line) for pattern in _LINES)), None)
             if match:
                 start, duration = (_number(match[key]) for key in ("start", "duration"))
-                found.append(Listed(_local_path(match["url"], path, number), start, duration))
+                local = _local_path(match["url"], path, number)
+                # Frame files are named observatory-description-start-duration.
+                kind = match.groupdict().get("kind") or re.sub(
+                    r"-\d+-\d+\.", ".", os.path.basename(local)
+                )
+                found.append(Listed(local, start, duration, " ".join(kind.split())))
             # A table's title may be a file's name.
-            elif path.endswith((".lcf", ".cache", ".ffl")) or (found and found[0].duration):
+            elif path.endswith(_LIST_ENDINGS) or (found and found[0].duration):
                 raise ValueError(
                     f"line {number}, {line[:80]!r}, is no entry of a LAL cache or a frame file "
                     "list. Give 'H H1_HOFT START DURATION URL', or 'PATH START DURATION 0 0'."

@@ -8,6 +8,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+from skng.detectors import get_detector
+
 DETECTORS = "H1|H2|L1|V1|K1|G1|I1|E0|E1|E2|E3"
 # A number with the digits of a GPS time from 1999 to 2043.
 GPS_TIME = re.compile(r"(?<![\d.])(?:[6-9]\d{8}|1\d{9})(?:\.\d+)?(?!\d)")
@@ -89,14 +91,31 @@ class Meaning(NamedTuple):
 
 def detector_of(name: str) -> str | None:
     """Return "H1" for "H1", "H1 [m]", "H1:ANY-CHANNEL" or a path with such a part, or else None."""
-    found = re.findall(rf"(?:^|/)([A-Z][0-9](?=:)|(?i:{DETECTORS})(?=[/:]|\s*[(\[]|$))", name)
+    # The prefix of a channel's name is a detector, even an unknown one such as CE.
+    prefix = r"[A-Z][0-9](?=:)|[A-Z][A-Z0-9]\w*(?=:[A-Za-z])"
+    found = re.findall(rf"(?:^|/)({prefix}|(?i:{DETECTORS})(?=[/:]|\s*[(\[]|$))", name)
     return found[-1] if found else None
+
+
+@lru_cache(maxsize=1024)
+def built_in_name(label: str) -> str | None:
+    """Return "G1" for any spelling of that detector, and None for one that is not built in."""
+    try:
+        return get_detector(label).name
+    except ValueError:
+        return None
+
+
+def detector_key(name: str) -> str:
+    """Return what all spellings of one detector's name, or of its channels, share."""
+    label = detector_of(name) or name
+    return built_in_name(label) or (label.upper() if is_detector(label) else label)
 
 
 def detector_in_file_name(path: str) -> str | None:
     """Return "H1" for a path that ends in run3_H1.csv, unless it names another detector too."""
     name = re.split(r"[/\\]", path)[-1]
-    found = set(re.findall(rf"(?<![A-Za-z0-9])({DETECTORS})(?![A-Za-z0-9])", name))
+    found = set(re.findall(rf"(?<![A-Za-z0-9])({DETECTORS}|CE)(?![A-Za-z0-9])", name))
     return found.pop() if len(found) == 1 else None
 
 

@@ -1,9 +1,8 @@
 """What every format's reader returns: one channel of one file, described but not yet read."""
 
-import math
 import zipfile
 import zlib
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -14,7 +13,7 @@ import numpy as np
 
 from skng.io._clock import Clock
 from skng.io._scale import Unit
-from skng.io._spans import Spans, complement, runs
+from skng.io._spans import Spans
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,12 @@ class Piece:
     # Where a format can, ``read_into(start, out)`` saves a copy.
     read_into: Callable[[int, np.ndarray], None] | None = None
 
+    @property
+    def times(self) -> tuple[float, float]:
+        """The time of its first sample, and the end of its last."""
+        start = self.clock.origin
+        return float(start), float(start + self.n_samples / self.clock.hertz)
+
 
 def unreadable(source: str, name: str | None, problem: str) -> Piece:
     """Stand in for a channel that cannot be read, so that it is still listed."""
@@ -62,23 +67,21 @@ def read_slice(take: Callable[[Any], np.ndarray], start: int, stop: int) -> np.n
 class Context:
     """What the readers share in one call: the user's rate, and the last files read whole."""
 
-    # Two detectors, on both sides of a join between files.
-    _CAPACITY = 4
-
-    def __init__(self, rate: Fraction | None) -> None:
-        self.rate = rate
+    def __init__(self, rate: Fraction | None, n_detectors: int = 2) -> None:
+        self.rate, self.n_detectors = rate, n_detectors
         self._kept: dict[Hashable, Any] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[Fraction | None]]:
+    def __reduce__(self) -> tuple[type, tuple[Fraction | None, int]]:
         # Another process reads the files itself.
-        return Context, (self.rate,)
+        return Context, (self.rate, self.n_detectors)
 
     def cached(self, key: Hashable, load: Callable[[], Any]) -> Any:
         """Return ``load()``, or what it gave for `key` a short while ago."""
         if key in self._kept:
             value = self._kept.pop(key)
         else:
-            if len(self._kept) == self._CAPACITY:
+            # Each detector needs the files on both sides of a join.
+            if len(self._kept) >= 2 * self.n_detectors:
                 del self._kept[next(iter(self._kept))]
             value = load()
         self._kept[key] = value
@@ -119,33 +122,3 @@ def check_real(dtype: np.dtype, what: str) -> None:
     """Refuse samples that are not real numbers."""
     if dtype.kind not in "iuf":
         raise ValueError(f"{what} holds {dtype} values. Give strain in time, as real numbers.")
-
-
-def injection_kinds(unset: Mapping[str, Spans], n_samples: int) -> dict[str, Spans]:
-    """Return the injected samples by kind: where NO_CBC_HW_INJ is unset, or S5's HW_CBC is set."""
-    kinds = {}
-    for name, spans in unset.items():
-        if name.startswith("NO_"):
-            kinds[name.removeprefix("NO_").removesuffix("_HW_INJ")] = spans
-        elif name.startswith("HW_"):
-            kinds[name.removeprefix("HW_")] = complement(spans, 0, n_samples)
-    return kinds
-
-
-def unset_bits(
-    mask: np.ndarray, names: Sequence[str], mask_clock: Clock, clock: Clock
-) -> dict[str, Spans]:
-    """Return, by each bit's name, the samples of `clock` during which it is not set in `mask`."""
-    if not (clock.rate and mask_clock.rate) or clock.start is None or mask_clock.start is None:
-        raise ValueError("its strain or its data-quality mask has no times. Download it again.")
-    offset = (mask_clock.start - clock.start) * clock.rate
-    step = clock.rate / mask_clock.rate
-    bits = np.nan_to_num(mask).astype(np.int64)
-    return {
-        name: [
-            (math.floor(offset + first * step), math.ceil(offset + last * step))
-            for first, last in runs((bits >> bit) & 1 == 0).tolist()
-        ]
-        for bit, name in enumerate(names[:63])
-        if name
-    }

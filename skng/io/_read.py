@@ -18,6 +18,9 @@ def read_strain(
     channels: Sequence[str | int] | None = None,
     sample_rate: float | None = None,
     quality: Sequence[str] | None = None,
+    segments: Any = None,
+    vetoes: Any = None,
+    gates: Any = None,
 ) -> Strain:
     """Read the strain of two or more detectors, over the time that at least two of them share.
 
@@ -26,10 +29,10 @@ def read_strain(
 
     Parameters
     ----------
-    *paths : path, gwpy TimeSeries or TimeSeriesDict, or a list of them
+    *paths : path, gwpy TimeSeries or TimeSeriesDict, Strain, or a list of them
         HDF5 (GWOSC, gwpy or plain), GWF, ``.npy``, ``.npz`` or text, which may be gzipped; or a
-        LAL cache or ``.ffl`` list of such files. The format is told from the content. Each
-        detector may have any number of files.
+        LAL cache or ``.ffl`` list of such files; or a folder of frames. The format is told from
+        the content. Each detector may have any number of files.
     channels : sequence of str or int, optional
         Two or more detectors, in order: as detectors ("H1"), full channel or column names, or
         positions from 0. A table's columns count as they stand in the file, a time column
@@ -38,8 +41,15 @@ def read_strain(
     sample_rate : float or Quantity, optional
         The rate in Hz of input that states none. It must agree with any that is stated.
     quality : sequence of str, optional
-        The GWOSC data-quality flags that a second must pass, such as
-        ``["DATA", "BURST_CAT2"]``. By default, "DATA" and every "..._CAT1" but "CW_CAT1".
+        The data-quality flags that a second must pass, such as
+        ``["DATA", "BURST_CAT2"]``. By default, "DATA" and every "..._CAT1" but "CW_CAT1",
+        and "HOFT_OK" and "OBSERVATION_INTENT" of a state vector.
+    segments, vetoes : path, pairs of GPS times, SegmentList or DataQualityFlag, optional
+        The times to use, and those to leave out. A file has a start and an end on each line, or
+        is segwizard's or gwpy's. Several may come in a list, and a dict gives each detector its
+        own, with the key None for all.
+    gates : likewise, optional
+        More times to leave out, which may also be rows of centre, half-width and taper.
 
     Returns
     -------
@@ -71,7 +81,9 @@ def read_strain(
     >>> strain.detectors, strain.sample_rate, strain.start_time, strain.data.shape
     (('H1', 'L1'), 2.0, 100.0, (3, 2))
     """
-    stretches = StrainFiles(paths, sample_rate=sample_rate).stretches(channels, quality=quality)
+    stretches = StrainFiles(paths, sample_rate=sample_rate).stretches(
+        channels, quality=quality, segments=segments, vetoes=vetoes, gates=gates
+    )
     n_rows = stretches.last - stretches.first
     if n_rows > MAX_ROWS:
         raise ValueError(
@@ -94,6 +106,9 @@ def iter_strain(
     channels: Sequence[str | int] | None = None,
     sample_rate: float | None = None,
     quality: Sequence[str] | None = None,
+    segments: Any = None,
+    vetoes: Any = None,
+    gates: Any = None,
     duration: float = 512.0,
     overlap: float = 0.0,
 ) -> Stretches:
@@ -105,7 +120,7 @@ def iter_strain(
 
     Parameters
     ----------
-    *paths, channels, sample_rate, quality
+    *paths, channels, sample_rate, quality, segments, vetoes, gates
         As for :func:`read_strain`.
     duration : float, default=512.0
         The length of a stretch in seconds. A tail that would add less than half of
@@ -132,7 +147,14 @@ def iter_strain(
     ...     [len(stretch.data) for stretch in stretches]
     [400, 400, 500]
     """
-    files = StrainFiles(paths, sample_rate=sample_rate)
-    stretches = files.stretches(channels, quality=quality, duration=duration, overlap=overlap)
+    stretches = StrainFiles(paths, sample_rate=sample_rate).stretches(
+        channels,
+        quality=quality,
+        segments=segments,
+        vetoes=vetoes,
+        gates=gates,
+        duration=duration,
+        overlap=overlap,
+    )
     len(stretches)  # Refuses a duration that does not fit, before the first is read.
     return stretches

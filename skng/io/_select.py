@@ -8,7 +8,14 @@ from itertools import combinations, pairwise
 from numbers import Integral
 from typing import NamedTuple
 
-from skng.io._names import detector_in_file_name, detector_of, is_detector, is_null_stream
+from skng.io._flags import is_state_vector
+from skng.io._names import (
+    built_in_name,
+    detector_in_file_name,
+    detector_key,
+    detector_of,
+    is_null_stream,
+)
 from skng.io._piece import Piece, UnreadableFileError
 
 _STRAIN = re.compile(r"strain|h\(t\)|hoft", re.IGNORECASE)
@@ -21,14 +28,14 @@ class Choice(NamedTuple):
     pieces: list[Piece]
 
 
-def choose(sources: list[list[Piece]], channels: Sequence[str | int] | None) -> list[Choice]:
+def choose(pieces: list[Piece], channels: Sequence[str | int] | None) -> list[Choice]:
     """Return the detectors of `channels`, or else all of them in order of appearance."""
-    pieces = _name_all(sources)
+    pieces = _without_state_vectors(pieces)
     if channels is None:
         return _all_detectors(pieces)
     choices = [_find(wanted, pieces) for wanted in _checked_channels(channels)]
     for first, second in combinations(choices, 2):
-        if _key(first.label) == _key(second.label):
+        if detector_key(first.label) == detector_key(second.label):
             raise ValueError(
                 f"channels={channels!r} gives the detector {first.label} twice, and its own noise "
                 f"would read as a common signal. Choose two detectors among {_present(pieces)}."
@@ -36,41 +43,49 @@ def choose(sources: list[list[Piece]], channels: Sequence[str | int] | None) -> 
     return choices
 
 
-def detectors_among(sources: list[list[Piece]]) -> list[str]:
+def detectors_among(pieces: list[Piece]) -> list[str]:
     """Return the detectors in order of appearance, or every column if none is a detector's."""
-    groups = _without_null_streams(_by_detector(_name_all(sources)))
-    known = {piece.source for label in filter(_is_detector, groups) for piece in groups[label]}
+    groups = _without_null_streams(_by_detector(_without_state_vectors(pieces)))
+    known = {piece.source for group in filter(_is_detector, groups.values()) for piece in group}
     # Other columns beside a detector's are no detectors, but a file of its own may hold one.
     return [
         label
         for label, group in groups.items()
-        if _is_detector(label) or any(piece.source not in known for piece in group)
+        if _is_detector(group) or any(piece.source not in known for piece in group)
     ]
 
 
-def unused_files(sources: list[list[Piece]], choices: Sequence[Choice]) -> dict[str, str]:
-    """Return the files of which no channel was chosen, each with the reason."""
-    used = {piece.source for choice in choices for piece in choice.pieces}
+def unused_files(all_pieces: list[Piece], used: set[str]) -> dict[str, str]:
+    """Return the files that are not `used`, each with the reason."""
     unused: dict[str, list[Piece]] = {}
-    for piece in _name_all(sources):
+    for piece in all_pieces:
         if piece.source not in used:
             unused.setdefault(piece.source, []).append(piece)
     reasons = {}
     for path, pieces in unused.items():
-        if all(is_null_stream(str(piece.name)) for piece in pieces):
+        if _is_null(pieces):
             reasons[path] = f"it holds the null stream {_present(pieces)}, which is no detector."
         else:
             reasons[path] = f"it holds only {_present(pieces)}, and no channel that was chosen."
     return reasons
 
 
-def _is_detector(label: str) -> bool:
-    return bool(re.fullmatch(r"[A-Za-z]\d", label))
+def _is_detector(group: list[Piece]) -> bool:
+    name = str(group[0].name)
+    return bool(detector_of(name) or built_in_name(name) or re.fullmatch(r"[A-Za-z]\d", name))
+
+
+def _is_null(group: list[Piece]) -> bool:
+    return all(is_null_stream(str(piece.name)) for piece in group)
+
+
+def _without_state_vectors(pieces: list[Piece]) -> list[Piece]:
+    return [piece for piece in pieces if not is_state_vector(piece)] or pieces
 
 
 def _without_null_streams(groups: dict[str, list[Piece]]) -> dict[str, list[Piece]]:
     """Drop what is only a sum of other detectors, unless that leaves fewer than two."""
-    kept = {label: group for label, group in groups.items() if not is_null_stream(label)}
+    kept = {label: group for label, group in groups.items() if not _is_null(group)}
     return kept if len(kept) >= 2 else groups
 
 
@@ -92,7 +107,7 @@ def _checked_channels(channels: Sequence[str | int]) -> list[str | int]:
     return wanted
 
 
-def _name_all(sources: list[list[Piece]]) -> list[Piece]:
+def with_names(sources: list[list[Piece]]) -> list[Piece]:
     """Name the channels that have no name, or one such as "strain" that tells none apart."""
     names = {piece.name for source in sources for piece in source}
     sites = [detector_in_file_name(source[0].source) for source in sources]
@@ -117,16 +132,16 @@ def _label(piece: Piece) -> str:
     return detector_of(str(piece.name)) or str(piece.name)
 
 
-def _key(label: str) -> str:
-    """Return what two spellings of one detector's name share."""
-    return label.upper() if is_detector(label) else label
+def _spells(name: str, label: str) -> bool:
+    """Tell a detector's own name, in any spelling, from that of one of its channels."""
+    return detector_of(name) in (None, name) and detector_key(name) == detector_key(label)
 
 
 def _by_detector(pieces: list[Piece]) -> dict[str, list[Piece]]:
     """Group the pieces under the first spelling of their detector's name."""
     groups: dict[str, list[Piece]] = {}
     for piece in pieces:
-        groups.setdefault(_key(_label(piece)), []).append(piece)
+        groups.setdefault(detector_key(_label(piece)), []).append(piece)
     return {_label(group[0]): group for group in groups.values()}
 
 
@@ -139,7 +154,7 @@ def _all_detectors(pieces: list[Piece]) -> list[Choice]:
     groups = _without_null_streams(_by_detector(pieces))
     if len(groups) == 1 or all(piece.problem for piece in pieces):
         _check_readable(pieces)
-    if len(groups) > 2 and not all(map(_is_detector, groups)):
+    if len(groups) > 2 and not all(map(_is_detector, groups.values())):
         raise ValueError(
             f"The input has {len(groups)} detectors or columns: {_present(pieces)}. "
             "Choose two or more with `channels`."
@@ -160,11 +175,9 @@ def _strain_channel(label: str, group: list[Piece]) -> Choice:
     """Keep the strain among one detector's channels. Its name may change from file to file."""
     if _is_one_channel(group):
         return Choice(label, group)
+    group = [item for item in group if not _is_null([item])] or group
     strain = [
-        item
-        for item in group
-        if _key(str(item.name)) == _key(label) or _STRAIN.search(str(item.name))
-        if is_null_stream(label) or not is_null_stream(str(item.name))
+        item for item in group if _spells(str(item.name), label) or _STRAIN.search(str(item.name))
     ]
     names_in = Counter(source for source, _ in {(item.source, item.name) for item in strain})
     if not strain or (max(names_in.values()) > 1 and not _is_one_channel(strain)):
@@ -190,7 +203,7 @@ def _find(wanted: str | int, pieces: list[Piece]) -> Choice:
     groups = _by_detector(pieces)
     if isinstance(wanted, str):
         for label, group in groups.items():
-            if _key(label) == _key(wanted):
+            if _spells(wanted, label):
                 return _strain_channel(wanted, group)
         # A name may be spelled in another case, or be that of a group of parts.
         alike = re.compile(rf"{re.escape(wanted)}(/[\d.]+)?", re.IGNORECASE)

@@ -4,10 +4,12 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import combinations
 from operator import itemgetter
+from typing import TypeVar
 
 import numpy as np
 
 Spans = list[tuple[int, int]]
+Edge = TypeVar("Edge", int, float)
 
 
 def runs(mask: np.ndarray) -> np.ndarray:
@@ -15,10 +17,10 @@ def runs(mask: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def union(spans: Iterable[tuple[int, int]]) -> Spans:
+def union(spans: Iterable[tuple[Edge, Edge]]) -> list[tuple[Edge, Edge]]:
     """Sort the ranges, and join those that touch."""
-    joined: Spans = []
-    for start, stop in sorted(spans):
+    joined: list[tuple[Edge, Edge]] = []
+    for start, stop in sorted(spans, key=itemgetter(0)):
         if stop <= start:
             continue
         if joined and start <= joined[-1][1]:

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from dataclasses import replace
 from fractions import Fraction
 from itertools import groupby, pairwise
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from skng.exceptions import GapWarning
 from skng.io._clock import format_time
-from skng.io._cuts import INJECTIONS, QUALITY, Cuts
+from skng.io._cuts import INJECTIONS, QUALITY, STATE, Cuts
 from skng.io._piece import Piece, reading
 from skng.io._spans import Spans, clip, clip_sorted, complement, difference, runs, union
 
@@ -33,7 +34,9 @@ class Track:
     """
 
     def __init__(self, label: str, pieces: list[Piece], cuts: Cuts) -> None:
-        self.label, self.pieces, self.cuts = label, pieces, cuts
+        self.label, self.pieces = label, pieces
+        # A whole run's lists would make each part that is sent to a worker large.
+        self.cuts = replace(cuts, lists=())
         self.clock = pieces[0].clock
         self.rate, self.start = self.clock.hertz, self.clock.origin
         self._firsts = np.array([self._place(piece) for piece in pieces])
@@ -41,7 +44,11 @@ class Track:
         self.n_samples = int(self._lasts.max())
         self.end = self.time(self.n_samples)
         self.missing = self._uncovered()
-        self.dropped = {QUALITY: self._on_grid([cuts.failed(piece) for piece in pieces])}
+        self.dropped = {
+            cause: self._on_grid([cuts.failed(piece, cause) for piece in pieces])
+            for cause in (QUALITY, STATE)
+        }
+        self.dropped |= cuts.listed(label, self.clock, self.n_samples)
         self.injected = self._injections()
         if not cuts.keep_injections:
             # Continuous waves are injected nearly all the time, as faint lines for a notch list.
