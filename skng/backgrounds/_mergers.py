@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from skng._core.validation import Seed, as_generator, check_count
+from skng._core.units import in_units
+from skng._core.validation import Seed, as_generator, check_count, check_number
 from skng.backgrounds._base import Background, Limits, Parameter, is_distribution
+from skng.backgrounds._cumulants import Cumulants, whitened_cumulants
 from skng.backgrounds._masses import MassCells, PowerLawAndPeak, cells_of_density, cells_of_table
 from skng.backgrounds._population import Population, Spins
 from skng.backgrounds._redshifts import HIGHEST_REDSHIFT, Shells, luminosity_distance
@@ -174,6 +176,59 @@ class Mergers(Background):
                 "distance": luminosity_distance(redshifts),
             }
         )
+
+    def cumulants(
+        self,
+        whitener: Any,
+        *,
+        detectors: Any = None,
+        min_distance: float | None = None,
+        max_snr: float | None = None,
+    ) -> Cumulants:
+        """Predict the `c2` and `c4` that the mergers leave in a whitener's output.
+
+        The nearest mergers dominate `c4`, whose mean over all distances is infinite. So the
+        population must have a `min_redshift`, or one of the two limits here must be given.
+
+        Parameters
+        ----------
+        whitener : Whitener
+            Fitted to the strain of detectors at one site.
+        detectors : sequence of str or skng.detectors.Detector, optional
+            By default those that the whitener's strain named. If it named none, two columns are an
+            aligned pair with right angles, and three are the Einstein Telescope.
+        min_distance : float, optional
+            Leave out the mergers within this luminosity distance, in Mpc.
+        max_snr : float, optional
+            Leave out those above this signal-to-noise ratio, in all the detectors together and
+            within the whitener's band, as if they had been found and removed.
+
+        Returns
+        -------
+        c2, c4 : float
+            As a named tuple. They are those of one detector's signal, as the estimators give them.
+        """
+        self._require_fixed()
+        if not hasattr(whitener, "passbands_"):
+            raise ValueError(
+                f"whitener must be a fitted Whitener; got {whitener!r}. For a forecast, fit one to "
+                "make_strain's noise."
+            )
+        if min_distance is None and max_snr is None and self.min_redshift == 0:
+            raise ValueError(
+                "c4 has no finite mean if mergers come arbitrarily near. Give min_distance or "
+                "max_snr, or a population with a min_redshift."
+            )
+        nearest, loudest = 0.0, np.inf
+        if min_distance is not None:
+            megaparsecs = in_units(min_distance, "Mpc", name="min_distance")
+            nearest = check_number(megaparsecs, "min_distance", low=0, strict=True)
+        if max_snr is not None:
+            loudest = check_number(max_snr, "max_snr", low=0, strict=True)
+        if detectors is None:
+            detectors = whitener.detectors_
+        unit_rate = whitened_cumulants(self._population, whitener, detectors, nearest, loudest)
+        return Cumulants(*(self.local_rate * unit_rate).tolist())
 
     def to_plain(self) -> dict[str, Any]:
         """The parameters as numbers and lists, which JSON can hold.
