@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 __version__ = "0.2.0"
 
 __all__ = [
+    "Candidates",
     "CrossCorrelationDetector",
     "CrossSpectrum",
     "EdgeworthMLEstimator",
     "IntermittentEstimator",
     "IsotropicEstimator",
+    "MergerRateEstimator",
     "MomentCumulantEstimator",
     "PoissonMLEstimator",
     "PopcornMLEstimator",
@@ -25,10 +27,12 @@ __all__ = [
 
 if TYPE_CHECKING:
     from skng.estimators import (
+        Candidates,
         CrossCorrelationDetector,
         EdgeworthMLEstimator,
         IntermittentEstimator,
         IsotropicEstimator,
+        MergerRateEstimator,
         MomentCumulantEstimator,
         PoissonMLEstimator,
         PopcornMLEstimator,

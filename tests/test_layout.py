@@ -14,7 +14,7 @@ ROWS = [
     ("cumulants", "distributions", "detectors", "exceptions"),
     ("io",),
     ("_inference", "_conditioning", "backgrounds"),
-    ("likelihood", "sketch", "spectra", "_bursts", "datasets"),
+    ("likelihood", "sketch", "spectra", "_bursts", "_chirps", "datasets"),
     ("estimators", "preprocessing"),
     ("analysis", "benchmark", "significance", "plot"),
     ("search",),

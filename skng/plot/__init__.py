@@ -12,6 +12,7 @@ from skng.plot._density import DensityDisplay
 from skng.plot._intermittent import BurstDelayDisplay, BurstTimesDisplay
 from skng.plot._intermittent_surface import IntermittentLikelihoodDisplay
 from skng.plot._isotropic import frequency_axis as frequency_axis
+from skng.plot._mergers import CandidateDisplay, RankDisplay, RateLikelihoodDisplay
 from skng.plot._overview import plot_overview
 from skng.plot._posterior import PosteriorDisplay
 from skng.plot._roc import RocDisplay
@@ -24,12 +25,15 @@ __all__ = [
     "BurstDelayDisplay",
     "BurstProbabilityDisplay",
     "BurstTimesDisplay",
+    "CandidateDisplay",
     "ComparisonDisplay",
     "CrossSpectrumDisplay",
     "DensityDisplay",
     "IntermittentLikelihoodDisplay",
     "PopcornLikelihoodDisplay",
     "PosteriorDisplay",
+    "RankDisplay",
+    "RateLikelihoodDisplay",
     "RocDisplay",
     "RunningEstimateDisplay",
     "SensitivityDisplay",
