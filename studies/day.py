@@ -1,44 +1,47 @@
-"""A day of GWOSC-like files on a local Dask cluster: time, memory and disk, and the cost of a year.
+"""Days of GWOSC-like files on a local Dask cluster: time, memory, disk, and the cost of a year.
 
     python studies/day.py write FOLDER     # 5.8 GB for a day at 4096 Hz
-    python studies/day.py measure FOLDER   # a tenth of the files, and then all
+    python studies/day.py measure FOLDER   # the files of a tenth of a day, and then all
 
 The files hold H1 and L1 at design noise that drifts, with gaps, vetoed seconds, glitches, and a
 known background of which half comes in bursts. With no arguments it does both steps on a small
-sample in a temporary folder. Nothing else should run while it measures.
+sample in a temporary folder. The memory is each process's greatest, which only Linux
+gives in this way. Times are CPU seconds, so other work on the machine matters little.
 """
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 import h5py
 import numpy as np
-import psutil
-from distributed import LocalCluster
-
-from skng.datasets import Bursts, make_strain
+from distributed import Client
 
 FILE_SECONDS = 4096
 START = 302_305 * FILE_SECONDS  # early in O3
 STEADY_OMEGA = 1e-7
-BURSTS = Bursts(omega=1e-7, rate=0.02)
+BURSTS = {"omega": 1e-7, "rate": 0.02}
 FLAGS = ["DATA", "CBC_CAT1", "CBC_CAT2", "CBC_CAT3", "BURST_CAT1", "BURST_CAT2", "BURST_CAT3"]
 GOOD, VETOED, OFF = 127, 1, 0
-YEAR = 365.25 * 86_400
+DAY = 86_400
+YEAR = 365.25 * DAY
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 def write(folder, seconds, sample_rate):
+    # A child's greatest memory counts its parent's, so the measuring process imports no skng.
+    from skng.datasets import Bursts, make_strain
+
     strain, truth = make_strain(
         seconds,
         sample_rate=sample_rate,
         omega=STEADY_OMEGA,
-        bursts=BURSTS,
+        bursts=Bursts(**BURSTS),
         glitch_rate=1 / 60,
         drift=0.05,
         start_time=START,
@@ -79,77 +82,72 @@ def write_gwosc(folder, name, start, samples, mask):
         file["quality/simple/DQShortnames"] = np.array(FLAGS, "S")
 
 
-def watch(arguments, workers):
-    """Run the command. Return its JSON, seconds, CPU seconds, and its and a worker's peak bytes."""
+def start(stack, module, *arguments, **streams):
+    command = [sys.executable, "-m", module, *map(str, arguments)]
+    process = stack.enter_context(subprocess.Popen(command, **streams))
+    stack.callback(process.kill)
+    return process
 
-    def cpu(process):
-        return sum(process.cpu_times()[:2])
 
-    before = sum(map(cpu, workers))
-    own_cpu = own_peak = worker_peak = 0
-    with tempfile.TemporaryFile() as output:
-        began = time.perf_counter()
-        command = [sys.executable, "-m", "skng", "search", "--json", *map(str, arguments)]
-        process = psutil.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
-        while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                own_cpu, own_peak = cpu(process), max(own_peak, process.memory_info().rss)
-            worker_peak = max(worker_peak, *(worker.memory_info().rss for worker in workers))
-            time.sleep(0.05)
-        seconds = time.perf_counter() - began
-        if process.returncode:
-            raise SystemExit(f"{' '.join(command)} failed.")
+def usage_of(process):
+    """Wait for its end. Return its CPU seconds and its greatest memory in MB."""
+    _, _, usage = os.wait4(process.pid, 0)
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+
+
+def search(arguments, n_workers):
+    """Run the command on a cluster of its own. Return its JSON and each kind of process's costs."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        cluster = ["--scheduler-file", folder / "scheduler.json", *LOOPBACK]
+        quiet = {"stderr": subprocess.DEVNULL}
+        scheduler = start(stack, "distributed.cli.dask_scheduler", "--port=0", *cluster, **quiet)
+        worker = ["distributed.cli.dask_worker", "--no-nanny", "--nthreads=1", *cluster]
+        workers = [start(stack, *worker, **quiet) for _ in range(n_workers)]
+        with Client(scheduler_file=str(folder / "scheduler.json")) as client:
+            client.wait_for_workers(n_workers)
+            arguments = ["search", "--json", "--scheduler", client.scheduler.address, *arguments]
+        output = stack.enter_context((folder / "result.json").open("w+"))
+        command = start(stack, "skng", *arguments, stdout=output)
+        usages = {"command": [usage_of(command)]}
+        for process in [*workers, scheduler]:
+            process.kill()
+        usages |= {"workers": [*map(usage_of, workers)], "scheduler": [usage_of(scheduler)]}
         output.seek(0)
         result = json.load(output)
-    costs = {
-        "seconds": seconds,
-        "workers' CPU seconds": sum(map(cpu, workers)) - before,
-        "command's CPU seconds": own_cpu,
-        "command's memory (MB)": own_peak / 1e6,
-        "a worker's memory (MB)": worker_peak / 1e6,
-    }
+    costs = {}
+    for name, own in usages.items():
+        costs[f"{name}: CPU seconds"] = sum(seconds for seconds, _ in own)
+        costs[f"{name}: memory (MB)"] = max(memory for _, memory in own)
     return result, costs
 
 
-def measure_one(files, address, workers, n_slides):
-    """Search the files, and then slide the saved run."""
+def measure_one(files, n_workers, n_slides):
     with tempfile.TemporaryDirectory(dir=files[0].parent) as saved:
-        common = ["--scheduler", address, "--save", saved]
-        result, costs = watch([*files, *common], workers)
-        sizes = [path.stat().st_size for path in Path(saved).rglob("*")]
-        costs["saved (MB)"] = sum(sizes) / 1e6
-        result, slides = watch([saved, *common, "--slides", n_slides], workers)
-    costs["CPU seconds for a slide"] = slides["workers' CPU seconds"] / n_slides
-    costs["a sliding worker's memory (MB)"] = slides["a worker's memory (MB)"]
+        result, costs = search([*files, "--save", saved, "--slides", n_slides], n_workers)
+        costs["saved (MB)"] = sum(path.stat().st_size for path in Path(saved).rglob("*")) / 1e6
     costs["strain (MB)"] = sum(path.stat().st_size for path in files) / 1e6
     baseline = result["baselines"]["H1-L1"]
     return result, {"span (s)": baseline["stop"] - baseline["start"]} | costs
 
 
-def measure(folder, n_workers, n_slides):
+def measure(folder, n_workers, n_slides, days=(0.1, np.inf)):
     starts = sorted({path.stem.split("-")[-2] for path in folder.glob("*.hdf5")})
     print("truth:", (folder / "truth.json").read_text())
     columns = []
-    with LocalCluster(
-        n_workers=n_workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
-        workers = [psutil.Process(nanny.pid) for nanny in cluster.workers.values()]
-        with cluster.get_client() as client:
-            client.run(exec, "import skng.search")  # a cluster does this once, not for each day
-        for count in (max(round(len(starts) / 10), 1), len(starts)):
-            files = [path for start in starts[:count] for path in folder.glob(f"*-{start}-*.hdf5")]
-            result, costs = measure_one(files, cluster.scheduler_address, workers, n_slides)
-            columns.append(costs)
-            describe(result)
+    for length in days:
+        count = round(min(max(length * DAY / FILE_SECONDS, 1), len(starts)))
+        files = [path for start in starts[:count] for path in folder.glob(f"*-{start}-*.hdf5")]
+        result, costs = measure_one(files, n_workers, n_slides)
+        columns.append(costs)
+        describe(result)
 
-    tenth, whole = columns
-    growth = (YEAR - whole["span (s)"]) / (whole["span (s)"] - tenth["span (s)"])
-    print(f"{'':32}{'a tenth':>10}{'all':>10}{'a year, on their line':>24}")
-    for name in whole:
-        year = whole[name] + growth * (whole[name] - tenth[name])
-        if name == "a worker's memory (MB)":  # it holds one part, however many there are
-            year = whole[name]
-        print(f"{name:32}{tenth[name]:10.1f}{whole[name]:10.1f}{year:24,.0f}")
+    first, last = columns[0], columns[-1]
+    growth = (YEAR - last["span (s)"]) / (last["span (s)"] - first["span (s)"])
+    print("The last column is a year, on the line through the first and the one before it.")
+    for name in last:
+        year = last[name] + growth * (last[name] - first[name])
+        print(f"{name:26}", *(f"{column[name]:10.1f}" for column in columns), f"{year:14,.0f}")
 
 
 def describe(result):
@@ -167,19 +165,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("step", nargs="?", choices=["write", "measure"])
     parser.add_argument("folder", nargs="?", type=Path, default=Path("day"))
-    parser.add_argument("--seconds", type=int, default=86_400)
+    parser.add_argument("--seconds", type=int, default=DAY)
     parser.add_argument("--sample-rate", type=int, default=4096)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--slides", type=int, default=2)
+    parser.add_argument("--days", type=float, nargs="+", default=[0.1, np.inf], help="to measure")
     options = parser.parse_args()
     if options.step == "write":
         write(options.folder, options.seconds, options.sample_rate)
     elif options.step == "measure":
-        measure(options.folder, options.workers, options.slides)
+        measure(options.folder, options.workers, options.slides, options.days)
     else:
         with tempfile.TemporaryDirectory() as folder:
             write(Path(folder), FILE_SECONDS + 512, sample_rate=256)
-            measure(Path(folder), n_workers=1, n_slides=1)
+            measure(Path(folder), n_workers=1, n_slides=1, days=(0, np.inf))
 
 
 if __name__ == "__main__":

@@ -4,14 +4,14 @@ import textwrap
 from typing import Any
 
 from skng.cli._text import warning_lines
-from skng.search import Table, tables_of
+from skng.search import TextTable, tables_of
 
 _WIDTH = 100
-_MOST_BURSTS = 5
+_MOST_EVENTS = 5
 
 
 def as_text(plain: dict[str, Any]) -> str:
-    tables = tables_of(plain, most_bursts=_MOST_BURSTS)
+    tables = tables_of(plain, most_rows=_MOST_EVENTS)
     parts = [
         _truth_lines(plain["truth"]) if "truth" in plain else [],
         [line for sentence in plain["conclusions"] for line in _wrapped(sentence)],
@@ -29,7 +29,7 @@ def _truth_lines(truth: dict[str, Any]) -> list[str]:
     )
 
 
-def _table_lines(table: Table) -> list[str]:
+def _table_lines(table: TextTable) -> list[str]:
     rows = [table.headings, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

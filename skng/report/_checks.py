@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
+
+from skng.search import PLUGINS, Check, pvalue_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,12 +25,6 @@ _TOLERATED_CHI2 = 1.05
 _TOLERATED_GATES = 0.05
 
 
-class Check(NamedTuple):
-    question: str
-    verdict: Literal["yes", "no", "untested"]
-    evidence: str
-
-
 def checks_of(result: SearchResult) -> list[Check]:
     scatter = result.steady.scatter_
     questions = {
@@ -40,25 +36,15 @@ def checks_of(result: SearchResult) -> list[Check]:
     checks += [normality(result.steady.stretches_), _lines(result), _gates(result)]
     if len(result.baselines) > 1:
         checks.append(_baselines(result))
-    if result.intermittent:
-        checks += [_convergence(result), _slides(result)]
-    return checks
-
-
-def _answer(question: str, passes: bool, evidence: str) -> Check:
-    return Check(question, "yes" if passes else "no", evidence)
-
-
-def _pvalue(pvalue: float) -> str:
-    return "p < 1e-6" if pvalue < 1e-6 else f"p = {pvalue:.2g}"
+    return checks + [check for plugin in PLUGINS for check in plugin.checks(result)]
 
 
 def _scatter(question: str, reduced_chi2: float, pvalue: float) -> Check:
     if np.isnan(reduced_chi2):
         return Check(question, "untested", "There are fewer than two.")
     passes = pvalue > _UNLIKELY or reduced_chi2 < _TOLERATED_CHI2
-    evidence = f"χ² per degree of freedom is {reduced_chi2:.3f} ({_pvalue(pvalue)})."
-    return _answer(question, passes, evidence)
+    evidence = f"χ² per degree of freedom is {reduced_chi2:.3f} ({pvalue_text(pvalue)})."
+    return Check.answered(question, passes, evidence)
 
 
 def standard_deviations(stretches: pd.DataFrame) -> NDArray[np.float64]:
@@ -79,10 +65,10 @@ def normality(stretches: pd.DataFrame) -> Check:
     pvalue = float(test(deviations).pvalue)
     worst = np.abs(deviations).argmax()
     evidence = (
-        f"{name} test of {len(deviations)} stretches gives {_pvalue(pvalue)}. The largest is "
+        f"{name} test of {len(deviations)} stretches gives {pvalue_text(pvalue)}. The largest is "
         f"{deviations[worst]:+.1f}, in the stretch from {stretches['start'].iloc[worst]:.0f} s."
     )
-    return _answer(question, pvalue > _UNLIKELY, evidence)
+    return Check.answered(question, pvalue > _UNLIKELY, evidence)
 
 
 def _lines(result: SearchResult) -> Check:
@@ -101,7 +87,7 @@ def _gates(result: SearchResult) -> Check:
         return Check(question, "untested", "A published spectrum has no times.")
     shares = (table["glitches"] / (table["used"] + table["glitches"])).dropna()
     evidence = ", ".join(f"{share:.1%} in {name}" for name, share in shares.items())
-    return _answer(question, shares.max() < _TOLERATED_GATES, f"Gates took {evidence}.")
+    return Check.answered(question, shares.max() < _TOLERATED_GATES, f"Gates took {evidence}.")
 
 
 def _baselines(result: SearchResult) -> Check:
@@ -110,17 +96,3 @@ def _baselines(result: SearchResult) -> Check:
     dof = len(table) - 1
     reduced = chi2 / dof if dof else np.nan
     return _scatter("Do the baselines agree on Ω?", reduced, float(stats.chi2.sf(chi2, dof)))
-
-
-def _convergence(result: SearchResult) -> Check:
-    failed = [name for name, fit in result.intermittent.items() if not fit.converged_]
-    evidence = f"It did not in {', '.join(failed)}." if failed else "It did in every baseline."
-    return _answer("Did the intermittent fit reach its maximum?", not failed, evidence)
-
-
-def _slides(result: SearchResult) -> Check:
-    question = "Was the intermittent search compared with time slides?"
-    if not result.slides:
-        return Check(question, "untested", "Without them, ln Λ has no significance.")
-    evidence = ", ".join(f"{_pvalue(test.pvalue)} in {at}" for at, test in result.slides.items())
-    return Check(question, "yes", f"{result.settings['n_slides']} slides give {evidence}.")

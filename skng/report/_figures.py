@@ -25,7 +25,7 @@ _MOST_BARS = 120
 
 
 def figures_of(result: SearchResult) -> dict[str, str]:
-    """The data URL of each figure that the result allows, by its name in the template."""
+    """The data URL of each figure of the standard search, by its name in the template."""
     steady = result.steady
     displays: dict[str, Callable[..., object]] = {
         "spectrum": partial(plot.CrossSpectrumDisplay.from_estimator, steady),
@@ -42,16 +42,10 @@ def figures_of(result: SearchResult) -> dict[str, str]:
         displays["running"] = running
         displays["deviations"] = partial(running, kind="deviations")
         displays["quantiles"] = partial(_quantiles, steady)
-    for name, fit in result.intermittent.items():
-        if len(fit.bursts_):
-            displays[f"bursts {name}"] = partial(plot.BurstTimesDisplay.from_estimator, fit)
-            displays[f"delay {name}"] = partial(plot.BurstDelayDisplay.from_estimator, fit)
-    for name, slides in result.slides.items():
-        displays[f"slides {name}"] = partial(plot.SignificanceDisplay.from_result, slides)
-    return {name: _image(draw) for name, draw in displays.items()}
+    return {name: image_of(draw) for name, draw in displays.items()}
 
 
-def _image(draw: Callable[..., object]) -> str:
+def image_of(draw: Callable[..., object]) -> str:
     from matplotlib import style
     from matplotlib.figure import Figure
 

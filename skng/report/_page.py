@@ -7,11 +7,11 @@ from typing import Any
 from skng._core.extras import import_extra
 from skng._core.files import atomic_write
 from skng.report._checks import checks_of, normality
-from skng.report._figures import figures_of
+from skng.report._figures import figures_of, image_of
 from skng.report._flags import flag_rows
-from skng.search import SearchResult, Table, index_text, tables_of
+from skng.search import PLUGINS, SearchResult, TextTable, band_text, index_text, tables_of
 
-_MOST_BURSTS = 10
+_MOST_EVENTS = 10
 _MOST_LINES = 50
 # The tables are spelled for any terminal. A page can do better.
 _SYMBOLS = {"Omega": "Ω", "Lambda": "Λ", "+-": "±"}
@@ -67,16 +67,19 @@ def _page(result: SearchResult, title: str | None) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["symbols"] = _with_symbols
+    environment.filters["image"] = image_of
     template = environment.from_string((files(__package__) / "report.html").read_text("utf-8"))
     plain = result.to_dict()
     subject = ", ".join(plain["baselines"]) or "a published spectrum"
     return template.render(
         title=title or f"Search of {subject}",
         result=plain,
-        tables=tables_of(plain, most_bursts=_MOST_BURSTS),
+        tables=tables_of(plain, most_rows=_MOST_EVENTS),
         checks=checks_of(result),
         normality=normality(result.steady.stretches_),
         figures=figures_of(result),
+        other_searches=[plugin.name for plugin in PLUGINS[1:]],
+        sections=[section for plugin in PLUGINS for section in plugin.sections(result)],
         lines=_line_table(plain["steady"]["coherent_lines"]),
         settings=_settings(plain),
     )
@@ -88,7 +91,7 @@ def _with_symbols(text: str) -> str:
     return text
 
 
-def _line_table(lines: list[dict[str, Any]]) -> Table:
+def _line_table(lines: list[dict[str, Any]]) -> TextTable:
     rows = [
         [
             line["baseline"],
@@ -102,18 +105,14 @@ def _line_table(lines: list[dict[str, Any]]) -> Table:
     title = "Lines that both detectors share, strongest first"
     if len(lines) > len(rows):
         title += f" ({len(rows)} of {len(lines)})"
-    return Table(title, ["baseline", "frequency (Hz)", "notch (Hz)", "coherence", "p"], rows)
+    return TextTable(title, ["baseline", "frequency (Hz)", "notch (Hz)", "coherence", "p"], rows)
 
 
 def _settings(plain: dict[str, Any]) -> dict[str, str]:
     settings = plain["settings"]
-
-    def band(edges: list[float] | None, otherwise: str) -> str:
-        return otherwise if edges is None else f"{edges[0]:g} to {edges[1]:g} Hz"
-
     shown = {
         "skng version": plain["version"],
-        "band": band(settings["band"], "all of the spectrum"),
+        "band": band_text(settings["band"]) if settings["band"] else "all of the spectrum",
         "notches": f"{len(settings['notches'])}, listed below"
         if settings["notches"]
         else "none added",
@@ -124,11 +123,8 @@ def _settings(plain: dict[str, Any]) -> dict[str, str]:
     if settings["keep_injections"] is not None:  # spectra do not say how they were made
         shown |= flag_rows(plain)
         shown["gate threshold"] = f"{settings['gate_threshold'] or 'none'}"
-    if settings["burst_band"] is not None:
-        shown["band for bursts"] = band(settings["burst_band"], "")
-        shown["segment duration"] = f"{settings['segment_duration']:g} s"
-        shown["population"] = settings["population"]
-        shown["slides"] = f"{settings['n_slides']}, with the seed {settings['seed']}"
+    for plugin in PLUGINS:
+        shown |= plugin.setting_rows(settings)
     for name in ("channels", "detectors", "sample_rate"):
         if settings[name] is not None:
             shown[name.replace("_", " ")] = settings[name]

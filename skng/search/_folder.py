@@ -4,9 +4,10 @@
 
     run.json              the format's version, the recipe, the files and the names of all parts
     parts/NAME.json       a finished part's `Record`, which is written last
-    parts/NAME.ID.npz     its CrossSpectrum
-    parts/NAME.ID.h5      its Segments
+    parts/NAME.ID.npz     its CrossSpectrum, of all baselines
+    parts/NAME.ID.h5      its Segments, in a file for each baseline
     slides/KEY.json       ln Λ of the finished slides of one fit, by their shifts
+    scratch-ID/           what a fit keeps on disk while it runs
 
 Each file is either whole or absent. Workers write the data, and only the command writes JSON. A
 record holds the checksums of its data, and each JSON file its own.
@@ -18,6 +19,7 @@ import re
 import shutil
 import sys
 import tempfile
+import uuid
 import weakref
 import zlib
 from collections.abc import Iterator, Sequence
@@ -33,8 +35,8 @@ from skng.search._record import Output, Record
 _FORMAT = "skng.search"
 _VERSION = 2
 _LOCK = ".lock"
-_SCRATCH = re.compile(r"\.[0-9a-f]{32}\.part")
-_DATA = re.compile(r".+_-?\d+\.[0-9a-f]{12}\.(npz|h5)")
+_HALF_WRITTEN = re.compile(r"\.[0-9a-f]{32}\.part")
+_DATA = re.compile(r".+_-?\d+\.[0-9a-f]{12}\.\w+")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +74,7 @@ class Folder:
         self.name = os.fspath(path)
         self.path = Path(path).resolve()
         self.parts = self.path / "parts"
+        self._is_claimed = False
 
     @contextmanager
     def claimed(self) -> Iterator[Self]:
@@ -87,6 +90,7 @@ class Folder:
                     f"Another search is writing to {self.name}. Wait for it, or give each job a "
                     "folder of its own."
                 )
+            self._is_claimed = True
             try:
                 yield self
             except (OSError, MemoryError, KeyboardInterrupt) as error:
@@ -96,6 +100,19 @@ class Folder:
                         "from there."
                     )
                 raise
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path | None]:
+        """A new folder within this one, which all workers see, or None if this one is read-only."""
+        # Any number of commands may read a folder at once, and only one may have claimed it.
+        path = self.path / f"scratch-{'claimed' if self._is_claimed else uuid.uuid4().hex}"
+        shutil.rmtree(path, ignore_errors=True)  # a kill may have left it
+        with suppress(OSError):
+            path.mkdir()
+        try:
+            yield path if path.is_dir() else None
+        finally:
+            shutil.rmtree(path, ignore_errors=True)
 
     def expect(self, n_bytes: float) -> None:
         """Say how much will be written. A saved run goes on until the disk is full."""
@@ -162,7 +179,7 @@ class Folder:
         named = {output.file for record in records if record for output in record.outputs}
         for path in [*self.parts.iterdir(), *self.path.glob("slides/*")]:
             is_orphan = path.parent == self.parts and _DATA.fullmatch(path.name)
-            if _SCRATCH.fullmatch(path.name) or (is_orphan and path.name not in named):
+            if _HALF_WRITTEN.fullmatch(path.name) or (is_orphan and path.name not in named):
                 with suppress(OSError):
                     path.unlink()
 

@@ -1,20 +1,24 @@
 """What a search found."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from skng._core.numbers import with_error
 from skng._pickles import PlainPickle, check_pickle_version
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
 from skng.exceptions import SkngWarning
-from skng.search._plain import as_plain
+from skng.search._burst_list import listed_once
+from skng.search._plugins import PLUGINS
 from skng.significance import SignificanceResult
 
 _PICKLE_VERSION = 2
 _TABLES = ("power_laws", "baselines")
-_BURST_COLUMNS = ["time", "probability", "delay", "delay_error", "log_odds", "start", "stop"]
+# Keys may be added within a version. None is removed, or changes its meaning.
+_JSON_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -37,7 +41,8 @@ class SearchResult(PlainPickle):
     slides : dict of SignificanceResult
         The time slides of each of those fits, if any were asked for.
     bursts : DataFrame
-        The ``bursts_`` of all those fits with their ``baseline``, likeliest first.
+        The ``bursts_`` of all those fits, likeliest first. A burst is listed once, by the
+        ``baseline`` with its highest ``log_odds``, and ``baselines`` names all that list it.
     warnings : tuple of (str, SkngWarning)
         Each warning, after the step or the baseline that it concerns.
     files : tuple of str
@@ -59,24 +64,19 @@ class SearchResult(PlainPickle):
     steady: IsotropicEstimator
     power_laws: pd.DataFrame
     baselines: pd.DataFrame
-    intermittent: dict[str, IntermittentEstimator]
-    slides: dict[str, SignificanceResult]
+    intermittent: dict[str, IntermittentEstimator] = field(default_factory=dict)
+    slides: dict[str, SignificanceResult] = field(default_factory=dict)
     warnings: tuple[tuple[str, SkngWarning], ...]
     files: tuple[str, ...]
     damaged: dict[str, str]
-    flags: dict[str, dict[str, Any]] | None
-    injected: dict[str, float]
+    flags: dict[str, dict[str, Any]] | None = None
+    injected: dict[str, float] = field(default_factory=dict)
     settings: dict[str, Any]
     version: str
 
     @property
     def bursts(self) -> pd.DataFrame:
-        tables = [fit.bursts_.assign(baseline=name) for name, fit in self.intermittent.items()]
-        tables = [table for table in tables if len(table)]
-        if not tables:
-            return pd.DataFrame(columns=[*_BURST_COLUMNS, "baseline"])
-        table = pd.concat(tables).sort_values("log_odds", ascending=False, kind="stable")
-        return table.reset_index(drop=True)
+        return listed_once({name: fit.bursts_ for name, fit in self.intermittent.items()})
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, in the versioned form that ``skng search --json`` prints.
@@ -86,7 +86,22 @@ class SearchResult(PlainPickle):
         dict
             It can be written as strict JSON: a number that is missing or infinite is None.
         """
-        return as_plain(self)
+        plain: dict[str, Any] = {
+            "format": "skng.search",
+            "format_version": _JSON_VERSION,
+            "version": self.version,
+            "conclusions": [each for plugin in PLUGINS for each in plugin.conclusions(self)],
+        }
+        for plugin in PLUGINS:
+            plain |= plugin.plain(self)
+        plain["warnings"] = [
+            {"category": type(warning).__name__, "sources": [source], "message": str(warning)}
+            for source, warning in self.warnings
+        ]
+        plain["damaged"] = [{"path": path, "problem": why} for path, why in self.damaged.items()]
+        for name in ("flags", "injected", "settings", "files"):
+            plain[name] = getattr(self, name)
+        return _strict(plain)
 
     def __repr__(self) -> str:
         facts = [f"Ω = {with_error(self.steady.omega_, self.steady.stderr_['omega'])}"]
@@ -99,6 +114,17 @@ class SearchResult(PlainPickle):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_pickle_version(state["version"], _PICKLE_VERSION, type(self).__name__)
-        fields = {"flags": None, "injected": {}} | state["fields"]  # version 1 had neither
-        tables = {name: pd.DataFrame.from_dict(fields[name], "tight") for name in _TABLES}
-        vars(self).update(fields | tables)
+        plain = state["fields"]
+        tables = {name: pd.DataFrame.from_dict(plain[name], "tight") for name in _TABLES}
+        # The fields that an earlier version lacks take their defaults.
+        vars(self).update(vars(SearchResult(**(plain | tables))))
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: _strict(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -4,31 +4,19 @@ import os
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, fields
-from numbers import Integral
+from dataclasses import replace
 from typing import Any
 
 from skng import __version__
-from skng._core.validation import (
-    Seed,
-    as_generator,
-    check_choice,
-    check_count,
-    check_flag,
-    check_number,
-)
-from skng._core.workers import Workers, open_workers
-from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, Detector
-from skng.estimators import IntermittentEstimator, IsotropicEstimator
-from skng.search import _fits, _refusals
+from skng._core.validation import Seed
+from skng._core.workers import open_workers
+from skng.detectors import Detector
+from skng.search._finished import FinishedParts
 from skng.search._folder import Folder, Run, TemporaryFolder
 from skng.search._gather import complete_run, saved_runs
-from skng.search._plan import plan_of
-from skng.search._recipe import Recipe, stated_settings
+from skng.search._request import Request
 from skng.search._result import SearchResult
 from skng.search._run_warnings import flags_found, injected_seconds, run_warnings
-from skng.search._sources import flattened, kind_of
-from skng.significance import draw_fractions
 
 
 def run_search(
@@ -56,7 +44,7 @@ def run_search(
 ) -> SearchResult:
     """Run the standard and the intermittent search on every baseline, as ``skng search`` does.
 
-    A baseline's strain is read and transformed once for both searches, in parts of 2048 s. The
+    Each detector's strain is read and transformed once for all searches, in parts of 2048 s. The
     result does not depend on how those are shared among cores, machines or jobs. A file that cannot
     be read is left out, and named in a warning.
 
@@ -79,7 +67,7 @@ def run_search(
     gate_threshold : float, optional
         Likewise, for the standard search. It is 20 by default, and infinity gates nothing.
     intermittent : bool, default=True
-        False runs only the standard search, which needs far less disk and memory.
+        False runs only the standard search, which needs far less disk and time.
     burst_band : (low, high), optional
         The intermittent search's band. By default it is the part of `band` from 24 to 400 Hz.
     segment_duration, population
@@ -115,125 +103,44 @@ def run_search(
     >>> result.intermittent["H1-L1"].log_likelihood_ratio_ > 100
     True
     """
-    inputs = flattened(sources)
-    kind = kind_of(inputs)
-    spectral_index = check_number(spectral_index, "spectral_index", low=-10, high=10)
-    intermittent = check_flag(intermittent, "intermittent")
-    n_slides = check_count(n_slides, "n_slides", low=0)
-    fractions = draw_fractions(n_slides, as_generator(random_state)).tolist()
-    reading: dict[str, Any] = {
-        "channels": channels,
-        "detectors": detectors,
-        "sample_rate": sample_rate,
-    }
-    stated = stated_settings(
-        band=band,
-        notches=notches,
-        gate_threshold=gate_threshold,
-        burst_band=burst_band,
-        segment_duration=segment_duration,
-        quality=quality,
-        keep_injections=keep_injections or None,
-    )
-    check_choice(population, "population", ("single", "euclidean"))
-    others = {"n_slides": n_slides or None, "save": save, "job": job}
-    others["population"] = None if population == "single" else population
-    given = reading | others | dict.fromkeys(stated, True)
-    _refusals.refuse_what_does_not_apply(given, kind, intermittent)
-    _refusals.refuse_bad_saving(save, job, inputs)
-
+    request = Request.checked(sources, options=locals())
     with ExitStack() as stack:
         workers = stack.enter_context(open_workers(n_jobs, scheduler, progress))
-        folder = None if save is None else stack.enter_context(Folder(save).claimed())
+        saved = None if save is None else stack.enter_context(Folder(save).claimed())
         runs: list[Run] = []
-        cuts = {name: stated[name] for name in _refusals.CUTS if name in stated}
-        if kind == "strain":
-            store = folder or stack.enter_context(TemporaryFolder().claimed())
-            with workers.bar("reading the files' headers"):
-                plan = plan_of(inputs, quality=stated.get("quality"), **reading)
-            recipe = Recipe.completed(stated, plan.sample_rates, intermittent)
-            runs = [complete_run(plan, recipe, store, workers, reading=reading, job=job)]
-            cuts = {}
-        elif kind == "runs":
-            runs = saved_runs(inputs, ["spectrum", *["segments"] * intermittent], workers)
-            _refusals.refuse_other_settings(
-                runs[0], stated, intermittent=intermittent, n_slides=n_slides
-            )
-
-        has_bursts = bool(runs) and intermittent and runs[0].manifest.recipe.burst_band is not None
-        settings = _settings(runs, cuts, has_bursts) | {
-            "spectral_index": spectral_index,
-            "population": population if has_bursts else None,
-            "reference_frequency": REFERENCE_FREQUENCY,
-            "hubble_constant": HUBBLE_CONSTANT,
-            "n_slides": n_slides,
-            "seed": int(random_state) if isinstance(random_state, Integral) else None,
-        }
-        result = _fit(runs, inputs, settings, cuts, fractions, folder, workers)
-        for run in runs:
-            run.folder.keep_for([fit.segments_ for fit in result.intermittent.values()])
+        if request.kind == "strain":
+            folder = saved or stack.enter_context(TemporaryFolder().claimed())
+            runs = [complete_run(request, folder, workers)]
+        elif request.kind == "runs":
+            runs = saved_runs(request, workers)
+            request = request.limited_to(runs[0])
+        if runs:
+            scratch = stack.enter_context((saved or runs[0].folder).scratch())
+            workers = replace(workers, scratch=scratch)
+        with workers.in_use():
+            result = _fit(FinishedParts(runs, saved, workers), request)
 
     for _, warning in result.warnings:
         warnings.warn(warning, stacklevel=2)
     return result
 
 
-def _settings(runs: Sequence[Run], cuts: dict[str, Any], has_bursts: bool) -> dict[str, Any]:
-    """What the parts were made with, and then cut to. A spectrum says nothing of the first."""
-    if not runs:
-        names = [*(each.name for each in fields(Recipe)), "channels", "detectors", "sample_rate"]
-        return dict.fromkeys(names) | {"notches": ()} | cuts
-    recipe = runs[0].manifest.recipe
-    settings = asdict(recipe) | runs[0].manifest.reading | cuts
-    settings["notches"] = tuple(sorted({*recipe.notches, *settings["notches"]}))
-    if not has_bursts:
-        settings |= {"burst_band": None, "segment_duration": None}
-    return settings
-
-
-def _fit(
-    runs: Sequence[Run],
-    inputs: Sequence[Any],
-    settings: dict[str, Any],
-    cuts: dict[str, Any],
-    fractions: Sequence[float],
-    folder: Folder | None,
-    workers: Workers,
-) -> SearchResult:
-    """Fit the parts of the `runs`, or else the spectra among the `inputs`."""
-    spectral_index = settings["spectral_index"]
-    spectrum = _fits.merged_spectrum(runs, workers) if runs else _fits.spectrum_of_files(inputs)
-    steady = _fits.fit_quietly(IsotropicEstimator(spectral_index=spectral_index, **cuts), spectrum)
-    power_laws, of_other_indices = _fits.power_laws(steady)
+def _fit(parts: FinishedParts, request: Request) -> SearchResult:
+    runs = parts.runs
+    fields: dict[str, Any] = {}
     found = run_warnings(runs) if runs else []
-    found += [("steady", warning) for warning in steady.warnings_] + of_other_indices
-
-    fits: dict[str, IntermittentEstimator] = {}
-    slides = {}
-    if settings["burst_band"] is not None:
-        fits, of_fits = _fits.fit_intermittent(
-            runs, spectral_index, settings["population"], workers
-        )
-        found += of_fits + _fits.disagreements(steady, fits)
-    if fractions:
-        slides = {
-            at: _fits.slide(fit, fractions, runs, folder, workers) for at, fit in fits.items()
-        }
-
-    files = [file for run in runs for file in run.manifest.files] if runs else inputs
+    for plugin in request.plugins:
+        found += plugin.fit(parts, request, fields)
+    files = [file for run in runs for file in run.manifest.files] if runs else request.sources
     # Every job of a run repeats what the files' headers have shown.
     distinct = {(source, str(warning)): (source, warning) for source, warning in found}
     return SearchResult(
-        steady=steady,
-        power_laws=power_laws,
-        baselines=_fits.baseline_table(steady),
-        intermittent=fits,
-        slides=slides,
+        **fields,
         warnings=tuple(distinct.values()),
         files=tuple(dict.fromkeys(files)),
         damaged={path: why for run in runs for path, why in run.damaged.items()},
         flags=flags_found(runs),
         injected=injected_seconds(runs),
-        settings=settings,
+        settings=request.settings(runs[0] if runs else None),
         version=__version__,
     )

@@ -14,9 +14,7 @@ from skng.exceptions import (
     VersionWarning,
 )
 from skng.search._folder import Run
-
-# A warning, after the step or the baseline that it concerns.
-Sourced = tuple[str, SkngWarning]
+from skng.search._plugin import Sourced
 
 _MOST_NAMED = 5
 

@@ -1,22 +1,28 @@
 """The search of files equals the estimators' own fits, and says what it left out."""
 
 import gc
+import html
 import pickle
 import tempfile
-from collections import Counter
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from skng import CrossSpectrum, IntermittentEstimator, IsotropicEstimator
-from skng._bursts import _segments
-from skng.datasets import make_strain
+from skng.cli._search_text import as_text
+from skng.datasets import Bursts, make_strain
 from skng.exceptions import GapWarning, InjectionWarning
 from skng.io import iter_strain, read_strain
-from skng.search import _conclusions, _gather, _part, run_search
+from skng.io._strain import Injection
+from skng.report import write_report
+from skng.search import PLUGINS, Check, _intermittent, run_search
+from skng.search._burst_list import listed_once
+from skng.search._display import Picture, Section, TextTable
+from skng.search._plugin import SearchPlugin
 from skng.significance import SignificanceResult, time_slide_test
-from skng.spectra import _from_strain
 
 pytestmark = pytest.mark.filterwarnings("ignore::skng.exceptions.SkngWarning")
 
@@ -44,17 +50,120 @@ def test_every_second_is_either_used_or_lost(whole):
     assert row["gaps"] == pytest.approx(row["stop"] - row["start"] - 5 * 64)
 
 
-def test_each_stretch_is_transformed_once_for_both_searches(files, monkeypatch):
-    transform, starts = _part.transform, Counter()
+@pytest.fixture(scope="module")
+def three(write_gwosc, tmp_path_factory):
+    """Files of H1, L1 and V1 with loud bursts, across two parts. V1 is off for its second 64 s."""
+    bursts = Bursts(omega=3e-5, count=6)
+    options = {"sample_rate": 256, "bursts": bursts, "random_state": 0}
+    strain = make_strain(192, detectors=("H1", "L1", "V1"), **options)
+    folder = tmp_path_factory.mktemp("three")
+    return [
+        write_gwosc(folder, name, 2048 * 600_000 - 64 + 64 * number, samples)
+        for number, piece in enumerate(np.split(strain.data, 3))
+        for name, samples in zip(strain.detectors, piece.T, strict=True)
+        if (name, number) != ("V1", 1)
+    ]
 
-    def counting(raw):
-        starts[raw.start_time] += 1
-        return transform(raw)
 
-    for module in (_part, _segments, _from_strain):
-        monkeypatch.setattr(module, "transform", counting)
-    assert run_search(files[:6]).intermittent
-    assert list(starts.values()) == [1, 1]
+def test_a_gap_in_one_detector_costs_only_its_own_baselines(three):
+    together = run_search(three)
+    for pair, seconds in {("H1", "L1"): 192, ("H1", "V1"): 128, ("L1", "V1"): 128}.items():
+        name = "-".join(pair)
+        row = together.baselines.loc[name]
+        assert row[["used", "edges", "glitches"]].sum() == pytest.approx(seconds)
+        # A third detector changes only the times from which the noise spectra are measured.
+        alone = run_search(three, channels=pair)
+        assert row["omega"] == pytest.approx(alone.steady.omega_, abs=0.5 * row["stderr"])
+        assert row["stderr"] == pytest.approx(alone.steady.stderr_["omega"], rel=0.05)
+        duration = alone.intermittent[name].segments_.duration
+        assert together.intermittent[name].segments_.duration == pytest.approx(duration, abs=0.5)
+
+
+def test_an_injection_in_one_detector_costs_only_its_own_baselines():
+    strain = make_strain(
+        64, detectors=("H1", "L1", "V1"), sample_rate=256, start_time=0, random_state=0
+    )
+    injected = replace(strain, injections=(Injection("V1", "BURST", 30.0, 35.0),))
+    result = run_search(injected, intermittent=False)
+    assert result.injected == {"H1-V1": 5, "L1-V1": 5}
+    assert result.baselines["gaps"].to_dict() == {"H1-L1": 0, "H1-V1": 5, "L1-V1": 5}
+
+
+def test_a_burst_that_several_baselines_see_is_listed_once(three):
+    result = run_search(three)
+    each_alone = pd.concat(fit.bursts_ for fit in result.intermittent.values())
+    assert result.bursts["baselines"].map(len).sum() == len(each_alone) > len(result.bursts)
+    loud = result.bursts[result.bursts["probability"] > 0.99]
+    assert np.diff(np.sort(loud["time"])).min() > 1
+    assert "also in" in as_text(result.to_dict())
+
+
+def test_two_bursts_of_one_baseline_stay_two_beside_another_baselines_one():
+    def table(times, log_odds, half):
+        times = np.array(times)
+        columns = {"time": times, "log_odds": log_odds, "start": times - half, "stop": times + half}
+        return pd.DataFrame(columns)
+
+    listed = listed_once(
+        {"H1-L1": table([10.0, 10.3, 20.0], [5, 7, 1], 0.1), "H1-V1": table([10.1], [9], 0.3)}
+    )
+    assert listed["time"].tolist() == [10.1, 10.3, 20.0]
+    assert listed["baselines"].tolist() == [("H1-L1", "H1-V1"), ("H1-L1",), ("H1-L1",)]
+
+
+def test_a_new_search_enters_the_result_the_text_and_the_report(files, tmp_path, monkeypatch):
+    class Seconds(float):
+        merge = classmethod(lambda cls, parts: cls(sum(parts)))
+        load = classmethod(lambda cls, path: cls(path.read_text()))
+
+        def save(self, path):
+            path.write_text(str(self))
+
+    class Clock(SearchPlugin):
+        name, summary, kind, suffix = "clock", Seconds, "seconds", "txt"
+
+        def is_in(self, recipe):
+            return True
+
+        def summariser(self, recipe, network, sample_rate):
+            return lambda raw, transformed: [("all", Seconds(raw.usable_seconds))]
+
+        def disk_bytes(self, recipe, seconds):
+            return 10
+
+        def fit(self, parts, request, fields):
+            self.total = Seconds.merge(map(Seconds.load, parts.files(self.kind)["all"]))
+            return [("clock", GapWarning("The clock is slow."))]
+
+        def plain(self, result):
+            return {"clock": self.total}
+
+        def conclusions(self, result):
+            return ["The clock has run."]
+
+        def tables(self, plain, most_rows):
+            return {"clock": TextTable("Clock", ["seconds"], [[f"{plain['clock']:.3f}"]])}
+
+        def checks(self, result):
+            return [Check("Does it tick?", "yes", "")]
+
+        def sections(self, result):
+            return [Section("dial", "Dial", [Picture("Hands", "", lambda ax: ax.plot(1))], "")]
+
+    monkeypatch.setattr("skng.report._page.figures_of", lambda result: {})
+    PLUGINS.append(Clock())
+    try:
+        result = run_search(files, intermittent=False)
+        text = as_text(result.to_dict())
+        write_report(result, tmp_path / "report.html")
+    finally:
+        PLUGINS.pop()
+    page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    for words in ("The clock has run.", "320.000", "The clock is slow."):
+        assert words in text
+        assert words in page
+    assert "Does it tick?" in page
+    assert 'alt="Hands"' in page
 
 
 def test_the_order_of_the_files_changes_nothing(files, assert_like_whole):
@@ -140,13 +249,6 @@ def test_a_small_temporary_disk_is_refused_before_any_work(files, analysed, monk
     assert not analysed
 
 
-def test_a_fit_beyond_the_memory_is_refused_before_any_work(files, analysed, monkeypatch):
-    monkeypatch.setattr(_gather, "_FIT_BYTES_PER_SEGMENT", 10**12)
-    with pytest.raises(ValueError, match=r"needs about 5\.12e\+06 GB of memory"):
-        run_search(files)
-    assert not analysed
-
-
 def test_a_result_survives_a_pickle(whole):
     assert pickle.loads(pickle.dumps(whole)).to_dict() == whole.to_dict()
 
@@ -165,7 +267,7 @@ def test_a_result_survives_a_pickle(whole):
 def test_a_conclusion_claims_no_more_than_the_slides_show(statistic, of_bursts, null, words):
     fit = SimpleNamespace(statistic_=statistic, bursts_log_likelihood_ratio_=of_bursts)
     slides = None if null is None else SignificanceResult(statistic, np.array(null))
-    assert words in _conclusions._intermittent("H1-L1", fit, slides)
+    assert words in _intermittent.conclusion("H1-L1", fit, slides)
 
 
 def test_a_detection_that_a_shared_line_makes_is_called_doubtful():

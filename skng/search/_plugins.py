@@ -1,0 +1,17 @@
+"""The searches, in the order in which they are fitted and shown."""
+
+from skng.search._display import Plain, TextTable
+from skng.search._intermittent import IntermittentPlugin
+from skng.search._plugin import SearchPlugin
+from skng.search._steady import SteadyPlugin
+
+PLUGINS: list[SearchPlugin] = [SteadyPlugin(), IntermittentPlugin()]
+
+
+def tables_of(plain: Plain, *, most_rows: int) -> dict[str, TextTable]:
+    """Those tables of :meth:`SearchResult.to_dict` that have any rows."""
+    tables: dict[str, TextTable] = {}
+    for plugin in PLUGINS:
+        tables |= plugin.tables(plain, most_rows)
+    tables["time"] = tables.pop("time")  # the results come first
+    return {name: table for name, table in tables.items() if table.rows}

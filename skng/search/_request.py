@@ -1,0 +1,164 @@
+"""What the user asks of a search, checked. No option is ever ignored in silence."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from numbers import Integral
+from typing import Any, Self
+
+from skng._core.validation import as_generator, check_choice, check_count, check_flag, check_number
+from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
+from skng.search._folder import Run
+from skng.search._plugin import SearchPlugin
+from skng.search._plugins import PLUGINS
+from skng.search._recipe import Recipe, stated_settings
+from skng.search._sources import Kind, flattened, kind_of
+from skng.significance import draw_fractions
+from skng.spectra import Settings
+
+# A spectrum can be cut to these after it was made. Other summaries cannot.
+_CUTS = ("band", "notches")
+_OF_READING = ("channels", "detectors", "sample_rate")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The arguments of :func:`run_search`, but for those that only say where the work is done.
+
+    Attributes
+    ----------
+    sources, kind
+        Each path or Strain, and what they all are.
+    plugins : list of SearchPlugin
+        The searches to run.
+    reading : dict
+        The channels, the detectors and the sample rate.
+    stated : dict
+        Those of a recipe's settings that the user gave.
+    sought : dict
+        The estimators' arguments that describe the background's spectrum.
+    fractions : list of float
+        The share of a stretch by which each time slide moves.
+    """
+
+    sources: list[Any]
+    kind: Kind
+    plugins: list[SearchPlugin]
+    reading: dict[str, Any]
+    stated: dict[str, Any]
+    sought: dict[str, Any]
+    population: str
+    fractions: list[float]
+    seed: int | None
+    save: Any
+    job: tuple[int, int] | None
+
+    @classmethod
+    def checked(cls, sources: Iterable[Any], options: Mapping[str, Any]) -> Self:
+        sources = flattened(sources)
+        index = check_number(options["spectral_index"], "spectral_index", low=-10, high=10)
+        n_slides = check_count(options["n_slides"], "n_slides", low=0)
+        seed = options["random_state"]
+        request = cls(
+            sources=sources,
+            kind=kind_of(sources),
+            plugins=[
+                each for each in PLUGINS if check_flag(options.get(each.name, True), each.name)
+            ],
+            reading={name: options[name] for name in _OF_READING},
+            stated=stated_settings(options),
+            sought={"spectral_index": index},
+            population=check_choice(options["population"], "population", ("single", "euclidean")),
+            fractions=draw_fractions(n_slides, as_generator(seed)).tolist(),
+            seed=int(seed) if isinstance(seed, Integral) else None,
+            save=options["save"],
+            job=options["job"],
+        )
+        request._refuse_what_does_not_apply()
+        request._refuse_bad_saving()
+        return request if request.kind != "spectra" else replace(request, plugins=PLUGINS[:1])
+
+    @property
+    def cuts(self) -> dict[str, Any]:
+        """What is still to be cut from the spectrum. Parts are made without it."""
+        if self.kind == "strain":
+            return {}
+        return {name: self.stated[name] for name in _CUTS if name in self.stated}
+
+    def recipe(self, sample_rate: float) -> Recipe:
+        """The stated settings, with the defaults for the rest."""
+        band = Settings.checked(sample_rate, band=self.stated.get("band")).band
+        settings: dict[str, Any] = {"band": band}
+        for plugin in self.plugins:
+            settings |= plugin.defaults(band)
+        return Recipe(**(settings | self.stated))
+
+    def limited_to(self, run: Run) -> Self:
+        """Only the searches that a saved run holds. It must agree with what is stated."""
+        recipe = run.manifest.recipe
+        plugins = [plugin for plugin in self.plugins if plugin.is_in(recipe)]
+        if self.fractions and not any("n_slides" in plugin.options for plugin in plugins):
+            raise ValueError(
+                f"{run.folder.name} was made without the intermittent search, and slides are of "
+                "that one. Leave `n_slides` out."
+            )
+        can_be_cut = _CUTS if len(plugins) == 1 else ()
+        fixed = {name: value for name, value in self.stated.items() if name not in can_be_cut}
+        if differences := recipe.differences(fixed):
+            raise ValueError(
+                f"{run.folder.name} was made with other settings ({differences}). Leave those out, "
+                "or search the strain again. With `intermittent=False`, the band and the notches "
+                "of a saved run can still be cut."
+            )
+        return replace(self, plugins=plugins)
+
+    def settings(self, run: Run | None) -> dict[str, Any]:
+        """All that was used, defaults included. A spectrum does not say how it was made."""
+        settings = dict.fromkeys([*(each.name for each in fields(Recipe)), *_OF_READING])
+        if run is not None:
+            settings |= asdict(run.manifest.recipe) | run.manifest.reading
+        notches = {*(settings["notches"] or ()), *self.cuts.get("notches", ())}
+        settings |= self.cuts | {"notches": tuple(sorted(notches)), "population": self.population}
+        for plugin in PLUGINS:
+            if plugin not in self.plugins:
+                settings |= dict.fromkeys(plugin.options)
+        return settings | {
+            **self.sought,
+            "reference_frequency": REFERENCE_FREQUENCY,
+            "hubble_constant": HUBBLE_CONSTANT,
+            "n_slides": len(self.fractions),
+            "seed": self.seed,
+        }
+
+    def _refuse_what_does_not_apply(self) -> None:
+        others = self.reading | {"save": self.save, "job": self.job}
+        given = [*self.stated, *(name for name, value in others.items() if value is not None)]
+        if self.fractions:
+            given.append("n_slides")
+        if self.population != "single":
+            given.append("population")
+        unused = {
+            name: each for each in PLUGINS if each not in self.plugins for name in each.options
+        }
+        for name in given:
+            if self.kind == "spectra" and name not in _CUTS:
+                case = "to spectra"
+            elif self.kind == "runs" and name in (*_OF_READING, "job"):
+                case = "to saved runs"
+            elif name in unused:
+                case = f"without the {unused[name].name} search"
+            else:
+                continue
+            raise ValueError(f"`{name}` does not apply {case}. Leave it out.")
+
+    def _refuse_bad_saving(self) -> None:
+        if self.save is not None and not all(isinstance(each, str) for each in self.sources):
+            raise ValueError("`save` is for strain in files. Write the strain to files first.")
+        job = self.job
+        if job is None:
+            return
+        is_pair = isinstance(job, list | tuple) and len(job) == 2
+        is_whole = is_pair and all(isinstance(each, Integral) for each in job)
+        if not (is_whole and 1 <= job[0] <= job[1]):
+            raise ValueError(f"`job` must be a number from 1 and the count of jobs; got {job!r}.")
+        if self.save is None:
+            raise ValueError("A job is merged with the others from its folder. Give `save` too.")
