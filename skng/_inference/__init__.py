@@ -16,7 +16,7 @@ from skng._inference._estimates import (
     Interval,
     Logarithmic,
     NonNegative,
-    Skewed,
+    SkewedMean,
     Symmetric,
     two_sided_z,
 )
@@ -24,6 +24,8 @@ from skng._inference._likelihood import Floats, Likelihood
 from skng._inference._reporting import DataRemovedError, LogLikelihood, Reporting
 from skng._inference._result import Result
 from skng._inference._summary import Summary
+
+Skewed = SkewedMean
 
 __all__ = [
     "FEW_BURSTS",
@@ -44,6 +46,7 @@ __all__ = [
     "Reporting",
     "Result",
     "Skewed",
+    "SkewedMean",
     "Summary",
     "Symmetric",
     "climb",

@@ -88,7 +88,7 @@ class Symmetric(Estimate):
 
 
 @dataclass(frozen=True)
-class Skewed(Symmetric):
+class SkewedMean(Symmetric):
     """A mean of heavy-tailed terms, which comes out low just when its error does too.
 
     `skewness` is that of the mean's own distribution, γ. With ``t = (estimate − truth) / error``,

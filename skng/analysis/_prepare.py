@@ -170,8 +170,7 @@ def prepare_strain(
         output_rate=min(rates, default=None),
         match=min(matches, default=None),
         memory=max(memories, default=0),
-        _rows=rows,
-        _times=times,
+        _spool=(rows, times),
         _weights=weights,
     )
 

@@ -51,9 +51,8 @@ class PreparedStrain:
     output_rate: float | None
     match: float | None
     memory: int
-    _rows: Spool = field(repr=False)
-    _times: Spool = field(repr=False)
-    _weights: SignalWeights | None = field(repr=False)
+    _spool: tuple[Spool, Spool] = field(repr=False)  # of the samples, and of their times
+    _weights: SignalWeights | None = field(default=None, repr=False)
 
     @property
     def samples(self) -> Array:
@@ -78,13 +77,15 @@ class PreparedStrain:
 
     @property
     def _n_rows(self) -> int:
-        return self._times.n_bytes // _BYTES_PER_VALUE
+        _, times = self._spool
+        return times.n_bytes // _BYTES_PER_VALUE
 
     def _part(self, first: int, n_rows: int) -> tuple[Array, Array]:
+        rows, times = self._spool
         n_detectors = len(self.detectors)
         offset = _BYTES_PER_VALUE * first
-        samples = self._rows.mapped(n_detectors * offset, (n_rows, n_detectors), np.float64)
-        return samples, self._times.mapped(offset, (n_rows,), np.float64)
+        samples = rows.mapped(n_detectors * offset, (n_rows, n_detectors), np.float64)
+        return samples, times.mapped(offset, (n_rows,), np.float64)
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise TypeError("X is a PreparedStrain. Fit its .sketch, and slide or score its .samples.")

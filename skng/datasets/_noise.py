@@ -22,7 +22,7 @@ class Noise(Protocol):
 
 
 @dataclass(frozen=True)
-class GaussianNoise:
+class NormalNoise:
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return rng.standard_normal(size)
 
@@ -67,7 +67,7 @@ def get_noise(
 ) -> Noise:
     """The noise model of this name."""
     models: dict[str, Noise] = {
-        "gaussian": GaussianNoise(),
+        "gaussian": NormalNoise(),
         "student-t": StudentNoise(
             check_number(degrees_of_freedom, "degrees_of_freedom", low=2, strict=True)
         ),
