@@ -72,6 +72,7 @@ def _search(sources: list[Any], options: Namespace) -> SearchResult:
         band=options.band,
         notches=_notches(options.notches),
         spectral_index=options.spectral_index,
+        hubble_constant=options.hubble_constant,
         gate_threshold=options.gate_threshold,
         intermittent=not options.steady_only,
         burst_band=options.burst_band,

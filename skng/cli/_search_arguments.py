@@ -70,6 +70,13 @@ def _add_searching(parser: argparse.ArgumentParser) -> None:
         help="of the background's power law (default: 2/3, for inspirals)",
     )
     add(
+        "--hubble-constant",
+        type=number,
+        metavar="H0",
+        help="in km/s/Mpc, for which Omega is given (default: 67.66); a spectrum that states none "
+        "is taken to be for it",
+    )
+    add(
         "--notches",
         "--notch",
         "--notch-list",

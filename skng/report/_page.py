@@ -118,8 +118,10 @@ def _settings(plain: dict[str, Any]) -> dict[str, str]:
         else "none added",
         "spectral index": index_text(settings["spectral_index"]),
         "reference frequency": f"{settings['reference_frequency']:g} Hz",
-        "Hubble constant": f"{settings['hubble_constant']:g} km/s/Mpc",
+        "Hubble constant": "not stated by the spectrum",
     }
+    if settings["hubble_constant"] is not None:
+        shown["Hubble constant"] = f"{settings['hubble_constant']:g} km/s/Mpc"
     if settings["keep_injections"] is not None:  # spectra do not say how they were made
         shown |= flag_rows(plain)
         shown["gate threshold"] = f"{settings['gate_threshold'] or 'none'}"

@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any, Self
 
 from skng._core.validation import as_generator, check_choice, check_count, check_flag, check_number
+from skng.backgrounds import SoughtSpectrum
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
 from skng.search._folder import Run
 from skng.search._plugin import SearchPlugin
@@ -13,7 +14,7 @@ from skng.search._plugins import PLUGINS
 from skng.search._recipe import Recipe, stated_settings
 from skng.search._sources import Kind, flattened, kind_of
 from skng.significance import draw_fractions
-from skng.spectra import Settings
+from skng.spectra import CrossSpectrum, Settings
 
 # A spectrum can be cut to these after it was made. Other summaries cannot.
 _CUTS = ("band", "notches")
@@ -35,7 +36,8 @@ class Request:
     stated : dict
         Those of a recipe's settings that the user gave.
     sought : dict
-        The estimators' arguments that describe the background's spectrum.
+        The estimators' arguments that describe the background's spectrum. It has a Hubble constant
+        only if the user gave one.
     fractions : list of float
         The share of a stretch by which each time slide moves.
     """
@@ -55,7 +57,6 @@ class Request:
     @classmethod
     def checked(cls, sources: Iterable[Any], options: Mapping[str, Any]) -> Self:
         sources = flattened(sources)
-        index = check_number(options["spectral_index"], "spectral_index", low=-10, high=10)
         n_slides = check_count(options["n_slides"], "n_slides", low=0)
         seed = options["random_state"]
         request = cls(
@@ -66,7 +67,7 @@ class Request:
             ],
             reading={name: options[name] for name in _OF_READING},
             stated=stated_settings(options),
-            sought={"spectral_index": index},
+            sought=_sought(options),
             population=check_choice(options["population"], "population", ("single", "euclidean")),
             fractions=draw_fractions(n_slides, as_generator(seed)).tolist(),
             seed=int(seed) if isinstance(seed, Integral) else None,
@@ -111,7 +112,7 @@ class Request:
             )
         return replace(self, plugins=plugins)
 
-    def settings(self, run: Run | None) -> dict[str, Any]:
+    def settings(self, run: Run | None, spectrum: CrossSpectrum) -> dict[str, Any]:
         """All that was used, defaults included. A spectrum does not say how it was made."""
         settings = dict.fromkeys([*(each.name for each in fields(Recipe)), *_OF_READING])
         if run is not None:
@@ -122,9 +123,9 @@ class Request:
             if plugin not in self.plugins:
                 settings |= dict.fromkeys(plugin.options)
         return settings | {
-            **self.sought,
             "reference_frequency": REFERENCE_FREQUENCY,
-            "hubble_constant": HUBBLE_CONSTANT,
+            "hubble_constant": None if spectrum.hubble_constant is None else HUBBLE_CONSTANT,
+            **self.sought,
             "n_slides": len(self.fractions),
             "seed": self.seed,
         }
@@ -162,3 +163,10 @@ class Request:
             raise ValueError(f"`job` must be a number from 1 and the count of jobs; got {job!r}.")
         if self.save is None:
             raise ValueError("A job is merged with the others from its folder. Give `save` too.")
+
+
+def _sought(options: Mapping[str, Any]) -> dict[str, Any]:
+    index = check_number(options["spectral_index"], "spectral_index", low=-10, high=10)
+    given = {name: options[name] for name in ("hubble_constant",) if options[name] is not None}
+    checked = SoughtSpectrum.checked(**given)
+    return {"spectral_index": index} | {name: getattr(checked, name) for name in given}

@@ -29,6 +29,7 @@ def run_search(
     band: tuple[float, float] | None = None,
     notches: Any = None,
     spectral_index: float = 2 / 3,
+    hubble_constant: float | None = None,
     gate_threshold: float | None = None,
     intermittent: bool = True,
     burst_band: tuple[float, float] | None = None,
@@ -64,8 +65,12 @@ def run_search(
         Whether to analyse the seconds in which GWOSC's files flag a hardware injection.
     band, notches, spectral_index
         As for :class:`skng.IsotropicEstimator`. They apply to both searches.
+    hubble_constant : float, optional
+        The H0 in km/s/Mpc for which Ω is given, 67.66 by default. A spectrum that states no H0 is
+        taken to be for this one, and is never converted.
     gate_threshold : float, optional
-        Likewise, for the standard search. It is 20 by default, and infinity gates nothing.
+        As for that estimator, and only for the standard search. It is 20 by default, and infinity
+        gates nothing.
     intermittent : bool, default=True
         False runs only the standard search, which needs far less disk and time.
     burst_band : (low, high), optional
@@ -141,6 +146,6 @@ def _fit(parts: FinishedParts, request: Request) -> SearchResult:
         damaged={path: why for run in runs for path, why in run.damaged.items()},
         flags=flags_found(runs),
         injected=injected_seconds(runs),
-        settings=request.settings(runs[0] if runs else None),
+        settings=request.settings(runs[0] if runs else None, fields["steady"].spectrum_),
         version=__version__,
     )

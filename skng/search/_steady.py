@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from skng._conditioning import NoDataError, RawStretch, TransformedStretch, too_little_data
+from skng.detectors import HUBBLE_CONSTANT, Network
 from skng.estimators import IsotropicEstimator
 from skng.exceptions import ExcessScatterWarning
 from skng.search._display import (
@@ -24,7 +25,6 @@ from skng.search._plugin import SearchPlugin, Sourced, Summariser, fit_quietly
 from skng.spectra import CrossSpectrum, Settings, spectrum_of_stretch
 
 if TYPE_CHECKING:
-    from skng.detectors import Network
     from skng.search._finished import FinishedParts
     from skng.search._recipe import Recipe
     from skng.search._request import Request
@@ -65,10 +65,10 @@ class SteadyPlugin(SearchPlugin):
         return _BYTES_PER_HZ * (recipe.band[1] - recipe.band[0])
 
     def fit(self, parts: FinishedParts, request: Request, fields: dict[str, Any]) -> list[Sourced]:
-        spectrum = self._merged(parts) if parts.runs else _spectrum_of_files(request.sources)
+        spectrum = self._merged(parts) if parts.runs else _spectrum_of_files(request)
         estimator = IsotropicEstimator(**request.sought, **request.cuts)
         steady = fit_quietly(estimator, spectrum)
-        power_laws, of_other_indices = _power_laws(steady)
+        power_laws, of_other_indices = _power_laws(steady, request)
         fields.update(steady=steady, power_laws=power_laws, baselines=_baselines(steady, request))
         return [("steady", warning) for warning in steady.warnings_] + of_other_indices
 
@@ -131,10 +131,17 @@ def _nothing_usable(parts: FinishedParts, seconds: float) -> ValueError:
     return too_little_data(seconds)
 
 
-def _spectrum_of_files(paths: Sequence[str]) -> CrossSpectrum:
-    total = CrossSpectrum.load(paths[0])
-    for path in paths[1:]:
+def _spectrum_of_files(request: Request) -> CrossSpectrum:
+    def load(path: str) -> CrossSpectrum:
         spectrum = CrossSpectrum.load(path)
+        if spectrum.hubble_constant is None and "hubble_constant" in request.sought:
+            return CrossSpectrum.load(path, hubble_constant=request.sought["hubble_constant"])
+        return spectrum
+
+    first, *others = request.sources
+    total = load(first)
+    for path in others:
+        spectrum = load(path)
         try:
             total += spectrum
         except ValueError as error:
@@ -142,7 +149,7 @@ def _spectrum_of_files(paths: Sequence[str]) -> CrossSpectrum:
     return total
 
 
-def _power_laws(steady: IsotropicEstimator) -> tuple[pd.DataFrame, list[Sourced]]:
+def _power_laws(steady: IsotropicEstimator, request: Request) -> tuple[pd.DataFrame, list[Sourced]]:
     """The fits of the usual indices and the chosen one, and the warnings that only others raise."""
     chosen = float(steady.spectral_index)
     indices = sorted({chosen, *(index for index in _USUAL_INDICES if abs(index - chosen) > 0.01)})
@@ -153,7 +160,8 @@ def _power_laws(steady: IsotropicEstimator) -> tuple[pd.DataFrame, list[Sourced]
     for index in indices:
         fit = steady
         if index != chosen:
-            fit = fit_quietly(IsotropicEstimator(spectral_index=index), steady.spectrum_)
+            sought = request.sought | {"spectral_index": index}
+            fit = fit_quietly(IsotropicEstimator(**sought), steady.spectrum_)
         new = [warning for warning in fit.warnings_ if type(warning) not in known]
         found += [(f"steady, index {index:.3g}", warning) for warning in new]
         rows.append(_numbers(fit))
@@ -226,7 +234,13 @@ def _main_table(plain: Plain) -> TextTable:
     if all(law["log_uniform_limit"] is None for law in laws):
         headings, rows = headings[:-1], [row[:-1] for row in rows]
     source = ", ".join(plain["baselines"]) or "the spectrum"
-    return TextTable(f"Standard search of {source}, {band_text(steady['band'])}", headings, rows)
+    title = f"Standard search of {source}, {band_text(steady['band'])}"
+    hubble_constant, note = plain["settings"]["hubble_constant"], ""
+    if hubble_constant is None:
+        note = "The spectrum states no H0. Omega is for the one that its makers took."
+    elif hubble_constant != HUBBLE_CONSTANT:
+        note = f"Omega is for H0 = {hubble_constant:g} km/s/Mpc."
+    return TextTable(title, headings, rows, note)
 
 
 def _baseline_table(plain: Plain) -> TextTable:

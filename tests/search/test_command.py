@@ -3,13 +3,16 @@
 import socket
 import sys
 
+import numpy as np
 import pytest
 
 from skng import CrossSpectrum, IntermittentEstimator, Segments
 from skng._core import workers
 from skng._core.intercept import intercept_warnings
 from skng.cli import _search
+from skng.cli._search_text import as_text
 from skng.exceptions import SkngWarning
+from skng.report._page import _settings
 
 
 def test_gw150914_needs_no_option(as_json, data_dir):
@@ -41,6 +44,28 @@ def test_a_published_spectrum_gives_its_estimates_and_limits(skng, data_dir):
     rows = [" ".join(line.split()) for line in out.splitlines()]
     assert "0 (1.1 +- 7.5)e-9 0.15 1.55e-08 5.62e-09" in rows
     assert "3 (-6.2 +- 8.3)e-10 -0.75 1.27e-09 4.12e-10" in rows
+
+
+def test_no_hubble_constant_is_claimed_for_a_spectrum_that_states_none(skng, as_json, data_dir):
+    path = data_dir / "published" / "C_O3_HL.dat"
+    unknown = as_json(path, "--band", 20, 100)
+    assert unknown["settings"]["hubble_constant"] is None
+    assert "states no H0" in as_text(unknown)
+    assert _settings(unknown)["Hubble constant"] == "not stated by the spectrum"
+    told = as_json(path, "--band", 20, 100, "--hubble-constant", 67.9)
+    assert told["settings"]["hubble_constant"] == 67.9
+    assert "H0 = 67.9" in as_text(told)
+    for law, own in zip(unknown["steady"]["power_laws"], told["steady"]["power_laws"], strict=True):
+        assert own["omega"] == pytest.approx(law["omega"], rel=1e-9, abs=0)
+
+
+def test_every_omega_from_strain_falls_as_the_square_of_the_hubble_constant(as_json, files, whole):
+    def omegas(plain):
+        fits = [*plain["steady"]["power_laws"], plain["baselines"]["H1-L1"]]
+        return np.array([fit["omega"] for fit in [*fits, plain["intermittent"]["H1-L1"]]])
+
+    expected = omegas(whole.to_dict()) * (67.66 / 100) ** 2
+    assert omegas(as_json(*files, "--hubble-constant", 100)) == pytest.approx(expected, rel=1e-3)
 
 
 def test_the_text_has_the_results_the_bursts_the_time_and_the_warnings(skng, files, whole):
@@ -101,6 +126,7 @@ def test_the_demo_finds_its_own_truth(as_json):
         ("{H1} {L1} --job 1/9 --save {tmp}", 1, "too few for 9 jobs"),
         ("{H1} {L1} --band 20 500", 1, "Nyquist"),
         ("{H1} {L1} --steady-only --slides 9", 1, "--slides does not apply"),
+        ("{H1} {L1} --hubble-constant 0.7", 1, "km/s/Mpc"),
         ("{H1} {L1} --notches typo.txt", 1, "typo.txt"),
         ("{H1} {L1} --save {H1}", 1, "Give --save the name of a folder"),
         ("--report {H1} {L1} {later}", 1, "must end in .html"),
