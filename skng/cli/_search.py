@@ -6,14 +6,17 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from skng._core.intercept import intercept_warnings
+from skng.backgrounds import Mergers
 from skng.cli._output import require_writable
 from skng.cli._report import command_wording
 from skng.cli._search_text import as_text
 from skng.cli._terminal import as_json, show
 from skng.datasets import Bursts, make_strain
 from skng.exceptions import SkngWarning
-from skng.io import read_notch_list
+from skng.io import read_frequency_table, read_notch_list
 from skng.search import SearchResult, run_search
 
 __all__ = ["as_text", "run"]
@@ -72,6 +75,7 @@ def _search(sources: list[Any], options: Namespace) -> SearchResult:
         band=options.band,
         notches=_notches(options.notches),
         spectral_index=options.spectral_index,
+        spectral_shape=_shape(options.spectral_shape),
         hubble_constant=options.hubble_constant,
         gate_threshold=options.gate_threshold,
         intermittent=not options.steady_only,
@@ -95,6 +99,29 @@ def _notches(items: list[Any] | None) -> list[Any] | None:
     for item in items:
         notches += read_notch_list(item) if isinstance(item, str) else [item]
     return notches
+
+
+def _shape(name: str | None) -> Any:
+    """Ω(f) of the default mergers, or from a table, with a power law between its rows."""
+    if name is None or name == "mergers":
+        return name and Mergers()
+    table = read_frequency_table(name, n_columns=2).values
+    frequencies, omegas = table[np.argsort(table[:, 0])].T
+    if not np.all(np.isfinite(omegas) & (omegas >= 0)) or np.any(np.diff(frequencies) == 0):
+        raise ValueError(f"{name} must give one finite Omega of at least 0 for each frequency.")
+
+    def shape(asked: Any) -> Any:
+        # The band's edges may be rounded to the nearest bin.
+        if asked.min() < 0.999 * frequencies[0] or asked.max() > 1.001 * frequencies[-1]:
+            raise ValueError(
+                f"{name} covers {frequencies[0]:g} to {frequencies[-1]:g} Hz, and the search needs "
+                f"{asked.min():g} to {asked.max():g} Hz. Extend the table, or narrow the `band`."
+            )
+        log_frequencies, log_omegas = np.log(np.maximum([frequencies, omegas], 1e-300))
+        return np.exp(np.interp(np.log(asked), log_frequencies, log_omegas))
+
+    shape.__name__ = name
+    return shape
 
 
 def _demo(options: Namespace) -> tuple[list[Any], dict[str, Any]]:

@@ -70,6 +70,11 @@ def _add_searching(parser: argparse.ArgumentParser) -> None:
         help="of the background's power law (default: 2/3, for inspirals)",
     )
     add(
+        "--spectral-shape",
+        metavar="mergers|FILE",
+        help="in place of a power law: that of merging black holes, or a table of f and Omega(f)",
+    )
+    add(
         "--hubble-constant",
         type=number,
         metavar="H0",

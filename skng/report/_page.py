@@ -9,7 +9,15 @@ from skng._core.files import atomic_write
 from skng.report._checks import checks_of, normality
 from skng.report._figures import figures_of, image_of
 from skng.report._flags import flag_rows
-from skng.search import PLUGINS, SearchResult, TextTable, band_text, index_text, tables_of
+from skng.search import (
+    PLUGINS,
+    SearchResult,
+    TextTable,
+    band_text,
+    index_text,
+    sought_text,
+    tables_of,
+)
 
 _MOST_EVENTS = 10
 _MOST_LINES = 50
@@ -74,6 +82,7 @@ def _page(result: SearchResult, title: str | None) -> str:
     return template.render(
         title=title or f"Search of {subject}",
         result=plain,
+        sought=sought_text(plain),
         tables=tables_of(plain, most_rows=_MOST_EVENTS),
         checks=checks_of(result),
         normality=normality(result.steady.stretches_),
@@ -110,13 +119,14 @@ def _line_table(lines: list[dict[str, Any]]) -> TextTable:
 
 def _settings(plain: dict[str, Any]) -> dict[str, str]:
     settings = plain["settings"]
+    index = index_text(settings["spectral_index"])
     shown = {
         "skng version": plain["version"],
         "band": band_text(settings["band"]) if settings["band"] else "all of the spectrum",
         "notches": f"{len(settings['notches'])}, listed below"
         if settings["notches"]
         else "none added",
-        "spectral index": index_text(settings["spectral_index"]),
+        "spectrum sought": settings.get("spectral_shape") or f"a power law of index {index}",
         "reference frequency": f"{settings['reference_frequency']:g} Hz",
         "Hubble constant": "not stated by the spectrum",
     }

@@ -15,6 +15,7 @@ from skng.search._display import TextTable as TextTable
 from skng.search._display import band_text as band_text
 from skng.search._display import index_text as index_text
 from skng.search._display import pvalue_text as pvalue_text
+from skng.search._display import sought_text as sought_text
 from skng.search._plugins import PLUGINS as PLUGINS
 from skng.search._plugins import tables_of as tables_of
 from skng.search._result import SearchResult

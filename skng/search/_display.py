@@ -55,8 +55,16 @@ def doubt(warnings: Iterable[Warning]) -> str:
     return f" This is in doubt: see the {' and the '.join(sorted(kinds))}." if kinds else ""
 
 
-def index_text(index: float) -> str:
+def index_text(index: float | None) -> str:
+    """A search for a given shape has no index."""
+    if index is None:
+        return "the given shape"
     return "2/3" if abs(index - 2 / 3) < 1e-9 else f"{index:g}"
+
+
+def sought_text(plain: Plain) -> str:
+    index = plain["steady"]["spectral_index"]
+    return index_text(index) if index is None else f"the index {index_text(index)}"
 
 
 def pvalue_text(pvalue: float) -> str:

@@ -18,6 +18,7 @@ from skng._bursts import (
     Segments,
     segments_of_stretch,
 )
+from skng.backgrounds import SoughtSpectrum
 from skng.estimators import IntermittentEstimator, IsotropicEstimator
 from skng.exceptions import GapWarning, IdentifiabilityWarning, SignalMismatchWarning
 from skng.search._burst_list import burst_table
@@ -30,9 +31,9 @@ from skng.search._display import (
     band_text,
     doubt,
     estimate_text,
-    index_text,
     limit_text,
     pvalue_text,
+    sought_text,
 )
 from skng.search._plugin import SearchPlugin, Sourced, Summariser, fit_quietly
 from skng.significance import SignificanceResult, slide_tasks
@@ -183,7 +184,8 @@ def _slides(
     """As :func:`skng.significance.time_slide_test`, but a saved run keeps each finished slide."""
     # Each making of a part gives its files new names.
     facts: list[Any] = [path.name for path in paths]
-    facts += [float(fit.spectral_index), fit.population]
+    sought = SoughtSpectrum(spectral_index=fit.spectral_index, spectral_shape=fit.spectral_shape)
+    facts += [fit.population, *sought.shape(np.geomspace(*fit.segments_.band, 100)).tolist()]
     facts += [f"{number:.6g}" for number in (fit.statistic_, fit.omega_, fit.stderr_["omega"])]
     tasks = dict(zip(fractions, slide_tasks(fit, fractions), strict=True))
     null = parts.slides(tasks, facts, "-".join(fit.segments_.detectors))
@@ -276,8 +278,7 @@ def _main_table(plain: Plain) -> TextTable:
         slides = [fit["slides"] for fit in fits]
         rows.append(["loudest slide", *(f"{max(own['null_distribution']):z.1f}" for own in slides)])
         rows.append([f"p from {n_slides} slides", *(f"{own['pvalue']:.2g}" for own in slides)])
-    index = index_text(plain["steady"]["spectral_index"])
-    title = f"Intermittent search, {band_text(fits[0]['band'])}, for the index {index}"
+    title = f"Intermittent search, {band_text(fits[0]['band'])}, for {sought_text(plain)}"
     return TextTable(title, ["", *plain["intermittent"]], rows)
 
 

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, fields, replace
 from numbers import Integral
 from typing import Any, Self
 
+import numpy as np
+
 from skng._core.validation import as_generator, check_choice, check_count, check_flag, check_number
 from skng.backgrounds import SoughtSpectrum
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
@@ -88,6 +90,8 @@ class Request:
     def recipe(self, sample_rate: float) -> Recipe:
         """The stated settings, with the defaults for the rest."""
         band = Settings.checked(sample_rate, band=self.stated.get("band")).band
+        # A shape that fails in the band must do so before the work.
+        SoughtSpectrum(**self.sought).shape(np.geomspace(*band, 100))
         settings: dict[str, Any] = {"band": band}
         for plugin in self.plugins:
             settings |= plugin.defaults(band)
@@ -122,13 +126,18 @@ class Request:
         for plugin in PLUGINS:
             if plugin not in self.plugins:
                 settings |= dict.fromkeys(plugin.options)
-        return settings | {
+        settings |= {
             "reference_frequency": REFERENCE_FREQUENCY,
             "hubble_constant": None if spectrum.hubble_constant is None else HUBBLE_CONSTANT,
+            "spectral_shape": None,
             **self.sought,
             "n_slides": len(self.fractions),
             "seed": self.seed,
         }
+        if (shape := settings["spectral_shape"]) is not None:
+            name = getattr(shape, "__name__", None) or repr(shape)
+            settings |= {"spectral_index": None, "spectral_shape": name}
+        return settings
 
     def _refuse_what_does_not_apply(self) -> None:
         others = self.reading | {"save": self.save, "job": self.job}
@@ -167,6 +176,11 @@ class Request:
 
 def _sought(options: Mapping[str, Any]) -> dict[str, Any]:
     index = check_number(options["spectral_index"], "spectral_index", low=-10, high=10)
-    given = {name: options[name] for name in ("hubble_constant",) if options[name] is not None}
+    names = ("spectral_shape", "hubble_constant")
+    given = {name: options[name] for name in names if options[name] is not None}
+    if "spectral_shape" in given and index != SoughtSpectrum().spectral_index:
+        raise ValueError(
+            "A shape replaces the power law. Give `spectral_shape` or `spectral_index`."
+        )
     checked = SoughtSpectrum.checked(**given)
     return {"spectral_index": index} | {name: getattr(checked, name) for name in given}

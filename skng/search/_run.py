@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -29,6 +29,7 @@ def run_search(
     band: tuple[float, float] | None = None,
     notches: Any = None,
     spectral_index: float = 2 / 3,
+    spectral_shape: Callable[[Any], Any] | None = None,
     hubble_constant: float | None = None,
     gate_threshold: float | None = None,
     intermittent: bool = True,
@@ -63,7 +64,7 @@ def run_search(
         As for :func:`skng.io.read_strain`.
     keep_injections : bool, default=False
         Whether to analyse the seconds in which GWOSC's files flag a hardware injection.
-    band, notches, spectral_index
+    band, notches, spectral_index, spectral_shape
         As for :class:`skng.IsotropicEstimator`. They apply to both searches.
     hubble_constant : float, optional
         The H0 in km/s/Mpc for which Ω is given, 67.66 by default. A spectrum that states no H0 is

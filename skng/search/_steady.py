@@ -20,6 +20,7 @@ from skng.search._display import (
     estimate_text,
     index_text,
     limit_text,
+    sought_text,
 )
 from skng.search._plugin import SearchPlugin, Sourced, Summariser, fit_quietly
 from skng.spectra import CrossSpectrum, Settings, spectrum_of_stretch
@@ -93,8 +94,8 @@ class SteadyPlugin(SearchPlugin):
         fit = result.steady
         frequencies = fit.spectrum_.frequencies
         steady = {
-            "spectral_index": fit.spectral_index,
-            **result.power_laws.loc[fit.spectral_index].to_dict(),
+            "spectral_index": fit.spectral_index if fit.spectral_shape is None else None,
+            **_numbers(fit),
             "pvalue": fit.pvalue_,
             "band": [frequencies[0], frequencies[-1]],
             "power_laws": result.power_laws.reset_index().to_dict("records"),
@@ -159,8 +160,8 @@ def _power_laws(steady: IsotropicEstimator, request: Request) -> tuple[pd.DataFr
     rows, found = [], []
     for index in indices:
         fit = steady
-        if index != chosen:
-            sought = request.sought | {"spectral_index": index}
+        if index != chosen or steady.spectral_shape is not None:
+            sought = request.sought | {"spectral_index": index, "spectral_shape": None}
             fit = fit_quietly(IsotropicEstimator(**sought), steady.spectrum_)
         new = [warning for warning in fit.warnings_ if type(warning) not in known]
         found += [(f"steady, index {index:.3g}", warning) for warning in new]
@@ -246,8 +247,7 @@ def _main_table(plain: Plain) -> TextTable:
 def _baseline_table(plain: Plain) -> TextTable:
     baselines = plain["baselines"] if len(plain["baselines"]) > 1 else {}
     rows = [[name, estimate_text(own["omega"], own["stderr"])] for name, own in baselines.items()]
-    index = index_text(plain["steady"]["spectral_index"])
-    return TextTable(f"Each baseline alone, for the index {index}", ["", "Omega at 25 Hz"], rows)
+    return TextTable(f"Each baseline alone, for {sought_text(plain)}", ["", "Omega at 25 Hz"], rows)
 
 
 def _time_table(plain: Plain) -> TextTable:

@@ -6,12 +6,14 @@ import sys
 import numpy as np
 import pytest
 
-from skng import CrossSpectrum, IntermittentEstimator, Segments
+from skng import CrossSpectrum, IntermittentEstimator, IsotropicEstimator, Segments
 from skng._core import workers
 from skng._core.intercept import intercept_warnings
+from skng.backgrounds import Mergers
 from skng.cli import _search
 from skng.cli._search_text import as_text
 from skng.exceptions import SkngWarning
+from skng.io import read_strain
 from skng.report._page import _settings
 
 
@@ -103,6 +105,38 @@ def test_the_band_the_index_and_a_notch_list_reach_both_searches(as_json, files,
     assert found["intermittent"]["H1-L1"]["omega"] == fit.omega_
 
 
+def test_a_table_of_a_power_law_is_searched_as_that_power_law(skng, as_json, files, tmp_path):
+    table = tmp_path / "shape.csv"
+    table.write_text("f (Hz),Omega\n1000,1e-3\n10,1e-9\n")
+    options = ["--slides", 1, "--report", tmp_path / "report.html"]
+    found = as_json(*files[:4], "--spectral-shape", table, *options)
+    expected = as_json(*files[:4], "--spectral-index", 3, "--slides", 1)
+    for name in ("omega", "stderr", "upper_limit"):
+        assert found["steady"][name] == pytest.approx(expected["steady"][name], rel=1e-6, abs=0)
+    ours, theirs = (each["intermittent"]["H1-L1"] for each in (found, expected))
+    assert ours["omega"] == pytest.approx(theirs["omega"], abs=0.02 * theirs["stderr"]["omega"])
+    null = theirs["slides"]["null_distribution"]
+    assert ours["slides"]["null_distribution"] == pytest.approx(null, abs=0.05)
+    assert found["steady"]["power_laws"] == expected["steady"]["power_laws"]
+    assert found["settings"]["spectral_index"] is found["steady"]["spectral_index"] is None
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "at 25 Hz for the given shape" in page
+    assert "shape.csv" in page
+
+    table.write_text("10,1e-9\n50,1e-8\n")
+    assert "covers 10 to 50 Hz" in skng(*files, "--spectral-shape", table)[2]
+
+
+def test_the_shape_of_mergers_reaches_both_searches(as_json, files):
+    found = as_json(*files[:2], "--spectral-shape", "mergers")
+    assert found["settings"]["spectral_shape"].startswith("Mergers(")
+    for name, kind in {"steady": IsotropicEstimator, "H1-L1": IntermittentEstimator}.items():
+        with intercept_warnings(SkngWarning):
+            fit = kind(spectral_shape=Mergers()).fit(read_strain(files[:2]))
+        own = (found | found["intermittent"])[name]
+        assert own["omega"] == pytest.approx(fit.omega_, rel=1e-4, abs=0)
+
+
 def test_the_demo_finds_its_own_truth(as_json):
     found = as_json("--demo", "--slides", 0)
     truth, steady, bursts = found["truth"], found["steady"], found["intermittent"]["H1-L1"]
@@ -127,6 +161,7 @@ def test_the_demo_finds_its_own_truth(as_json):
         ("{H1} {L1} --band 20 500", 1, "Nyquist"),
         ("{H1} {L1} --steady-only --slides 9", 1, "--slides does not apply"),
         ("{H1} {L1} --hubble-constant 0.7", 1, "km/s/Mpc"),
+        ("{H1} {L1} --spectral-shape mergers --spectral-index 0", 1, "replaces the power law"),
         ("{H1} {L1} --notches typo.txt", 1, "typo.txt"),
         ("{H1} {L1} --save {H1}", 1, "Give --save the name of a folder"),
         ("--report {H1} {L1} {later}", 1, "must end in .html"),
