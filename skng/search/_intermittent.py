@@ -19,7 +19,7 @@ from skng._bursts import (
     segments_of_stretch,
 )
 from skng.backgrounds import SoughtSpectrum
-from skng.estimators import IntermittentEstimator, IsotropicEstimator
+from skng.estimators import IntermittentEstimator, IsotropicEstimator, fit_of
 from skng.exceptions import GapWarning, IdentifiabilityWarning, SignalMismatchWarning
 from skng.search._burst_list import burst_table
 from skng.search._display import (
@@ -202,7 +202,7 @@ def _disagreements(
             cause = (
                 f"The bursts in {baseline} alone carry Ω = {fit.intermittent_omega_:.2g}, above "
                 f"the standard search's limit of {limit:.2g}. That search gates loud bursts, and "
-                "its limit does not allow for the chance in their number."
+                "its limit does not allow for those that it has gated."
             )
             remedy = "If the bursts are real, quote the intermittent search's limit."
             return [("steady", SignalMismatchWarning(cause, remedies=[remedy]))]
@@ -219,8 +219,8 @@ def _plain_fit(fit: IntermittentEstimator, slides: SignificanceResult | None) ->
         "bursts_log_likelihood_ratio": fit.bursts_log_likelihood_ratio_,
         "steady_log_likelihood_ratio": fit.steady_log_likelihood_ratio_,
         "converged": fit.converged_,
-        "band": fit.segments_.band,
-        "time_used": fit.segments_.duration,
+        "band": fit_of(fit).preparation.band,
+        "time_used": fit_of(fit).solution.duration,
         "slides": None,
     }
     if slides is not None:

@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skng._conditioning import NoDataError, RawStretch, TransformedStretch, too_little_data
+from skng._conditioning import (
+    NoDataError,
+    RawStretch,
+    TransformedStretch,
+    notch_warnings,
+    too_little_data,
+)
 from skng.detectors import HUBBLE_CONSTANT, Network
 from skng.estimators import IsotropicEstimator
 from skng.exceptions import ExcessScatterWarning
@@ -71,7 +77,10 @@ class SteadyPlugin(SearchPlugin):
         steady = fit_quietly(estimator, spectrum)
         power_laws, of_other_indices = _power_laws(steady, request)
         fields.update(steady=steady, power_laws=power_laws, baselines=_baselines(steady, request))
-        return [("steady", warning) for warning in steady.warnings_] + of_other_indices
+        found = list(steady.warnings_)
+        for run in parts.runs[:1]:  # a spectrum does not know which notches it was made with
+            found += notch_warnings(run.manifest.recipe.notches, run.manifest.recipe.band)
+        return [("steady", warning) for warning in found] + of_other_indices
 
     def _merged(self, parts: FinishedParts) -> CrossSpectrum:
         paths = [path for own in parts.files(self.kind).values() for path in own]

@@ -107,7 +107,7 @@ def test_the_band_the_index_and_a_notch_list_reach_both_searches(as_json, files,
 
 def test_a_table_of_a_power_law_is_searched_as_that_power_law(skng, as_json, files, tmp_path):
     table = tmp_path / "shape.csv"
-    table.write_text("f (Hz),Omega\n1000,1e-3\n10,1e-9\n")
+    table.write_text("f (Hz),Omega\n1000.0,1e-3\n10.0,1e-9\n")
     options = ["--slides", 1, "--report", tmp_path / "report.html"]
     found = as_json(*files[:4], "--spectral-shape", table, *options)
     expected = as_json(*files[:4], "--spectral-index", 3, "--slides", 1)
@@ -123,7 +123,7 @@ def test_a_table_of_a_power_law_is_searched_as_that_power_law(skng, as_json, fil
     assert "at 25 Hz for the given shape" in page
     assert "shape.csv" in page
 
-    table.write_text("10,1e-9\n50,1e-8\n")
+    table.write_text("10.0,1e-9\n50.0,1e-8\n")
     assert "covers 10 to 50 Hz" in skng(*files, "--spectral-shape", table)[2]
 
 

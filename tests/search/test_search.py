@@ -4,6 +4,7 @@ import gc
 import html
 import pickle
 import tempfile
+from collections import Counter
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -12,10 +13,11 @@ import pandas as pd
 import pytest
 
 from skng import CrossSpectrum, IntermittentEstimator, IsotropicEstimator
+from skng._conditioning import _conditioned
 from skng.cli._search_text import as_text
 from skng.datasets import Bursts, make_strain
-from skng.exceptions import GapWarning, InjectionWarning
-from skng.io import iter_strain, read_strain
+from skng.exceptions import GapWarning, InjectionWarning, NotchWarning
+from skng.io import Stretches, iter_strain, read_strain
 from skng.io._strain import Injection
 from skng.report import write_report
 from skng.search import PLUGINS, Check, _intermittent, run_search
@@ -63,6 +65,26 @@ def three(write_gwosc, tmp_path_factory):
         for name, samples in zip(strain.detectors, piece.T, strict=True)
         if (name, number) != ("V1", 1)
     ]
+
+
+def test_each_detector_is_read_and_transformed_once_for_all_baselines(three, monkeypatch):
+    counts, reads = Counter(), Counter()
+    read, make = Stretches.read, _conditioned.TransformedDetector
+
+    def counted_read(stretches, start, stop):
+        reads[stretches.detectors] += stop - start
+        return read(stretches, start, stop)
+
+    def counted(raw):
+        counts[raw.detectors.names, raw.start_time] += 1
+        return make(raw)
+
+    monkeypatch.setattr(Stretches, "read", counted_read)
+    monkeypatch.setattr(_conditioned, "TransformedDetector", counted)
+    assert len(run_search(three).intermittent) == 3
+    assert list(counts.values()) == [1] * 3 * 2
+    # Each of the two parts also reads the 34 s beyond its end.
+    assert reads == {("H1", "L1", "V1"): (192 + 2 * 34) * 256}
 
 
 def test_a_gap_in_one_detector_costs_only_its_own_baselines(three):
@@ -164,6 +186,11 @@ def test_a_new_search_enters_the_result_the_text_and_the_report(files, tmp_path,
         assert words in page
     assert "Does it tick?" in page
     assert 'alt="Hands"' in page
+
+
+def test_notches_that_miss_the_band_are_named(files):
+    assert NotchWarning in categories(run_search(files[:2], notches=[1e9], intermittent=False))
+    assert NotchWarning not in categories(run_search(files[:2], notches=[60], intermittent=False))
 
 
 def test_the_order_of_the_files_changes_nothing(files, assert_like_whole):
