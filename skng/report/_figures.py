@@ -10,8 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
+from sklearn.base import clone
 
 from skng import plot
+from skng._core.intercept import intercept_warnings
+from skng.exceptions import SkngWarning
 from skng.report._checks import standard_deviations
 
 if TYPE_CHECKING:
@@ -30,7 +33,7 @@ def figures_of(result: SearchResult) -> dict[str, str]:
     displays: dict[str, Callable[..., object]] = {
         "spectrum": partial(plot.CrossSpectrumDisplay.from_estimator, steady),
         "residuals": partial(plot.CrossSpectrumDisplay.from_estimator, steady, kind="residuals"),
-        "posterior": partial(plot.PosteriorDisplay.from_estimator, steady),
+        "posterior": partial(_posterior, steady),
         "sensitivity": partial(plot.SensitivityDisplay.from_estimator, steady),
     }
     n_stretches = len(steady.stretches_)
@@ -56,6 +59,14 @@ def image_of(draw: Callable[..., object]) -> str:
         image = io.BytesIO()
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def _posterior(steady: IsotropicEstimator, ax: Axes) -> None:
+    """It is always that of a power law, even after a search for another shape."""
+    if steady.spectral_shape is not None:
+        with intercept_warnings(SkngWarning):
+            steady = clone(steady).set_params(spectral_shape=None).fit(steady.spectrum_)
+    plot.PosteriorDisplay.from_estimator(steady, ax=ax)
 
 
 def _noise(steady: IsotropicEstimator, ax: Axes) -> None:
