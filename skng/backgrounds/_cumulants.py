@@ -172,9 +172,9 @@ class _Responses:
         # These nodes integrate |R|⁴ exactly.
         cosines, weights = np.polynomial.legendre.leggauss(16)
         circle = 2 * np.pi * np.arange(17) / 17
-        *angles, cos_iota = np.meshgrid(circle, np.arcsin(cosines), circle, cosines, indexing="ij")
-        weight = np.broadcast_to(weights[:, None, None] * weights, cos_iota.shape).ravel()
-        powers = np.abs(network.responses(*angles, cos_iota).reshape(n_detectors, -1)) ** 2
+        angles = np.meshgrid(circle, np.arcsin(cosines), circle, cosines, indexing="ij")
+        weight = np.broadcast_to(weights[:, None, None] * weights, angles[0].shape).ravel()
+        powers = np.abs(network.responses(*angles).reshape(n_detectors, -1)) ** 2
 
         # Each detector's share of the squared SNR is nearly that for an inspiral.
         shares = band.inverse_noise @ band.frequencies ** (-7 / 3)

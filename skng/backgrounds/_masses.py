@@ -90,7 +90,14 @@ def _weighted_grid(
     heavier = least * np.exp(along * log_range)
     lighter = least * (heavier / least) ** position
     area = heavier * log_range / shape[0] * lighter * np.log(heavier / least) / shape[1]
-    values = np.asarray(density(heavier.copy(), lighter.copy()), dtype=np.float64)
+    try:
+        values = np.asarray(density(heavier.copy(), lighter.copy()), dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "masses must take two arrays, the heavier and the lighter masses, and return their "
+            "density, as lambda m1, m2: m1**-2.3 does. A SciPy distribution must be frozen, as "
+            f"norm(1.33, 0.09) is. It failed with: {error}"
+        ) from error
     if values.shape not in ((), shape) or not np.all((values >= 0) & np.isfinite(values)):
         raise ValueError(
             "The mass distribution cannot be normalised. For two arrays of masses, it must return "
@@ -111,6 +118,20 @@ class PowerLawAndPeak:
     peak_width: float
     taper_width: float
     lighter_mass_index: float
+
+    def __post_init__(self) -> None:
+        mass_range = self.max_mass - self.min_mass
+        if self.taper_width > mass_range:
+            raise ValueError(
+                f"taper_width={self.taper_width:g} is more than the range from min_mass to "
+                f"max_mass, which is {mass_range:g}. Lower it; 0 gives a sharp edge."
+            )
+        cell_width = self.peak_mass * np.log(self.max_mass / self.min_mass) / _CELLS[0]
+        if self.peak_fraction > 0 and self.peak_width < cell_width:
+            raise ValueError(
+                f"peak_width={self.peak_width:g} is too narrow to resolve. Give at least "
+                f"{1.05 * cell_width:.2g}, or add the peak as Mergers of its own masses."
+            )
 
     def __call__(self, heavier: Array, lighter: Array) -> Array:
         """The density on the grid of `_weighted_grid`."""

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 _MASS = Limits(low=0, strict=True, unit="solMass")
 # A distribution of masses is cut off where this share lies beyond.
 _MASS_TAIL = 1e-6
+_MASS_RANGE = ("min_mass", "max_mass")
+_MASS_FORMULA = tuple(each.name for each in fields(PowerLawAndPeak))
+_RATE_FORMULA = ("rate_index", "turnover_redshift", "turnover_index")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -119,7 +122,8 @@ class Mergers(Background):
             object.__setattr__(self, "masses", _function_or_table(self.masses, "masses", (2, 3)))
         history = _function_or_table(self.rate_history, "rate_history", (2,))
         object.__setattr__(self, "rate_history", history)
-        for low, high in (("min_mass", "max_mass"), ("min_redshift", "max_redshift")):
+        self._refuse_unused()
+        for low, high in (_MASS_RANGE, ("min_redshift", "max_redshift")):
             if not {low, high} & self.priors.keys() and getattr(self, low) >= getattr(self, high):
                 raise ValueError(
                     f"{low} must be below {high}; got {getattr(self, low):g} and "
@@ -128,6 +132,16 @@ class Mergers(Background):
         if self.priors.keys() <= {"local_rate"}:
             # This refuses a bad distribution or a missing extra at once.
             _ = self._population
+
+    def _refuse_unused(self) -> None:
+        """A number that the user's own masses or history replace would silently do nothing."""
+        replaced = dict.fromkeys(_RATE_FORMULA if self.rate_history else (), "rate_history")
+        if self.masses is not None:
+            kept = _MASS_RANGE if callable(self.masses) else ()
+            replaced |= {name: "masses" for name in _MASS_FORMULA if name not in kept}
+        for name, replacement in replaced.items():
+            if getattr(self, name) != getattr(Mergers, name):
+                raise ValueError(f"{name} has no effect beside this {replacement}. Leave it out.")
 
     @cached_property
     def _population(self) -> Population:
@@ -243,6 +257,7 @@ class Mergers(Background):
         if callable(self.masses) or is_distribution(self.masses):
             cells = self._population.masses
             plain["masses"] = np.column_stack([cells.heavier, cells.lighter, cells.probability])
+            plain |= {name: getattr(Mergers, name) for name in _MASS_RANGE}
         if callable(self.rate_history):
             redshifts = np.r_[0.0, self._population.shells.centres, self.max_redshift]
             rates = np.broadcast_to(self.rate_history(redshifts), redshifts.shape)
@@ -288,6 +303,8 @@ def _function_or_table(value: Any, name: str, widths: tuple[int, ...]) -> Any:
 
 
 @lru_cache(maxsize=8)
+# An index so steep that it overflows is refused by the checks of the densities.
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def _tabulate(settings: tuple[tuple[str, Any], ...]) -> Population:
     given = dict(settings)
     return Population(
@@ -310,14 +327,7 @@ def _mass_cells(given: dict[str, Any]) -> MassCells:
             )
         return cells_of_density(lambda m1, m2: masses.pdf(m1) * masses.pdf(m2), least, greatest)
     if masses is None:
-        if given["taper_width"] > greatest - least:
-            raise ValueError(
-                f"taper_width={given['taper_width']:g} is more than the range from min_mass to "
-                f"max_mass, which is {greatest - least:g}. Lower it; 0 gives a sharp edge."
-            )
-        masses = PowerLawAndPeak(
-            **{each.name: given[each.name] for each in fields(PowerLawAndPeak)}
-        )
+        masses = PowerLawAndPeak(**{name: given[name] for name in _MASS_FORMULA})
     return cells_of_density(masses, least, greatest)
 
 

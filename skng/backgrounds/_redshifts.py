@@ -49,11 +49,17 @@ class Shells:
 def _relative_rates(history: Callable[[Array], Any], redshifts: Array) -> Array:
     """The rate at `redshifts` over the rate today."""
     asked = np.append(0.0, redshifts)
-    rates = np.asarray(history(asked), dtype=np.float64)
+    try:
+        rates = np.asarray(history(asked.copy()), dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "rate_history must take an array of redshifts, as lambda z: (1 + z)**2 does. It "
+            f"failed with: {error}"
+        ) from error
     if rates.shape not in ((), asked.shape) or not np.all((rates >= 0) & np.isfinite(rates)):
         raise ValueError(
-            "rate_history must return one rate for each redshift in an array, finite and at "
-            f"least 0, from 0 to max_redshift. It gave {rates!r}."
+            "The rate's history must give one number for each redshift from 0 to max_redshift, "
+            f"finite and at least 0. Correct rate_history, or the rate's indices; got {rates!r}."
         )
     rates = np.broadcast_to(rates, asked.shape)
     if rates[0] == 0 or not rates[1:].any():

@@ -29,7 +29,7 @@ _DEPENDENT = 1e-9
 
 
 @dataclass(frozen=True)
-class Blocks:
+class BlockLayout:
     """A block starts every `step` rows, and then overlaps the last one while it fades in."""
 
     step: int
@@ -37,13 +37,13 @@ class Blocks:
     sample_rate: int
 
     @classmethod
-    def short(cls, sample_rate: int) -> "Blocks":
+    def short(cls, sample_rate: int) -> "BlockLayout":
         progress = (np.arange(4 * sample_rate) + 0.5) / (4 * sample_rate)
         rise = np.sin(np.pi / 2 * progress) ** 2
         return cls(32 * sample_rate, np.sin(np.pi / 2 * rise), sample_rate)
 
     @classmethod
-    def long(cls, sample_rate: int) -> "Blocks":
+    def long(cls, sample_rate: int) -> "BlockLayout":
         slope = np.kaiser(64 * sample_rate + 1, _KAISER_BETA)
         rise = np.cumsum(slope[:-1]) / slope.sum()
         return cls(64 * sample_rate, np.sin(np.pi / 2 * rise), sample_rate)
@@ -59,7 +59,7 @@ class Blocks:
 
 def is_steep(spectra: Spectra, sample_rate: int) -> bool:
     """Whether short blocks would leak enough to show anywhere above 1 Hz."""
-    blocks = Blocks.short(sample_rate)
+    blocks = BlockLayout.short(sample_rate)
     frequencies = blocks.frequencies
     powers = spectra(frequencies)
     # Around the circle of positive and negative frequencies, the leak is a convolution.
@@ -83,7 +83,7 @@ class GaussianProcess:
         self, spectra: Spectra, overlaps: Spectra | None = None, *, sample_rate: int, seed: int
     ) -> None:
         steep = is_steep(spectra, sample_rate)
-        self._blocks = Blocks.long(sample_rate) if steep else Blocks.short(sample_rate)
+        self._blocks = BlockLayout.long(sample_rate) if steep else BlockLayout.short(sample_rate)
         self._seed = seed
         frequencies = self._blocks.frequencies
         # The real and the imaginary part of a transform each have the variance P·length·rate/4.

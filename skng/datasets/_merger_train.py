@@ -58,10 +58,10 @@ class MergerTrain:
         excess = self._reach[0] * self.sample_rate / _LONGEST_CHIRP_ROWS
         if excess > 1:
             raise ValueError(
-                f"The lightest mergers last {self._reach[0]:.0f} s, and at most "
+                f"The longest mergers last {self._reach[0]:.0f} s, and at most "
                 f"{self._reach[0] / excess:.0f} s can be made at this sample rate. Raise "
                 f"lowest_frequency to {np.ceil(self.lowest_frequency * excess ** (3 / 8)):g} Hz, "
-                "or lower sample_rate."
+                "lower sample_rate, or narrow the range of the masses."
             )
 
     @property

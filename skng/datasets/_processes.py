@@ -24,7 +24,9 @@ _DRIFT_PERIODS = (60.0, 600.0)
 _DRIFT_TERMS = 8
 
 
-class Part(Protocol):
+class Ingredient(Protocol):
+    """One part of the strain."""
+
     def add_to(self, data: Array, first_row: int) -> None: ...
 
 
@@ -35,7 +37,7 @@ class Drifting:
     The logarithm of the amplitude is a sum of sinusoids, and has the standard deviation `drift`.
     """
 
-    noise: Part
+    noise: Ingredient
     drift: float
     sample_rate: int
     seed: int

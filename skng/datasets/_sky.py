@@ -19,7 +19,7 @@ from skng.backgrounds import (
 from skng.datasets._bursts import Bursts, StrainTruth
 from skng.datasets._gaussian import GaussianProcess
 from skng.datasets._merger_train import MergerTrain
-from skng.datasets._processes import Array, Part
+from skng.datasets._processes import Array, Ingredient
 from skng.datasets._trains import BurstTrain, Train, observed_columns
 from skng.detectors import REFERENCE_FREQUENCY, Network, strain_spectrum
 
@@ -34,7 +34,7 @@ def default_lowest_frequency(network: Network) -> float:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sky:
+class SimulatedSky:
     """The `steady` backgrounds, which are Gaussian, and those that are made burst by burst."""
 
     steady: list[Background]
@@ -68,7 +68,7 @@ class Sky:
             lowest_frequency=check_number(lowest, "lowest_frequency", low=0, strict=True),
         )
 
-    def steady_parts(self, network: Network, sample_rate: int, seed: int) -> list[Part]:
+    def steady_parts(self, network: Network, sample_rate: int, seed: int) -> list[Ingredient]:
         if not self.steady:
             return []
         spectra = partial(self._steady_spectra, len(network))

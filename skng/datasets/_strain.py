@@ -12,8 +12,8 @@ from skng._core.validation import Seed, as_generator, check_count, check_number
 from skng.backgrounds import NoiseCurve, get_noise_curves
 from skng.datasets._bursts import Bursts
 from skng.datasets._gaussian import GaussianProcess, is_steep
-from skng.datasets._processes import Array, Drifting, Glitches, Part, SharedLines
-from skng.datasets._sky import Sky, default_lowest_frequency
+from skng.datasets._processes import Array, Drifting, Glitches, Ingredient, SharedLines
+from skng.datasets._sky import SimulatedSky, default_lowest_frequency
 from skng.detectors import Detector, Network, get_network
 from skng.io import Strain
 
@@ -136,7 +136,7 @@ def make_strain(
     parts = _noise(curves, own_lines, rate, noise_seed, line_seed)
     if drift > 0:
         parts = [Drifting(part, drift, rate, drift_seed) for part in parts]
-    sky = Sky.checked(omega, spectral_index, bursts, background, lowest_frequency)
+    sky = SimulatedSky.checked(omega, spectral_index, bursts, background, lowest_frequency)
     parts += sky.steady_parts(network, rate, steady_seed)
     trains = sky.trains(network, n_rows, rate, burst_seed, merger_seed)
     parts += trains
@@ -174,7 +174,7 @@ def make_strain(
 class SimulatedStretches:
     """The stretches of :func:`make_strain`, each made when it is reached."""
 
-    parts: list[Part] = field(repr=False)
+    parts: list[Ingredient] = field(repr=False)
     gaps: list[tuple[int, int, int]] = field(repr=False)
     n_rows: int
     stretch_rows: int
@@ -202,7 +202,7 @@ class SimulatedStretches:
 
 def _noise(
     curves: tuple[NoiseCurve, ...], lines: dict[float, float], rate: int, seed: int, line_seed: int
-) -> list[Part]:
+) -> list[Ingredient]:
     together = partial(_noise_spectra, curves, lines)
     if not lines or not is_steep(together, rate):
         return [GaussianProcess(together, sample_rate=rate, seed=seed)]

@@ -115,7 +115,7 @@ def test_a_users_history_is_scaled_to_the_local_rate():
 
 
 def test_a_population_survives_json_and_a_pickle():
-    own = Mergers(masses=lambda m1, m2: m2 / m1**3, rate_history=lambda z: 1 + z)
+    own = Mergers(max_mass=50, masses=lambda m1, m2: m2 / m1**3, rate_history=lambda z: 1 + z)
     assert_allclose(Mergers(**json.loads(json.dumps(own.to_plain())))(F), own(F))
     assert Mergers(**Mergers(local_rate=5).to_plain()) == Mergers(local_rate=5)
     assert pickle.loads(pickle.dumps(Mergers(max_mass=50))) == Mergers(max_mass=50)
@@ -164,6 +164,12 @@ def test_cosmic_explorers_curve_follows_lalsuites():
         ({"masses": lambda m1, m2: 1 / (m1 - m2)}, "cannot be normalised"),
         ({"masses": lambda m1, m2: 20 - m1}, "at least 0"),
         ({"masses": lambda m1, m2: m1[0]}, "of their shape"),
+        ({"masses": lambda m: m**-2.3}, "two arrays"),
+        ({"masses": norm}, "must be frozen"),
+        ({"masses": [(30, 30)], "max_mass": 50}, "max_mass has no effect"),
+        ({"rate_history": history, "rate_index": 1}, "rate_index has no effect"),
+        ({"peak_width": 0.01}, "too narrow"),
+        ({"rate_index": 500}, "finite"),
         ({"masses": norm(1, 1)}, "positive masses"),
         ({"masses": [(30, -1)]}, "above 0"),
         ({"masses": [30, 30]}, "2 or 3 columns"),
