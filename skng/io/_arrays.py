@@ -58,7 +58,9 @@ def array_channels(
             ]
         else:
             entries.append(Entry(name, place, load=partial(_value, array, ...)))
-    return find_channels(entries, rate)
+    pieces = find_channels(entries, rate)
+    # Columns have positions only if the file is one table.
+    return pieces if n_series == 1 else [replace(piece, column=None) for piece in pieces]
 
 
 def _is_series(array: Array) -> bool:
@@ -88,15 +90,11 @@ def _columns(source: str, array: Array, alone: bool) -> list[Entry]:
 
     transposed = shape[0] <= _FEW and shape[0] < shape[1]
     length, width = shape[::-1] if transposed else shape
-    if width > MAX_COLUMNS:
-        raise ValueError(
-            f"{what} has shape {shape}, beyond the limit of {MAX_COLUMNS} columns. "
-            "Give samples in rows, detectors in columns."
-        )
+    check_size(width, MAX_COLUMNS, what, "columns", "Give samples in rows, detectors in columns.")
     entries = []
     for column in range(width):
         read = partial(_column, array.take, transposed, column)
-        series = Piece(source, array.name, length, read, column=column if alone else None)
+        series = Piece(source, array.name, length, read, column=column)
         if width == 1:  # MATLAB stores every series as a matrix.
             return [Entry(array.path[-1], array.path[:-1], series, role=array.role)]
         series = replace(series, name=None if alone else f"{array.name}[{column}]")
@@ -112,7 +110,7 @@ def _field_entry(source: str, array: Array, field: str, alone: bool) -> Entry:
     if not alone and detector_of(array.name or "") and not detector_of(field):
         name = f"{array.name}/{field}"
     read = partial(_field, array.take, field)
-    series = Piece(source, name, array.shape[0], read, column=column if alone else None)
+    series = Piece(source, name, array.shape[0], read, column=column)
     try:
         check_real(array.dtype[field], f"its field {name!r}")
     except ValueError as error:

@@ -191,7 +191,7 @@ def _statements(
     # The unit of a time array, or of a stored number, is no unit of the channels beside it.
     paths = {entry.path for entry in others} - places
     attached = {
-        entry: _text(entry.load())
+        entry: text_of(entry.load()).strip()
         for entry in others
         if entry.place in paths and not entry.series and meaning_of(entry.name).role == "unit"
     }
@@ -202,8 +202,7 @@ def _statements(
         place = entry.place
         while place and place not in places:
             place = place[:-1]
-        statement = None if entry in attached else _statement(entry, roles, all_words, place)
-        if statement is not None:
+        if entry not in attached and (statement := _statement(entry, roles, all_words, place)):
             by_place[place].append((entry, replace(statement, unit=unit_at.get(entry.path, ""))))
     return by_place
 
@@ -234,7 +233,7 @@ def _statement(
     if role is None and not is_fraction:
         return Statement(label, "mention", meaning, place, value=partial(_any_text, entry))
     distinct = _distinct(entry)
-    text = _text(distinct)
+    text = text_of(distinct).strip()
     is_number = len(distinct) == 1 and distinct.dtype.kind in "iuf"
     if is_fraction:
         role = "unknown" if is_number and float(distinct[0]) * seconds < 1 else "remark"
@@ -268,15 +267,16 @@ def _distinct(entry: Entry) -> np.ndarray:
 def _any_text(entry: Entry) -> str:
     """Return a value that is not needed, or "" if it cannot be read, as a pickle cannot."""
     try:
-        return _text(_distinct(entry))
+        return text_of(_distinct(entry))
     except (ValueError, TypeError, OSError):
         return ""
 
 
-def _text(value: object) -> str:
+def text_of(value: object) -> str:
+    """Write a stored value, or the first few of an array, as text."""
     items = np.ravel(np.asarray(value))[:_FEW]
     texts = [item.decode(errors="replace") if isinstance(item, bytes) else item for item in items]
-    return ", ".join(map(str, texts)).strip()
+    return ", ".join(map(str, texts))
 
 
 def _neighbours(roles: dict[Entry, str]) -> dict[Entry, list[Entry]]:

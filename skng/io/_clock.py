@@ -96,7 +96,8 @@ def _step_error(step: float, tick: float) -> float:
 
     At GPS times, that makes 1000 Hz into 1000.07 Hz. A step that is round in binary is exact.
     """
-    return tick if 0 < step < 2**30 * tick and step % tick == 0 and step / tick % 32 else 0.0
+    is_whole_ticks = 0 < step < 2**30 * tick and step % tick == 0
+    return tick if is_whole_ticks and step / tick % 32 else 0.0
 
 
 def _number(given: object, what: str) -> tuple[float, float]:

@@ -78,13 +78,9 @@ class Column:
             "injections": count(lambda piece: piece.injected),
         }
 
-    def within(self, start: int, stop: int) -> "Column":
-        """Return a copy that knows only the files for rows `start` to `stop`."""
-        return replace(self, views=tuple(view.within(start, stop) for view in self.views))
-
-    def without(self, path: str) -> "Column":
-        """Return a copy with a gap in place of a file."""
-        return replace(self, views=tuple(view.without(path) for view in self.views))
+    def changed(self, change: Callable[[View], View]) -> "Column":
+        """Return a copy in which each view is changed, as by forgetting some files."""
+        return replace(self, views=tuple(map(change, self.views)))
 
     def read(self, start: int, out: np.ndarray) -> None:
         """Fill `out` with the rows from `start`."""

@@ -41,8 +41,10 @@ def calibration_warnings(
 
     `time` is any time of the strain. Strain without a GPS time is taken to be simulated.
     """
+    if time is None or time < GPS_ERA:
+        return []
     found: list[SkngWarning] = []
-    for name in dict.fromkeys(names) if time is not None and time > GPS_ERA else ():
+    for name in dict.fromkeys(names):
         low, high = _CALIBRATED.get(name, (0, math.inf))
         if band[0] < low or band[1] > high:
             cause = (

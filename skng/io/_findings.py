@@ -4,6 +4,7 @@ from skng.exceptions import GapWarning, InjectionWarning, ResamplingWarning, Skn
 from skng.io._clock import format_time
 from skng.io._column import NO_DATA, Column
 from skng.io._cuts import GATES, INJECTIONS, QUALITY, SEGMENTS, STATE, VETOES
+from skng.io._names import some_of
 from skng.io._spans import complement
 from skng.io._stretches import Stretches
 from skng.io._track import Track
@@ -103,8 +104,6 @@ def _injections(stretches: Stretches) -> list[SkngWarning]:
     ]
     if not listed:
         return []
-    if len(listed) > 5:
-        listed[5:] = [f"and {len(listed) - 5} more"]
-    cause = f"The strain holds hardware injections, which look like signal: {'; '.join(listed)}."
+    cause = f"The strain holds hardware injections, which look like signal: {some_of(listed, 5)}."
     remedy = "Strain.injections lists them all: set those rows to NaN to leave them out."
     return [InjectionWarning(cause, remedies=[remedy])]

@@ -14,7 +14,7 @@ import numpy as np
 
 from skng._core.hdf5 import open_to_read
 from skng.io._arrays import Array, array_channels
-from skng.io._channels import Entry
+from skng.io._channels import Entry, text_of
 from skng.io._clock import Clock, declared_clock
 from skng.io._flags import injection_kinds, unset_bits
 from skng.io._limits import MAX_DECLARED, MAX_OBJECTS, MAX_VALUES, check_size
@@ -47,7 +47,9 @@ def open_hdf5(path: str, context: Context) -> list[Piece]:
 def _channels(path: str, groups: _Groups, datasets: _Datasets, context: Context) -> list[Piece]:
     attributes = [
         Entry(
-            _text(key), tuple(filter(None, location.split("/"))), load=partial(item.attrs.get, key)
+            text_of(key),
+            tuple(filter(None, location.split("/"))),
+            load=partial(item.attrs.get, key),
         )
         for location, item in [*groups, *datasets.items()]
         for key in item.attrs
@@ -74,13 +76,10 @@ def _walk(file: h5py.File) -> tuple[_Groups, _Datasets, list[str]]:
     for prefix, group in groups:
         if "pandas_type" in group.attrs:
             raise ValueError("it is a pandas store. Save the table with to_csv instead.")
-        if (count := count + len(group)) > MAX_OBJECTS:
-            raise ValueError(
-                f"it has more than the limit of {MAX_OBJECTS:,} groups and datasets. "
-                "Save the strain in a file of its own."
-            )
+        count += len(group)
+        check_size(count, MAX_OBJECTS, "it", "groups and datasets", "Save the strain apart.")
         for key in group:
-            name, link = prefix + _text(key), group.get(key, getlink=True)
+            name, link = prefix + text_of(key), group.get(key, getlink=True)
             if isinstance(link, h5py.ExternalLink):
                 elsewhere.append(name)
             if isinstance(link, h5py.SoftLink):
@@ -112,25 +111,22 @@ def _elsewhere(name: str) -> str:
     )
 
 
-def _text(value: object) -> str:
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
 def _channel_names(datasets: _Datasets) -> dict[str, str]:
     """Name each series by its path, or by gwpy's attribute where only that names a detector."""
     stated = {
-        location: "" if location == _STRAIN else _text(dataset.attrs.get("name", ""))
-        for location, dataset in datasets.items()
+        location: text_of(dataset.attrs.get("name", "")) for location, dataset in datasets.items()
     }
     uses = Counter(stated.values())
-    return {
-        location: name
-        if uses[name] == 1 and detector_of(name) and not detector_of(location)
-        else location
-        for location, name in stated.items()
-    }
+    names = {location: location for location in datasets}
+    for location, name in stated.items():
+        if (
+            uses[name] == 1
+            and detector_of(name)
+            and not detector_of(location)
+            and location != _STRAIN
+        ):
+            names[location] = name
+    return names
 
 
 def _take(path: str, location: str, index: Any) -> np.ndarray:
@@ -160,7 +156,7 @@ def _check_filters(dataset: h5py.Dataset) -> None:
     for position in range(settings.get_nfilters()):
         number, _, _, name = settings.get_filter(position)
         if not h5py.h5z.filter_avail(number):
-            name = _text(name) or _FILTERS.get(number, "unnamed")
+            name = text_of(name) or _FILTERS.get(number, "unnamed")
             raise ValueError(
                 f"its dataset {dataset.name!r} needs HDF5 filter {number} ({name:.40}), which is "
                 "not installed. Install hdf5plugin, and import it or set HDF5_PLUGIN_PATH to its "
@@ -171,7 +167,7 @@ def _check_filters(dataset: h5py.Dataset) -> None:
 def _gwosc(strain: Piece, datasets: _Datasets) -> Piece:
     """Give GWOSC's strain its detector's name and its flags."""
     detector = datasets.get("meta/Detector")
-    strain = replace(strain, name=None if detector is None else _text(_small(detector)))
+    strain = replace(strain, name=None if detector is None else text_of(_small(detector)))
     if strain.problem:
         return strain
     failed = _flags(datasets, *_QUALITY, strain.clock)
@@ -196,5 +192,5 @@ def _flags(datasets: _Datasets, mask_name: str, bits_name: str, clock: Clock) ->
     mask_clock = declared_clock(
         start=mask.attrs.get("Xstart", float(clock.start)), spacing=mask.attrs.get("Xspacing", 1)
     )
-    names = [_text(name) for name in _small(datasets[bits_name]).ravel()]
+    names = [text_of(name) for name in _small(datasets[bits_name]).ravel()]
     return unset_bits(mask[()], dict(enumerate(names)), mask_clock, clock)

@@ -15,7 +15,7 @@ from skng.io._dialect import (
     is_comment,
     is_empty,
 )
-from skng.io._limits import MAX_COLUMNS, MAX_PREAMBLE
+from skng.io._limits import MAX_COLUMNS, MAX_PREAMBLE, check_size
 from skng.io._names import GPS_TIME, HERTZ, SECONDS, detector_of, meaning_of, words_of
 from skng.io._scale import is_unit
 from skng.io._text import blocks
@@ -61,11 +61,7 @@ def find_layout(path: str, *, several_columns: bool = False) -> Layout:
     length = _usual_length(rows)
     rows = [row for row in rows if len(row) == length]
     width = max(len(_trimmed(row)) for row in rows)
-    if width > MAX_COLUMNS:
-        raise ValueError(
-            f"it has {width} columns, beyond the limit of {MAX_COLUMNS}. "
-            "Write one sample on each line, with the detectors in columns."
-        )
+    check_size(width, MAX_COLUMNS, "it", "columns", "Write one sample on each line.")
     first = _first_row(content, dialect, width, rows)
     names, units = _names(head[:first], dialect, range(width, length + 1), rows)
     if not names:
@@ -221,11 +217,13 @@ def _with_units(
 ) -> tuple[list[str], list[str]]:
     """Return the names on the last line, or on the one before it if the last gives units."""
     lines = [line for line in lines[-SAMPLE:] if not _is_setting(dialect.split(line))]
+    if not lines:
+        return [], []
     if len(lines) > 1 and _are_units(units := dialect.split(lines[-1])):
         names = _header(lines[-2], dialect, widths, rows)
         if names:
             return names, units
-    return (_header(lines[-1], dialect, widths, rows) if lines else None) or [], []
+    return _header(lines[-1], dialect, widths, rows), []
 
 
 def _like_prose(names: list[str]) -> tuple[bool, int]:
@@ -234,7 +232,7 @@ def _like_prose(names: list[str]) -> tuple[bool, int]:
     return not known, sum(len(name.split()) for name in names)
 
 
-def _header(line: str, dialect: Dialect, widths: range, rows: list[list[str]]) -> list[str] | None:
+def _header(line: str, dialect: Dialect, widths: range, rows: list[list[str]]) -> list[str]:
     """Split a line into names, if it has as many as there are columns."""
     spaced = line.replace(",", " ")
     attempts = [
@@ -252,7 +250,7 @@ def _header(line: str, dialect: Dialect, widths: range, rows: list[list[str]]) -
     names = _trimmed(attempts[0])
     if counted and len(names) == widths[0] - 1 > 1:
         return _distinct(["", *names])
-    return None
+    return []
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -16,10 +16,13 @@ MAX_COLUMNS = 256
 MAX_OBJECTS = 20_000
 
 
-def check_size(size: int, limit: int, what: str) -> None:
-    """Refuse `what`, whose `size` is counted in values, if it is beyond `limit`."""
+def check_size(
+    size: int,
+    limit: int,
+    what: str,
+    of: str = "values",
+    remedy: str = "If the file is not damaged, split it into shorter files.",
+) -> None:
+    """Refuse `what`, which has `size` of something, if that is beyond `limit`."""
     if size > limit:
-        raise ValueError(
-            f"{what} has {size:,} values, beyond the limit of {limit:,}. "
-            "If the file is not damaged, split it into shorter files."
-        )
+        raise ValueError(f"{what} has {size:,} {of}, beyond the limit of {limit:,}. {remedy}")

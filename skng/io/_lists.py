@@ -91,9 +91,9 @@ def _local_path(url: str, list_path: str, number: int) -> str:
 def with_listed_times(pieces: list[Piece], listed: Listed) -> list[Piece]:
     """Time a file by its list if it has no times itself, and otherwise require that they agree."""
     usable = [piece for piece in pieces if not piece.problem]
-    if listed.start is None or not listed.duration or not usable:
+    if listed.times is None or not usable:
         return pieces
-    start = declared_clock(start=listed.start)
+    start = declared_clock(start=listed.times[0])
     if all(piece.clock.start is None for piece in usable):
         pieces = [replace(item, clock=replace(start, rate=item.clock.rate)) for item in pieces]
     for piece in pieces:
@@ -101,10 +101,10 @@ def with_listed_times(pieces: list[Piece], listed: Listed) -> list[Piece]:
         first = float(clock.origin) - piece.delay
         last = first + float(piece.n_samples / clock.rate) if clock.rate else first
         # A list may round a file's span outward, to whole seconds.
-        inside = listed.start - 1e-3 <= first and last <= listed.start + listed.duration + 1e-3
+        inside = listed.times[0] - 1e-3 <= first and last <= listed.times[1] + 1e-3
         if not (inside or piece.problem or clock.start is None):
             raise ValueError(
-                f"its list gives it {listed.duration:g} s from GPS {format_time(listed.start)}, "
+                f"its list gives it {listed.duration:g} s from GPS {format_time(start.origin)}, "
                 f"but it holds GPS {format_time(first)} to {format_time(last)}. Correct the list."
             )
     return pieces

@@ -4,6 +4,7 @@ Letter case and the marks between words never matter, so GPSstart and gps_start 
 """
 
 import re
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -139,6 +140,14 @@ def is_other_group(name: str) -> bool:
     return bool(_OTHER_GROUPS.search(" ".join(words_of(name))))
 
 
+def some_of(items: Iterable[str], most: int) -> str:
+    """List the first few distinct items for a message, and count the rest."""
+    listed = list(dict.fromkeys(items))
+    if len(listed) > most:
+        listed[most:] = [f"and {len(listed) - most} more"]
+    return ", ".join(listed)
+
+
 def words_of(name: str) -> list[str]:
     """Split a name into words in lower case: "timeH1 [ms]" into time, h1 and ms."""
     name = re.sub(r"\[\d+\]$", "", name)  # This only tells repeated names apart.
@@ -178,7 +187,9 @@ def _interpret(words: list[str], owner: set[str]) -> Meaning:
         for unit in [*endings, ""]:
             if re.fullmatch(pattern, text.removesuffix(unit)):
                 return Meaning(role, "mjd" if text == "mjd" else unit, frozenset(owner))
-    unit = rest.pop() if rest and (rest[-1] in SECONDS or rest[-1] in HERTZ) else ""
+    unit = ""
+    if rest and rest[-1] in SECONDS | HERTZ:
+        unit = rest.pop()
     unknown = tuple(word for word in rest if not re.fullmatch(rf"{_TIME}|[tx]0|fs|dt|0", word))
     return Meaning(_vague_role(rest), unit, frozenset(owner), unknown)
 

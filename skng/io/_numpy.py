@@ -54,11 +54,7 @@ def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
         raise ValueError(
             "it is a zip archive or a spreadsheet, not an .npz file. Unpack it, or save it as CSV."
         )
-    if len(members) > MAX_OBJECTS:
-        raise ValueError(
-            f"it has {len(members):,} arrays, beyond the limit of {MAX_OBJECTS:,}. "
-            "Save the strain in a file of its own."
-        )
+    check_size(len(members), MAX_OBJECTS, "it", "arrays", "Save the strain in a file of its own.")
     return members
 
 
@@ -66,8 +62,10 @@ def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
     """Return the declared shape and type, if `size` bytes hold exactly that."""
     try:
         version = npy.read_magic(file)
-        read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
-        shape, _, dtype = read(_escaped_header(file) if version == (3, 0) else file)
+        if version == (1, 0):
+            shape, _, dtype = npy.read_array_header_1_0(file)
+        else:
+            shape, _, dtype = npy.read_array_header_2_0(_escaped_header(file))
     except (ValueError, TypeError, SyntaxError, TokenError) as error:
         raise OSError("an array's header cannot be parsed") from error
     declared, present = math.prod(shape) * dtype.itemsize, size - file.tell()
@@ -77,7 +75,7 @@ def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
 
 
 def _escaped_header(file: IO[bytes]) -> IO[bytes]:
-    """Rewrite a header of version 3.0, which is UTF-8, for NumPy's public reader of version 2.0."""
+    """Rewrite a header, which is UTF-8 in version 3.0, for NumPy's reader of version 2.0."""
     length = int.from_bytes(file.read(4), "little")
     header = file.read(min(length, 2**16)).decode().encode("ascii", "backslashreplace")
     return io.BytesIO(len(header).to_bytes(4, "little") + header)

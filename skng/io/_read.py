@@ -8,7 +8,7 @@ import numpy as np
 
 from skng.exceptions import GapWarning
 from skng.io._inputs import StrainFiles
-from skng.io._limits import MAX_ROWS
+from skng.io._limits import MAX_ROWS, check_size
 from skng.io._strain import Strain
 from skng.io._stretches import Stretches
 
@@ -85,11 +85,7 @@ def read_strain(
         channels, quality=quality, segments=segments, vetoes=vetoes, gates=gates
     )
     n_rows = stretches.last - stretches.first
-    if n_rows > MAX_ROWS:
-        raise ValueError(
-            f"The detectors span {n_rows:,} samples together, gaps included, beyond the "
-            f"{MAX_ROWS:,} that read_strain holds in memory. Use iter_strain."
-        )
+    check_size(n_rows, MAX_ROWS, "The strain", "samples with its gaps", "Use iter_strain.")
     strain = stretches.read(stretches.first, stretches.last)
     columns = zip(strain.detectors, strain.data.T, strict=True)
     if empty := [name for name, column in columns if np.isnan(column).all()]:

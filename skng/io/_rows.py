@@ -120,13 +120,15 @@ def _row(line: str, layout: Layout, number: int) -> list[float]:
                 "with # if it is a remark."
             )
         values.append(value)
-    if len(fields) < width or any(fields[width:]):
+    if len(fields) < width:
         raise ValueError(
             f"line {number}, {line.strip()[:80]!r}, has {len(fields)} of the table's {width} "
             "columns. If the file is not truncated, write nan for each missing value."
-            if len(fields) < width
-            else f"line {number}, {line.strip()[:80]!r}, has more than the table's {width} "
-            "columns. Remove what is extra."
+        )
+    if any(fields[width:]):
+        raise ValueError(
+            f"line {number}, {line.strip()[:80]!r}, has more than the table's {width} columns. "
+            "Remove what is extra."
         )
     return values
 

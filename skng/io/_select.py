@@ -15,6 +15,7 @@ from skng.io._names import (
     detector_key,
     detector_of,
     is_null_stream,
+    some_of,
 )
 from skng.io._piece import Piece, UnreadableFileError
 
@@ -146,8 +147,7 @@ def _by_detector(pieces: list[Piece]) -> dict[str, list[Piece]]:
 
 
 def _present(pieces: list[Piece]) -> str:
-    names = list(dict.fromkeys(repr(piece.name) for piece in pieces))
-    return ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
+    return some_of((repr(piece.name) for piece in pieces), 30)
 
 
 def _all_detectors(pieces: list[Piece]) -> list[Choice]:
@@ -160,12 +160,12 @@ def _all_detectors(pieces: list[Piece]) -> list[Choice]:
             "Choose two or more with `channels`."
         )
     if len(groups) == 1:
-        sources = list(dict.fromkeys(piece.source for piece in pieces))
+        sources = [piece.source for piece in pieces]
         twice = " The same detector given twice does not make a pair." if len(pieces) > 1 else ""
         only = "one series" if pieces[0].name in sources else _present(pieces)
         raise ValueError(
             f"Two detectors are needed, but there is only {only} in "
-            f"{', '.join(sources[:3])}{', ...' if len(sources) > 3 else ''}.{twice} "
+            f"{some_of(sources, 3)}.{twice} "
             "Add the other detector's file or column."
         )
     return [_strain_channel(label, group) for label, group in groups.items()]

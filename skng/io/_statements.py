@@ -65,8 +65,8 @@ def apply_statements(
     for statement in own:
         said[statement.role].append(statement)
     _check_understood(channel, said)
-    stated_rate = _stated_rate(said)
-    times = [(item, _times(item, channel, said, stated_rate or rate)) for item in said["times"]]
+    rate = next((stated for _, _, stated in _rates(said)), rate)
+    times = [(item, _times(item, channel, said, rate)) for item in said["times"]]
     clock_rate = _one_rate(said, times)
     clock = _one_start(said, times, clock_rate)
     if clock.start is None and starts:
@@ -193,10 +193,6 @@ def _rates(said: dict[str, list[Statement]]) -> list[tuple[str, str, Fraction]]:
     return found
 
 
-def _stated_rate(said: dict[str, list[Statement]]) -> Fraction | None:
-    return next((rate for _, _, rate in _rates(said)), None)
-
-
 def _one_rate(
     said: dict[str, list[Statement]], times: list[tuple[Statement, Times]]
 ) -> Fraction | None:
@@ -244,7 +240,9 @@ def _check_span(said: dict[str, list[Statement]], clock: Clock, lengths: set[int
         if item.role == "end" and clock.start is None:
             raise _not_understood(item)
         value, unit, rounding = _number(item, said)
-        seconds = float(value) * unit - (clock.origin if item.role == "end" else 0)
+        seconds = float(value) * unit
+        if item.role == "end":
+            seconds -= clock.origin
         if clock.rate is None:
             continue
         slack = (clock.start_error + rounding * unit) * clock.rate + 0.51
@@ -269,7 +267,10 @@ def _times(
 ) -> Times:
     assert item.series is not None
     # An axis may have a name of its own, as Zeit has, but no further word that could be a unit.
-    if len(item.meaning.unknown) > (item.meaning.role is None):
+    further_words = item.meaning.unknown
+    if item.meaning.role is None:
+        further_words = further_words[1:]
+    if further_words:
         raise _not_understood(item)
     if item.series.n_samples != channel.n_samples and not item.series.problem:
         raise ValueError(

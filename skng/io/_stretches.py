@@ -12,7 +12,7 @@ import numpy as np
 
 from skng.io._clock import Clock
 from skng.io._column import Column
-from skng.io._limits import MAX_ROWS
+from skng.io._limits import MAX_ROWS, check_size
 from skng.io._spans import Spans, complement, shared, total
 from skng.io._strain import Injection, Strain
 
@@ -122,14 +122,17 @@ class Stretches:
         """
         first = self._row(start)
         last = max(self._row(stop), first)
-        columns = tuple(column.within(first, last) for column in self.columns)
+        columns = tuple(
+            each.changed(lambda view: view.within(first, last)) for each in self.columns
+        )
         return replace(self, columns=columns, first=first, last=last, unused={})
 
     def without(self, path: str) -> "Stretches":
         """Return the stretches with a gap in place of one of `files`, such as a damaged one."""
         if path not in self.files:
             raise ValueError(f"{path} is not among the files that these stretches are read from.")
-        return replace(self, columns=tuple(column.without(path) for column in self.columns))
+        columns = tuple(each.changed(lambda view: view.without(path)) for each in self.columns)
+        return replace(self, columns=columns)
 
     def read(self, start: int, stop: int) -> Strain:
         """Return rows `start` to `stop`."""
@@ -194,11 +197,7 @@ class Stretches:
         for first, last in complement(skipped, self.first, self.last):
             cuts += _cut(first, last, length, n_shared)
         longest = max(stop - start for start, stop in cuts)
-        if longest > MAX_ROWS:
-            raise ValueError(
-                f"duration={self.duration} gives stretches of {longest:,} samples, beyond the "
-                f"limit of {MAX_ROWS:,}. Shorten it."
-            )
+        check_size(longest, MAX_ROWS, "A stretch", "samples", f"Shorten duration={self.duration}.")
         return cuts
 
 

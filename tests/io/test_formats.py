@@ -224,7 +224,7 @@ def test_npy_with_a_time_column_or_fields(tmp_path, noise):
         (np.ones((9, 2), complex), "complex128"),
         (np.ones((9, 2, 2)), r"shape \(9, 2, 2\)"),
         (np.ones((0, 2)), r"shape \(0, 2\)"),
-        (np.ones((300, 300)), "limit of 256 columns"),
+        (np.ones((300, 300)), "300 columns, beyond the limit of 256"),
         (np.ones(9), "Two detectors are needed"),
     ],
 )
