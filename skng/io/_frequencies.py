@@ -43,7 +43,7 @@ def read_frequency_table(
     """
     path = os.fspath(path)
     with reading(path):
-        layout = find_layout(path)
+        layout = find_layout(path, several_columns=True)
         rows = parse_rows(path, layout)
         values = rows.values[~rows.empty]
         kept = [column for column, cells in enumerate(values.T) if not np.isnan(cells).all()]

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 import h5py
@@ -26,6 +26,8 @@ _FORMS = (
 )
 # A spreadsheet may save 1126259446 as 1.12626E+09.
 _ROUNDED_GPS = re.compile(r"(?<![\d.,])1[.,]\d{4,8}e\+?0*9\b", re.IGNORECASE)
+_START = re.compile(r"(?:gps\W?_?)?(?:start|begin)", re.IGNORECASE)
+_END = re.compile(r"(?:gps\W?_?)?(?:end|stop)", re.IGNORECASE)
 _LENGTH = re.compile(r"dur|len|width|half|window", re.IGNORECASE)
 # In seconds. Durations are often printed with fewer digits than the times.
 _ROUNDING = 0.01
@@ -133,6 +135,9 @@ def _intervals(table: np.ndarray, names: list[str], gates: bool) -> np.ndarray:
     for row in np.flatnonzero(np.isnan(table).any(axis=1)):
         raise ValueError(f"its row {row + 1} lacks a time. Correct that row.")
     names = names or [""] * table.shape[1]
+    # A header may say that the columns stand in reverse.
+    if any(_END.match(one) and _START.match(other) for one, other in pairwise(names)):
+        table, names = table[:, ::-1], names[::-1]
     while table.shape[1] > 2 and _is_index(table, names[0]):
         table, names = table[:, 1:], names[1:]
     _check_seconds(names)

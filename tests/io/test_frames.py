@@ -24,9 +24,9 @@ FIELDS = {
 }
 
 
-def write(path, frames, kind="proc", units=("", "")):
+def write(path, frames, kind="proc", units=("", ""), version=8):
     """Write frames, each a start and two series at 256 Hz. A series may be empty."""
-    with gwframe.FrameWriter(str(path), compression=0, frame_spec=8) as writer:
+    with gwframe.FrameWriter(str(path), compression=0, frame_spec=version) as writer:
         for start, *pair in frames:
             frame = gwframe.Frame(start=start, duration=max(map(len, pair)) / 256)
             for name, values, unit in zip(NAMES, pair, units, strict=True):
@@ -117,3 +117,13 @@ def test_an_empty_frame_is_a_gap(tmp_path, noise):
     noise[768:1024, 1] = np.nan
     assert strain.start_time == GPS + 1
     assert_array_equal(strain.data, noise[256:])
+
+
+def test_a_frame_of_version_9_is_tested_whole(tmp_path, noise):
+    path = write(tmp_path / "a.gwf", [(GPS, *noise.T)], version=9)
+    assert_array_equal(read_strain(path, channels=NAMES).data, noise)
+    damaged = bytearray(path.read_bytes())
+    damaged[len(damaged) // 4] ^= 1
+    path.write_bytes(damaged)
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        read_strain(path, channels=NAMES)

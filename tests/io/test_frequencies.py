@@ -55,6 +55,11 @@ def test_the_row_numbers_of_pandas_are_no_frequencies(save):
     assert read_frequency_table(save("0 2.5 1\n1 3.5 1\n")).values[:, 0].tolist() == [0, 1]
 
 
+def test_a_frequency_and_a_value_are_not_one_number_with_a_decimal_comma(save):
+    table = read_frequency_table(save("f (Hz),Omega\n1000,1e-3\n10,1e-9\n"))
+    assert table.values.tolist() == [[1000, 1e-3], [10, 1e-9]]
+
+
 def test_a_header_may_put_the_high_end_of_a_notch_first(save):
     assert read_notch_list(save("reason,f_high,f_low\nmains,60.5,59.5\n")) == [(59.5, 60.5)]
 

@@ -41,6 +41,7 @@ def within(times):
         ("start end", lambda at, a, b: [a, b]),
         ("seg start stop duration", lambda at, a, b: [at, a, b, b - a]),
         ("start end duration", lambda at, a, b: [a, b, b - a]),
+        ("duration stop start seg", lambda at, a, b: [b - a, b, a, at]),
         ("index start end", lambda at, a, b: [7 - at, a, b]),
         ("centre half_width taper", lambda at, a, b: [(a + b) / 2, (b - a) / 2 - 0.25, 0.25]),
     ],
@@ -52,6 +53,8 @@ def test_every_way_of_saving_a_list_gives_the_same_times(save, names, row):
         [None, "# ", "Vetoes of the 4 kHz files, to 1 ms\n\n"],
         [1, 3],
     ):
+        if header is None and names.startswith("duration"):
+            continue
         lines = [] if header is None else [header + separator.join(names.split())]
         for at, times in reversed(list(enumerate(TIMES[:n_rows]))):
             lines.append(separator.join(repr(x).replace(".", mark) for x in row(at, *times)))
