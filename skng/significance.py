@@ -17,7 +17,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from tqdm.auto import tqdm
 
-from skng._core.columns import as_table, column_positions, take_columns
+from skng._core.columns import Columns, as_table, column_positions, take_columns
 from skng._core.intercept import intercept_warnings
 from skng._core.parallel import for_workers, run_tasks
 from skng._core.validation import Seed, as_generator, check_count
@@ -49,8 +49,8 @@ class SignificanceResult:
     null_distribution : ndarray
         The same on each slide or simulation.
     shifts : ndarray or None
-        By how many rows each slide moved the second detector. For separated detectors, by which
-        share of each stretch.
+        By how many rows each slide moved the second detector, with a further column for a
+        triangle's third. For separated detectors, by which share of each stretch.
     """
 
     statistic: float
@@ -82,6 +82,7 @@ def time_slide_test(
     A pipeline's earlier steps are fitted and applied once, so the slides are of whitened data.
     The signal stays in each detector, so a loud one raises the slides too.
 
+    A triangle's third detector moves twice as far as its second, so that no two stay in step.
     The searches of separated detectors are slid within each stretch of about 256 s, so that the
     noise keeps its level.
 
@@ -89,7 +90,7 @@ def time_slide_test(
     ----------
     estimator : estimator, or pipeline that ends in one
         Anything whose ``fit`` sets ``statistic_``. It is cloned, and need not be fitted.
-    X : array, DataFrame or memory map of shape (n_samples, 2)
+    X : array, DataFrame or memory map of shape (n_samples, n_detectors)
         What the estimator or pipeline takes, in order of time. For separated detectors that is
         also a Strain, an iterable of them, or Segments.
     n_slides : int, default=99
@@ -131,14 +132,15 @@ def time_slide_test(
                 "Leave min_shift out."
             )
         return _slide_within_stretches(final, X, draw_fractions(n_slides, rng), n_jobs, progress)
-    table = as_table(X)
-    columns = take_columns(table, column_positions(table, getattr(final, "channels", None)))
+    columns = _detector_columns(final, X)
     n_rows = len(columns[0])
     least = n_rows // 10 if min_shift is None else check_count(min_shift, "min_shift")
-    shifts = _draw_shifts(n_rows, max(least, memory + 1), n_slides, rng)
+    shifts = _draw_shifts(n_rows, max(least, memory + 1), n_slides, len(columns), rng)
     statistic = _statistic(_fit(final, X, ignoring=(*_ABOUT_ESTIMATES, NonGaussianNoiseWarning)))
     shared, in_threads = for_workers(columns, n_jobs)
-    slides = [partial(_slide, final, shared, int(shift)) for shift in shifts]
+    slides = [partial(_slide, final, shared, own) for own in shifts.tolist()]
+    if len(columns) == 2:
+        shifts = shifts.ravel()
     null = _run(slides, "slides", n_jobs=n_jobs, progress=progress, in_threads=in_threads)
     return SignificanceResult(statistic, null, shifts)
 
@@ -222,14 +224,31 @@ def _memory(step: Any) -> int:
     return int(getattr(step, "memory_", 0))
 
 
-def _draw_shifts(n_rows: int, least: int, n_slides: int, rng: np.random.Generator) -> NDArray[Any]:
-    available = n_rows - 2 * least + 1
+def _detector_columns(estimator: Any, X: Any) -> Columns:
+    table = as_table(X)
+    if hasattr(estimator, "_column_positions"):
+        return take_columns(table, estimator._column_positions(table))
+    # A user's own estimator takes the channels that it names, or else a pair or a triangle.
+    channels = getattr(estimator, "channels", None)
+    n_columns = table.shape[1] if channels is None else np.size(channels)
+    n_detectors = 3 if n_columns == 3 else 2
+    return take_columns(table, column_positions(table, channels, n_detectors))
+
+
+def _draw_shifts(
+    n_rows: int, least: int, n_slides: int, n_detectors: int, rng: np.random.Generator
+) -> NDArray[Any]:
+    """A row for each slide. Each detector lags the one before it by the same number of rows."""
+    # The last detector must not come round to within `least` of the first.
+    most = (n_rows - least) // (n_detectors - 1)
+    available = most - least + 1
     if available < n_slides:
         raise ValueError(
             f"{n_rows} rows allow {max(available, 0)} different shifts of at least {least} rows, "
             f"fewer than n_slides={n_slides}. Use more data, fewer slides or a smaller min_shift."
         )
-    return least + rng.choice(available, size=n_slides, replace=False)
+    lags = least + rng.choice(available, size=n_slides, replace=False)
+    return np.outer(lags, np.arange(1, n_detectors))
 
 
 def draw_fractions(n_slides: int, rng: np.random.Generator) -> NDArray[np.float64]:
@@ -291,13 +310,17 @@ def _run(
     return statistics
 
 
-def _slide(estimator: Any, columns: Sequence[NDArray[Any]], shift: int) -> float:
-    first, second = columns
+def _slide(estimator: Any, columns: Sequence[NDArray[Any]], shifts: Sequence[int]) -> float:
+    first, *others = columns
     n_rows = len(first)
 
     def rows(start: int, stop: int) -> NDArray[Any]:
-        moved = second[np.arange(start - shift, stop - shift)]  # negative rows count from the end
-        return np.column_stack([first[start:stop], moved])
+        # Negative rows count from the end.
+        moved = [
+            column[np.arange(start - shift, stop - shift)]
+            for column, shift in zip(others, shifts, strict=True)
+        ]
+        return np.column_stack([first[start:stop], *moved])
 
     return _refit(estimator, rows, n_rows)
 
@@ -308,7 +331,7 @@ def _trial(estimator: Any, noise: "_NoiseAlone", seed: int) -> float:
 
 
 def _refit(estimator: Any, rows: Callable[[int, int], NDArray[Any]], n_rows: int) -> float:
-    """The statistic on two-column data, which skng's own estimators take in bounded memory."""
+    """The statistic on these rows, which skng's own estimators take in bounded memory."""
     data: Any
     if isinstance(estimator, SketchEstimator):
         data = Sketch()
@@ -349,16 +372,13 @@ class _NoiseAlone:
     @classmethod
     def fitted_by(cls, fitted: Any, X: Any) -> "_NoiseAlone":
         if not isinstance(fitted, SketchEstimator):
-            table = as_table(X)
-            columns = take_columns(
-                table, column_positions(table, getattr(fitted, "channels", None))
-            )
+            columns = _detector_columns(fitted, X)
             moments = [(h.mean(dtype=float), np.ones(1), h.std(dtype=float)[None]) for h in columns]
             return cls(len(columns[0]), moments)
         return cls(fitted.n_samples_seen_, fitted._noise_alone())
 
     def draw(self, n_rows: int, rng: np.random.Generator) -> NDArray[np.float64]:
-        X = rng.standard_normal((n_rows, 2))
+        X = rng.standard_normal((n_rows, len(self.detectors)))
         for column, (mean, weights, scales) in zip(X.T, self.detectors, strict=True):
             column *= rng.choice(scales, n_rows, p=weights) if len(scales) > 1 else scales
             column += mean

@@ -42,6 +42,29 @@ def test_slides_are_circular_shifts_of_the_second_detector(monkeypatch):
     assert result.statistic == pytest.approx(np.corrcoef(NOISE.T)[0, 1])
 
 
+class EachPair(BaseEstimator):
+    """A user's own statistic of a triangle, which any pair that stays in step raises."""
+
+    def fit(self, X, y=None):
+        self.statistic_ = np.abs(np.corrcoef(X.T)[[0, 0, 1], [1, 2, 2]]).max() * np.sqrt(len(X))
+        return self
+
+
+def test_a_slide_puts_every_pair_of_a_triangle_out_of_step():
+    X = make_detector_data(600, signal_variance=3, detectors=("E1", "E2", "E3"), random_state=0)
+    result = time_slide_test(EachPair(), X, n_slides=211, random_state=0)
+    second, third = result.shifts.T
+    for lags in (second, third, third - second):
+        assert len(set(lags)) == 211
+        assert 60 <= lags.min() < lags.max() <= 540
+    slid = np.column_stack([X[:, 0], np.roll(X[:, 1], second[0]), np.roll(X[:, 2], third[0])])
+    assert result.null_distribution[0] == pytest.approx(EachPair().fit(slid).statistic_)
+    assert result.null_distribution.max() < 4.5 < result.statistic
+    with pytest.raises(ValueError, match="211 different shifts"):
+        time_slide_test(EachPair(), X, n_slides=212)
+    assert monte_carlo_test(EachPair(), X, 19, random_state=0).pvalue == 0.05
+
+
 def test_a_pipeline_is_slid_after_its_filters_and_beyond_their_memory():
     pipeline = make_pipeline(Smoother(), make_pipeline(StandardScaler(), Coincidence()))
     result = time_slide_test(pipeline, NOISE, n_slides=899, random_state=0, min_shift=1)
