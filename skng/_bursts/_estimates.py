@@ -8,7 +8,7 @@ from skng._bursts._likelihood import BurstLikelihood
 from skng._bursts._maxima import ANY_SIGN, Maxima
 from skng._bursts._measurement import Measurement
 from skng._bursts._mixture import Point
-from skng._bursts._populations import Population
+from skng._bursts._populations import BurstPopulation
 from skng._inference import (
     FEW_BURSTS,
     CountedInBursts,
@@ -115,7 +115,7 @@ def _estimates(maxima: Maxima, counts: tuple[int, float], has_bursts: bool) -> d
     }
 
 
-def _errors(maxima: Maxima, point: Point, population: Population | None) -> dict[str, float]:
+def _errors(maxima: Maxima, point: Point, population: BurstPopulation | None) -> dict[str, float]:
     seconds = float(np.clip(maxima.table.duration / _SPANS, 1, 16))
     likelihood = BurstLikelihood(maxima.table, population, ANY_SIGN)
     curvature, scatter, is_free = likelihood.signal_information(point, seconds)
@@ -130,7 +130,7 @@ def _errors(maxima: Maxima, point: Point, population: Population | None) -> dict
     return stderr
 
 
-def _derivatives(point: Point, population: Population) -> dict[str, Floats]:
+def _derivatives(point: Point, population: BurstPopulation) -> dict[str, Floats]:
     """Each quantity's derivatives by Ω_s, ln ξ and the population's position."""
     xi = point.duty_cycle
     mean = population.mean(point.position)

@@ -161,9 +161,6 @@ class BurstFit:
         slide = partial(_slide, self.solution.model, self.population, stretches, scratch)
         return [partial(slide, fraction) for fraction in fractions]
 
-    def slides(self, fractions: Sequence[float]) -> tuple[list[Callable[[], float]], bool]:
-        return self.slide_tasks(fractions), self.slides_need_threads
-
     @property
     def slides_need_threads(self) -> bool:
         """Whether other processes could not read the segments."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from skng._bursts._blocks import Page
 from skng._bursts._mixture import Expansion, Mixture, Point
-from skng._bursts._populations import HIGHEST_POSITION, LOWEST_POSITION, Population
+from skng._bursts._populations import HIGHEST_POSITION, LOWEST_POSITION, BurstPopulation
 from skng._bursts._stretch import N_GRIDS
 from skng._bursts._table import RatioTable
 from skng._inference import Floats, Likelihood, Maximum, climb
@@ -41,7 +41,7 @@ class BurstLikelihood(Likelihood):
     """
 
     def __init__(
-        self, table: RatioTable, population: Population | None, steady: tuple[float, float]
+        self, table: RatioTable, population: BurstPopulation | None, steady: tuple[float, float]
     ) -> None:
         self.table = table
         self.population = population

@@ -8,7 +8,12 @@ import numpy as np
 from skng._bursts._blocks import Page
 from skng._bursts._likelihood import LARGEST_DUTY_CYCLE, BurstLikelihood
 from skng._bursts._mixture import Mixture, Point
-from skng._bursts._populations import HIGHEST_POSITION, LOWEST_POSITION, POPULATIONS, Population
+from skng._bursts._populations import (
+    HIGHEST_POSITION,
+    LOWEST_POSITION,
+    POPULATIONS,
+    BurstPopulation,
+)
 from skng._bursts._stretch import N_GRIDS
 from skng._bursts._table import RatioTable
 from skng._inference import Floats
@@ -30,7 +35,7 @@ class Maxima:
     """The maxima of one table. Each is climbed when it is first needed."""
 
     table: RatioTable
-    population: Population
+    population: BurstPopulation
     earlier: "Maxima | None" = None
 
     def again(self, table: RatioTable) -> "Maxima":
@@ -140,7 +145,11 @@ class Maxima:
 
 
 def profile(
-    table: RatioTable, population: Population, start: Point, duty_cycles: Floats, positions: Floats
+    table: RatioTable,
+    population: BurstPopulation,
+    start: Point,
+    duty_cycles: Floats,
+    positions: Floats,
 ) -> Floats:
     """The log likelihood at each ξ and position, with all else at its best."""
     likelihood = BurstLikelihood(table, population, POSITIVE)

@@ -25,7 +25,7 @@ it large.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -33,7 +33,8 @@ from numpy.typing import NDArray
 
 from skng._bursts._blocks import Page, RatioBlock, Reals
 from skng._bursts._model import BurstModel
-from skng._bursts._populations import LOWEST_POSITION, Population
+from skng._bursts._populations import LOWEST_POSITION, BurstPopulation
+from skng._bursts._spreading import add
 from skng._bursts._stretch import N_GRIDS
 from skng._inference import Floats
 
@@ -90,7 +91,7 @@ class Mixture:
     burst_weights: Floats | None
 
     @classmethod
-    def at(cls, point: Point, model: BurstModel, population: Population | None) -> Self:
+    def at(cls, point: Point, model: BurstModel, population: BurstPopulation | None) -> Self:
         burst_weights = None
         if population is not None and point.duty_cycle > 0:
             chances = [population.weights(point.position, order) for order in range(3)]
@@ -135,10 +136,11 @@ class Mixture:
             # A quiet block has fewer columns than there are parameters.
             row_of = self._row_of_each_parameter(block)
             with np.errstate(all="ignore"):
-                parts = [self._expansion_by_rows(piece, precise) for piece in block.pieces()]
-                value += sum(part.value for part in parts)
-                gradient += sum(part.gradient for part in parts)[row_of]
-                curvature += sum(part.curvature for part in parts)[row_of][:, row_of]
+                parts = (self._expansion_by_rows(piece, precise) for piece in block.pieces())
+                by_rows = reduce(add, parts)
+                value += by_rows.value
+                gradient += by_rows.gradient[row_of]
+                curvature += by_rows.curvature[row_of][:, row_of]
         if not np.isfinite(value):
             value = -np.inf  # f is negative somewhere
         return Expansion(value / N_GRIDS, gradient / N_GRIDS, curvature / N_GRIDS)

@@ -98,7 +98,7 @@ class BurstModel:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> Self:
-        parts = {
+        parts: dict[str, Any] = {
             "signal": SignalInBins.from_plain(plain["signal"]),
             "all_components": tuple(Components(**each) for each in plain["all_components"]),
         }

@@ -19,7 +19,7 @@ _KNOTS = np.arange(-2.0, len(AMPLITUDES) + 2)
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
+class BurstPopulation:
     """Bursts whose chances on the grid are a spline in their position."""
 
     _spline: BSpline
@@ -54,6 +54,6 @@ def _uniform_in_volume() -> Floats:
 
 
 POPULATIONS = {
-    "single": Population(BSpline(_KNOTS, np.eye(len(AMPLITUDES)), 3)),
-    "euclidean": Population(BSpline(_KNOTS, _uniform_in_volume(), 3)),
+    "single": BurstPopulation(BSpline(_KNOTS, np.eye(len(AMPLITUDES)), 3)),
+    "euclidean": BurstPopulation(BSpline(_KNOTS, _uniform_in_volume(), 3)),
 }

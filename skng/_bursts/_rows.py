@@ -10,7 +10,7 @@ from skng._bursts._blocks import Page, tabulate
 from skng._bursts._burst_ratio import power
 from skng._bursts._mixture import Mixture, Point
 from skng._bursts._model import BurstModel
-from skng._bursts._populations import Population
+from skng._bursts._populations import BurstPopulation
 from skng._bursts._stretch import SegmentedStretch
 from skng._inference import Floats
 
@@ -50,7 +50,7 @@ def odds_in(page: Page, mixture: Mixture) -> SegmentOdds:
 def predicted_odds(
     stretch: SegmentedStretch,
     model: BurstModel,
-    population: Population,
+    population: BurstPopulation,
     points: Sequence[Point],
     n_fitted: float,
 ) -> list[SegmentOdds]:

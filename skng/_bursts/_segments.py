@@ -33,6 +33,7 @@ from skng._core.validation import check_flag, check_number
 from skng._inference import Floats
 from skng._pickles import new_instance
 from skng.exceptions import SkngWarning
+from skng.io import calibration_warnings
 
 # About three hours of the default segments. The rest go to a temporary file.
 _BYTES_IN_MEMORY = 1 << 27
@@ -201,6 +202,7 @@ class Segments:
             *not_raw_warnings(filtered, whitened),
             *too_quiet_warnings(too_quiet, starts, weights),
             *notch_warnings(self.notches, self.band),
+            *calibration_warnings(self.detectors, self.band, min(starts, default=None)),
         ]
 
     def _refuse_different(self, other: Segments) -> None:

@@ -42,8 +42,9 @@ class SignalInBins:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> Self:
-        detectors = tuple(Detector(**each) for each in plain["detectors"])
-        return cls(**(plain | {"detectors": detectors}))
+        fields = dict(plain)
+        fields["detectors"] = tuple(Detector(**each) for each in plain["detectors"])
+        return cls(**fields)
 
     @property
     def delays(self) -> Floats:

@@ -226,7 +226,7 @@ class SegmentedStretch:
 
     @property
     def fine_frequencies(self) -> Floats:
-        return self.fine_step * np.arange(len(self.passband))
+        return self.fine_step * np.arange(len(self.passband), dtype=np.float64)
 
     def with_source(self, source: ArraySource) -> Self:
         """The stretch with arrays whose times are others."""

@@ -4,16 +4,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skng._bursts._blocks import Page, RatioBlock, Reals, tabulate
+from skng._bursts._blocks import Page, RatioBlock, tabulate
 from skng._bursts._model import BurstModel
 from skng._bursts._spreading import Share, Shelf, Shelved, Spreader, open_shelf, shares_of
 from skng._bursts._stretch import N_GRIDS
 from skng._bursts._thinning import Thinned
+from skng._inference import Floats
 
 Value = TypeVar("Value")
 
@@ -29,7 +30,7 @@ class _PageOfTable(NamedTuple):
     """A page, and the terms of the steady background that replace those of its blocks."""
 
     page: Shelved[Page]
-    steady_terms: Shelved[list[dict[str, Reals]]] | None = None
+    steady_terms: Shelved[list[dict[str, Any]]] | None = None
 
     def read(self) -> Page:
         page = self.page.read()
@@ -173,7 +174,7 @@ def _write_page(model: BurstModel, shelf: Shelf, share: Share) -> _Written:
     return _Written(pages, float(information), [largest_covariance], _Sample(sample))
 
 
-def _thinned(block: RatioBlock, times: Reals) -> Thinned[RatioBlock]:
+def _thinned(block: RatioBlock, times: Floats) -> Thinned[RatioBlock]:
     """Segments are of one kind if they bear on the same parameters, and about as much."""
     of_burst = block.bursts.max(axis=0)
     first, second = (excess.max(axis=0) for excess in block.noise)

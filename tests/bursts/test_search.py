@@ -14,6 +14,7 @@ from skng._bursts._maxima import Maxima
 from skng._bursts._spreading import Spreader
 from skng._bursts._table import RatioTable
 from skng.datasets import Bursts, make_strain
+from skng.detectors import overlap_reduction, strain_spectrum
 from skng.estimators import fit_of
 from skng.exceptions import (
     FilteredStrainWarning,
@@ -236,6 +237,33 @@ def test_what_cannot_be_slid_is_explained():
             time_slide_test(estimator, strain, min_shift=5)
         with pytest.raises(TypeError, match="Use time_slide_test"):
             monte_carlo_test(estimator, strain)
+
+
+# The second band ends below a faint line at 15 Hz, which its narrow bins would resolve.
+@pytest.mark.parametrize(("band", "duration"), [((5, 100), 0.5), ((3, 14), 2.0)])
+def test_steep_noise_does_not_leak_into_the_segments(data_dir, band, duration):
+    log_f, log_asd = np.log(np.loadtxt(data_dir / "published" / "ET_D_asd.txt")).T
+    # One long transform, of which half is used, so that the ends do not meet.
+    f = np.fft.rfftfreq(1024 * 256, 1 / 256)
+    asd = np.exp(np.interp(np.log(np.maximum(f, 1)), log_f, log_asd)) * (f >= 1)
+    draws = np.random.default_rng(0).normal(size=(2, len(f), 2)) @ [1, 1j]
+    samples = np.fft.irfft(draws * asd * 256 * np.sqrt(256)).T[: 512 * 256]
+    options = {"detectors": ("E1", "E2"), "sample_rate": 256}
+    fit = IntermittentEstimator(band=band, segment_duration=duration, **options).fit(samples)
+
+    for stretch in fit.segments_._stretches:
+        z = np.vstack(stretch.coefficients[:, ::2])
+        deviations = np.abs(z.T @ z.conj() / len(z) - np.eye(z.shape[1])) * np.sqrt(len(z))
+        assert deviations.max() < 4.5
+    assert fit.statistic_ < NOISE_REACHES
+    assert abs(fit.omega_) < 3.5 * fit.stderr_["omega"]
+    assert [type(each) for each in fit.warnings_] == [IdentifiabilityWarning]
+
+    inside = (f >= band[0]) & (f <= band[1])
+    signal = overlap_reduction(f[inside], "E1", "E2") * strain_spectrum(f[inside])
+    optimum = (2 * fit.segments_.duration * f[1] * np.sum(signal**2 / asd[inside] ** 4)) ** -0.5
+    # A segment's edges cost 3%, and an error is the larger of two, one of which scatters by 9%.
+    assert fit.stderr_["omega"] == pytest.approx(optimum, rel=0.03 + 2 * 0.09)
 
 
 def real_strain(data_dir, start):

@@ -1,7 +1,7 @@
 """Segments as data, and the estimator as a scikit-learn object."""
 
 import pickle
-import pickletools
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,7 +20,8 @@ from skng import (
     log_likelihood_ratio_scorer,
 )
 from skng._bursts import _segments
-from skng.datasets import make_strain
+from skng.datasets import Bursts, make_strain
+from skng.exceptions import NotchWarning
 
 ARRAY = {"detectors": ("H1", "L1"), "sample_rate": 1024}
 
@@ -62,6 +63,41 @@ def test_the_same_time_twice_is_refused(chirps, segments, noise):
             first + second
     with pytest.raises(ValueError, match="GPS times"):
         segments + of_array
+
+
+def test_rows_that_were_picked_twice_are_not_fitted(segments, tmp_path):
+    doubled = segments[np.tile(np.arange(len(segments)), 2)]
+    doubled.save(tmp_path / "a.h5")
+    with_one_repeat = segments[[*range(len(segments)), 7]]
+    unpickled = pickle.loads(pickle.dumps(doubled))
+    for X in (doubled, with_one_repeat, Segments.load(tmp_path / "a.h5"), unpickled.slide(0.5)):
+        for method in (IntermittentEstimator().fit, IntermittentEstimator().partial_fit):
+            with pytest.raises(ValueError, match=r"given twice.*pick no row twice"):
+                method(X)
+
+
+def test_shuffled_folds_of_samples_are_refused(chirps, fit):
+    samples = chirps[0].data
+    train, test = next(KFold(2, shuffle=True, random_state=0).split(samples))
+    with pytest.raises(ValueError, match="shuffled fold"):
+        IntermittentEstimator(**ARRAY).fit(samples[train])
+    with pytest.raises(ValueError, match="shuffled fold"):
+        IntermittentEstimator(**ARRAY).fit(samples).score(samples[test])
+
+
+@pytest.mark.filterwarnings("ignore::skng.exceptions.SkngWarning")
+@pytest.mark.parametrize(("length", "best"), [(0.05, 0.125), (1.0, 1.0)])
+def test_a_grid_picks_the_segments_that_suit_faint_bursts(length, best):
+    bursts = Bursts(omega=2.5e-6, count=80, waveform="gaussian", duration=length)
+    samples = make_strain(256, sample_rate=128, bursts=bursts, random_state=0).data
+    estimator = IntermittentEstimator(detectors=("H1", "L1"), sample_rate=128)
+    search = GridSearchCV(estimator, {"segment_duration": [0.125, 1.0]}, cv=2, refit=False)
+    assert search.fit(samples).best_params_ == {"segment_duration": best}
+
+
+def test_a_notch_list_that_misses_the_band_is_flagged(noise):
+    with pytest.warns(NotchWarning):
+        IntermittentEstimator(notches=[60_000]).fit(noise)
 
 
 def test_arrays_are_placed_one_after_another(noise):
@@ -138,16 +174,20 @@ def test_long_data_go_to_a_temporary_file_and_threads_change_nothing(chirps, seg
     assert_same(spooled, segments)
 
 
-def test_a_pickle_names_only_public_classes(fit):
-    pickled = pickle.dumps(fit)
-    names = {text for _, text, _ in pickletools.genops(pickled) if str(text).startswith("skng")}
-    assert names == {"skng", "skng._pickles", "skng.estimators"}
-    assert str(pickle.loads(pickled).summary()) == str(fit.summary())
+def test_a_fit_without_its_data_is_small_and_still_lists_and_scores(segments, fit):
+    pickled = pickle.dumps(deepcopy(fit).remove_data())
+    assert len(pickled) < 50_000
+    light = pickle.loads(pickled)
+    assert light.bursts_.equals(fit.bursts_)
+    np.testing.assert_array_equal(light.predict_proba(segments), fit.predict_proba(segments))
+    with pytest.raises(ValueError, match=r"delay_posterior needs .* remove_data"):
+        light.delay_posterior()
 
 
 def test_scores_add_up_to_the_likelihood_ratio(chirps, segments, fit):
     # Scoring gives every kind of glitch a little weight, and the fit does not.
     assert fit.decision_function(segments).sum() / 2 == pytest.approx(fit.statistic_, rel=0.02)
+    assert fit.score(segments) * segments.duration == pytest.approx(fit.statistic_, rel=0.02)
     probabilities = fit.predict_proba(chirps[0])
     assert probabilities.mean() == pytest.approx(fit.duty_cycle_, rel=0.1)
 
@@ -186,6 +226,11 @@ def test_cross_validation_works_with_any_splitter(segments):
         ({"segment_duration": -1}, "positive"),
         ({"population": "flat"}, "population"),
         ({"spectral_index": np.nan}, "spectral_index"),
+        ({"hubble_constant": 0.7}, "km/s/Mpc"),
+        ({"hubble_constant": 2.2e-18}, "km/s/Mpc"),
+        ({"spectral_shape": 2 / 3}, "function of frequency"),
+        ({"spectral_shape": lambda f: f - 30}, "at least 0"),
+        ({"spectral_shape": lambda f: f < 26, "band": (40, 100)}, "0 throughout the band"),
     ],
 )
 def test_a_failed_fit_says_why_and_changes_nothing(noise, fit, options, message):
