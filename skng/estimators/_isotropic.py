@@ -19,6 +19,7 @@ from skng.spectra import (
     BackgroundFit,
     CrossSpectrum,
     FitResiduals,
+    checked_calibration_errors,
     posterior_table,
     sensitivity_table,
     slide_statistics,
@@ -56,6 +57,10 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         The frequency in Hz at which `omega_` is given.
     hubble_constant : float, default=67.66
         H0 in km/s/Mpc. Ω is proportional to 1/H0². A spectrum that states no H0 keeps its own.
+    calibration_error : float or mapping, default=0
+        The fractional error of each baseline's calibration, as in ``{"H1-L1": 0.148}``. The limits
+        and the posterior allow for it as the collaborations do: each baseline has its own factor,
+        which is normal about 1 and positive. The standard error stays statistical.
     gate_threshold : float or None, default=20.0
         Whatever has a higher signal-to-noise ratio in one detector is cut from both. None keeps
         everything, loud signals included.
@@ -104,6 +109,7 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         spectral_shape: Callable[[Any], ArrayLike] | None = None,
         reference_frequency: float = REFERENCE_FREQUENCY,
         hubble_constant: float = HUBBLE_CONSTANT,
+        calibration_error: Any = 0,
         gate_threshold: float | None = DEFAULT_GATE_THRESHOLD,
         n_jobs: int | None = None,
     ) -> None:
@@ -115,6 +121,7 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         self.spectral_shape = spectral_shape
         self.reference_frequency = reference_frequency
         self.hubble_constant = hubble_constant
+        self.calibration_error = calibration_error
         self.gate_threshold = gate_threshold
         self.n_jobs = n_jobs
 
@@ -206,8 +213,8 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         bounds : (lowest, highest), optional
             The prior's range: by default from 0 upwards, or from 1e-13 to 1e-5 if log-uniform.
         calibration_error : float, default=0.0
-            The fractional error of the product of the two detectors' calibrations, as the width
-            of a log-normal factor on Ω. Errors of 5% in each give 0.07.
+            In place of the estimator's own: the width of one log-normal factor on Ω, which all
+            baselines share. Errors of 5% in each of two detectors give 0.07.
 
         Returns
         -------
@@ -299,7 +306,8 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         spectrum = spectrum_of_input(X, **self._strain_options())
         if earlier is not None:
             spectrum = earlier + spectrum
-        fit = BackgroundFit(spectrum, sought, checked_search_notches(self.notches))
+        calibration = checked_calibration_errors(self.calibration_error, spectrum.baselines)
+        fit = BackgroundFit(spectrum, sought, checked_search_notches(self.notches), calibration)
         # A shape that cannot be fitted is refused here, and not when a result is asked for.
         _ = fit.amplitude
         return fit

@@ -22,8 +22,9 @@ from skng.spectra._sums import Array, BaselineSums
 _FALSE_ALARM = 1e-3
 # A coherence needs about so many independent samples to stand out from chance.
 _FEWEST_AVERAGES = 6
-# A background is smooth over this many bins, and a line is not.
-_BACKGROUND_BINS = 128
+# A background is smooth over this width, and a line is not. A coarse table takes at least 9 bins.
+_BACKGROUND_HZ = 4.0
+_FEWEST_BINS = 9
 _MOST_TIME_LOST = 0.25
 
 
@@ -39,11 +40,13 @@ class Line(NamedTuple):
 def coherent_lines(frequencies: Array, parts: Sequence[BaselineSums]) -> list[Line]:
     """The lines of all baselines, strongest first."""
     found = []
+    step = np.median(np.diff(frequencies, prepend=0))
+    smooth_bins = max(round(_BACKGROUND_HZ / step), _FEWEST_BINS)
     for part in parts:
         if part.origin == "forecast" or not part.weight.any():
             continue
         test = _coherence_test if part.origin == "strain" else _deviation_test
-        log_pvalues, coherence, strength = test(part)
+        log_pvalues, coherence, strength = test(part, smooth_bins)
         log_pvalues = log_pvalues + np.log(np.count_nonzero(part.weight))
         for start, stop in true_spans(log_pvalues < np.log(_FALSE_ALARM)):
             peak = start + np.argmax(strength[start:stop])
@@ -60,7 +63,7 @@ def coherent_lines(frequencies: Array, parts: Sequence[BaselineSums]) -> list[Li
     return [line for _, line in sorted(found)]
 
 
-def _coherence_test(part: BaselineSums) -> tuple[Array, Array, Array]:
+def _coherence_test(part: BaselineSums, smooth_bins: int) -> tuple[Array, Array, Array]:
     """Over n samples of independent noise, the coherence exceeds c with chance (1 − c)^(n−1)."""
     used = part.n_averages > 0
     # Short data have too few samples in a bin, so neighbours join in.
@@ -71,7 +74,7 @@ def _coherence_test(part: BaselineSums) -> tuple[Array, Array, Array]:
 
     power = np.maximum(pooled(part.power), 1e-9)
     coherency = used * pooled(part.cross) / np.sqrt(power[0] * power[1])
-    background = _smooth_part(coherency.real, used)
+    background = _smooth_part(coherency.real, used, smooth_bins)
     # This map takes the background's coherency to 0, and keeps the unit circle.
     coherence = np.abs((coherency - background) / (1 - background * coherency)) ** 2
     coherence = used * np.minimum(coherence, 1 - 1e-9)
@@ -79,20 +82,20 @@ def _coherence_test(part: BaselineSums) -> tuple[Array, Array, Array]:
     return log_pvalues, coherence, np.abs(part.cross)
 
 
-def _deviation_test(part: BaselineSums) -> tuple[Array, Array, Array]:
+def _deviation_test(part: BaselineSums, smooth_bins: int) -> tuple[Array, Array, Array]:
     """A text file has only the real part, so a line is a bin far from its neighbours."""
     used = part.weight > 0
     deviations = part.weighted / np.sqrt(np.where(used, part.weight, 1))
-    deviations = np.where(used, np.abs(deviations - _smooth_part(deviations, used)), 0.0)
+    deviations = used * np.abs(deviations - _smooth_part(deviations, used, smooth_bins))
     # If the whole spectrum scatters too much, that has a warning of its own.
     deviations /= max(1.4826 * np.median(deviations[used]), 1)
     return np.log(2) + log_ndtr(-deviations), np.full(len(used), np.nan), deviations
 
 
-def _smooth_part(values: Array, used: NDArray[np.bool_]) -> Array:
+def _smooth_part(values: Array, used: NDArray[np.bool_], width: int) -> Array:
     """Medians over blocks of the bins in use, joined by straight lines."""
     bins = np.flatnonzero(used)
-    width = min(_BACKGROUND_BINS, len(bins))
+    width = min(width, len(bins))
     firsts = np.r_[0 : len(bins) - width : width, len(bins) - width]
     blocks = bins[firsts[:, None] + np.arange(width)]
     medians = np.median(values[blocks], axis=1)

@@ -219,25 +219,34 @@ class CrossSpectrum(PlainPickle):
 
     @classmethod
     def load(
-        cls, path: PathLike, *, detectors: Any = None, hubble_constant: float | None = None
+        cls,
+        path: PathLike,
+        *,
+        detectors: Any = None,
+        hubble_constant: float | None = None,
+        weighting: tuple[float, float] | None = None,
     ) -> CrossSpectrum:
-        """Read a file of :meth:`save`, or the collaborations' three columns f, C(f) and σ(f).
+        """Read a file of :meth:`save`, three columns of f, C(f) and σ(f), or pygwb's output.
 
         Parameters
         ----------
         path : path
-            The format is told from the content.
+            The format is told from the content. pygwb's ``Y_spectrum`` and ``sigma_spectrum``
+            files go together: give either, and keep the other beside it.
         detectors : pair of str or skng.detectors.Detector, optional
             The baseline, for a file that does not name it.
         hubble_constant : float, optional
-            The H0 in km/s/Mpc that a text file assumes, unless it has a line such as
-            ``# H0 = 67.9``. Without either, its Ω cannot be converted to another H0.
+            The H0 in km/s/Mpc that the file assumes, unless it states one, as text does with a line
+            such as ``# H0 = 67.9``. Without either, its Ω cannot be converted to another H0.
+        weighting : (alpha, fref), optional
+            The power law by which pygwb has divided the spectrum in an ``.npz`` file. It is needed
+            unless the file's name gives a whole α.
 
         Returns
         -------
         CrossSpectrum
         """
-        frequencies, parts = _file.read(path, _checked_hubble_constant(hubble_constant))
+        frequencies, parts = _file.read(path, _checked_hubble_constant(hubble_constant), weighting)
         return cls._of(frequencies, _named(parts, detectors))
 
     def save(self, path: PathLike) -> None:

@@ -7,14 +7,17 @@ with each baseline's detectors and notes; and for baseline ``i`` each array of `
 
 import json
 import os
+import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
+from skng._conditioning import is_pair
 from skng._core.formats import ArchiveFormat, PathLike, checked_array, require
 from skng.detectors import HUBBLE_CONSTANT, Detector
+from skng.spectra import _pygwb
 from skng.spectra._sums import (
     BY_BROAD_BAND,
     BY_FREQUENCY,
@@ -37,13 +40,19 @@ _ARRAYS = {1: BY_FREQUENCY + BY_STRETCH, 2: BY_FREQUENCY + BY_STRETCH + BY_BROAD
 
 
 def is_spectrum_file(path: PathLike) -> bool:
-    """Whether `path` is an archive of :meth:`CrossSpectrum.save`, even one that was cut short."""
-    return FORMAT.is_file(path)
+    """Whether `path` is skng's archive or another pipeline's result, even if it is cut short."""
+    return FORMAT.is_file(path) or _pygwb.is_other_pipelines(path)
 
 
-def read(path: PathLike, hubble_constant: float | None) -> Contents:
+def read(
+    path: PathLike, hubble_constant: float | None, weighting: tuple[float, float] | None
+) -> Contents:
+    is_pygwb = not FORMAT.is_file(path) and _pygwb.is_other_pipelines(path)
+    if weighting is not None and not (is_pygwb and zipfile.is_zipfile(path) and is_pair(weighting)):
+        raise ValueError("weighting is only for pygwb's npz files, and must be (alpha, fref).")
     if not FORMAT.is_file(path):
-        frequencies, sums = read_text(path).sums(hubble_constant)
+        table = _pygwb.read(path, weighting) if is_pygwb else read_text(path)
+        frequencies, sums = table.sums(hubble_constant)
         return frequencies, (sums,)
     if hubble_constant not in (None, HUBBLE_CONSTANT):
         raise ValueError(

@@ -11,9 +11,11 @@ from skng._inference import DataRemovedError, Result
 from skng.backgrounds import SoughtSpectrum
 from skng.detectors import HUBBLE_CONSTANT
 from skng.exceptions import HubbleConstantWarning, SkngWarning
+from skng.io import calibration_warnings
 from skng.spectra._amplitude import Amplitude
 from skng.spectra._checks import line_warnings, strain_warnings
 from skng.spectra._cross_spectrum import CrossSpectrum, idle_notch_warnings
+from skng.spectra._limits import calibrated
 from skng.spectra._scatter import FitResiduals
 from skng.spectra._settings import Ranges
 from skng.spectra._sums import Array
@@ -30,14 +32,22 @@ class _Found(NamedTuple):
 
 
 class BackgroundFit:
-    """The fit of a `sought` background to a spectrum, from which `notches` were left out."""
+    """The fit of a `sought` background to a spectrum, from which `notches` were left out.
+
+    `calibration` is each baseline's calibration error.
+    """
 
     def __init__(
-        self, spectrum: CrossSpectrum | None, sought: SoughtSpectrum, notches: Ranges = ()
+        self,
+        spectrum: CrossSpectrum | None,
+        sought: SoughtSpectrum,
+        notches: Ranges = (),
+        calibration: Array | None = None,
     ) -> None:
         self._spectrum = spectrum
         self.sought = sought
         self._notches = notches
+        self.calibration = np.zeros(1) if calibration is None else calibration
 
     @property
     def spectrum(self) -> CrossSpectrum:
@@ -63,7 +73,9 @@ class BackgroundFit:
         warnings = [*data_warnings(spectrum, self._notches), *residuals.warnings(), *fit.warnings()]
         statistic = fit.omega / fit.null_stderr
         result = Result(
-            estimates={"omega": fit.estimate()},
+            estimates={
+                "omega": calibrated(fit.estimate(), fit.scores, fit.information, self.calibration)
+            },
             statistic=statistic,
             pvalue=float(ndtr(-statistic)),
             warnings=(*warnings, *self._hubble_warnings()),
@@ -74,6 +86,9 @@ class BackgroundFit:
             background = background.replace(f"H0 = {HUBBLE_CONSTANT:g}", "H0 as in the spectrum")
         facts = [("background", background), *data_facts(spectrum)]
         facts.append(("χ² per bin", f"{residuals.scatters['bins'].reduced_chi2:.3f}"))
+        if self.calibration.any():
+            errors = ", ".join(f"{error:g}" for error in self.calibration)
+            facts.append(("calibration errors, in the limit", errors))
         if fit.shot_noise:
             facts.append(("shot noise, within the error", f"{fit.shot_noise:.3g}"))
         facts.append(("signal-to-noise ratio", f"{statistic:.2f}"))
@@ -109,14 +124,20 @@ class BackgroundFit:
         return bare
 
     def to_plain(self) -> dict[str, Any]:
-        plain = {"spectrum": self._spectrum, "model": vars(self.sought), "notches": self._notches}
+        plain: dict[str, Any] = {
+            "spectrum": self._spectrum,
+            "model": vars(self.sought),
+            "notches": self._notches,
+        }
+        plain["calibration"] = self.calibration
         if "found" in vars(self):
             plain["found"] = (self.result.to_plain(), *self.found[1:])
         return plain
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> Self:
-        fit = cls(plain["spectrum"], SoughtSpectrum(**plain["model"]), plain.get("notches", ()))
+        sought = SoughtSpectrum(**plain["model"])
+        fit = cls(plain["spectrum"], sought, plain.get("notches", ()), plain.get("calibration"))
         if "found" in plain:
             result, *others = plain["found"]
             fit.found = _Found(Result.from_plain(result), *others)
@@ -125,7 +146,16 @@ class BackgroundFit:
 
 def data_warnings(spectrum: CrossSpectrum, notches: Ranges) -> list[SkngWarning]:
     """What is wrong with a spectrum, whatever is fitted to it."""
+    uncalibrated = []
+    for part in spectrum._parts:
+        used = spectrum._frequencies[part.weight > 0]
+        if len(used) and part.stretches["has_times"].any():
+            names = [detector.name for detector in part.detectors]
+            uncalibrated += calibration_warnings(
+                names, (used[0], used[-1]), part.stretches["start"][0]
+            )
     return [
+        *{warning.cause: warning for warning in uncalibrated}.values(),
         *strain_warnings(spectrum._parts),
         *idle_notch_warnings(spectrum, notches),
         *line_warnings(spectrum._frequencies, spectrum._parts),

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from skng._conditioning import checked_positive
-from skng.backgrounds import as_background, get_noise_curves
-from skng.detectors import get_network, overlap_reduction, strain_spectrum
+from skng.backgrounds import Background, PowerLaw, as_background, get_noise_curves
+from skng.detectors import Detector, get_network, overlap_reduction, strain_spectrum
+from skng.spectra._response import mean_spectrum
 from skng.spectra._settings import BINS_PER_HZ, Settings
 from skng.spectra._sums import Array, BaselineSums, band_numbers, by_name, sum_by_band
 
@@ -25,17 +26,20 @@ def expected_sums(
     frequencies = settings.frequencies
     curves = get_noise_curves("design" if noise is None else noise, network, settings.band)
     unit_spectrum = strain_spectrum(frequencies, 0.0)
-    omega = np.zeros_like(frequencies)
-    if background is not None:
-        omega = as_background(background)(frequencies)
+    background = PowerLaw(omega=0) if background is None else as_background(background)
+    if background.priors:
+        raise ValueError(
+            f"A forecast needs a number for {', '.join(background.priors)}, which has a prior. "
+            "Give one with with_values."
+        )
 
     power = {}
     for detector, curve in zip(network, curves, strict=True):
         if not (curve(frequencies) > 0).all():
             raise ValueError(f"A forecast needs noise in {detector.name}. Give it a noise curve.")
         # The search cannot tell the background from the noise in one detector.
-        own_signal = overlap_reduction(0.0, detector, detector) * omega * unit_spectrum
-        power[detector] = curve(frequencies) + own_signal
+        own_signal = sum(_seen_by(detector, term, frequencies) for term in background.terms)
+        power[detector] = curve(frequencies) + own_signal * unit_spectrum
 
     n = duration / BINS_PER_HZ
     bands = band_numbers(frequencies)
@@ -44,8 +48,11 @@ def expected_sums(
         first, second = by_name(network.select(pair))
         response = overlap_reduction(frequencies, first, second) * unit_spectrum
         weight = 2 * n * response**2 / (power[first] * power[second])
-        weighted = weight * omega
         sums = BaselineSums.empty(frequencies, (first, second), n_stretches=1)
+        mean = mean_spectrum(background, frequencies, replace(sums, weight=weight))
+        # A bin without a magnetic spectrum is notched.
+        weight *= np.isfinite(mean)
+        weighted = weight * np.nan_to_num(mean)
         sums.stretches["stop"] = sums.stretches["used"] = duration
         parts.append(
             replace(
@@ -61,3 +68,12 @@ def expected_sums(
             )
         )
     return frequencies, parts
+
+
+def _seen_by(detector: Detector, term: Background, frequencies: Array) -> Array | float:
+    """The Ω(f) that one detector sees. A noise curve already holds its magnetic noise."""
+    if term.polarisation == "magnetic":
+        return 0.0
+    # One detector cannot tell right from left.
+    polarisation = "tensor" if term.polarisation == "circular" else term.polarisation
+    return overlap_reduction(0.0, detector, detector, polarisation=polarisation) * term(frequencies)

@@ -68,7 +68,7 @@ class FitResiduals:
         return {
             "bins": self._among_bins(),
             "bands": self._among_bands(bands),
-            "stretches": self._among_stretches(),
+            "stretches": self._among_estimates(*self._stretch_sums),
         }
 
     def _among_bins(self) -> Scatter:
@@ -87,10 +87,9 @@ class FitResiduals:
         used = variances > 0
         return Scatter.of(sums[used] / np.sqrt(variances[used]), variance_of_square=2.5)
 
-    def _among_stretches(self) -> Scatter:
-        scores, information = self._stretch_sums
+    def _among_estimates(self, scores: Array, information: Array) -> Scatter:
         used = information > 0
-        # Their own mean serves, as they keep whatever was notched later.
+        # Their own mean serves, as stretches keep whatever was notched later.
         mean = scores[used].sum() / information[used].sum() if used.any() else 0.0
         variances = information[used] * (self._fit.stderr / self._fit.null_stderr) ** 2
         return Scatter.of((scores - mean * information)[used] / np.sqrt(variances))
@@ -129,10 +128,13 @@ class FitResiduals:
         return self._excess_warnings() + self._deficit_warnings()
 
     def _excess_warnings(self) -> list[SkngWarning]:
-        places = ("from bin to bin", "between bands", "between stretches")
+        places = ("from bin to bin", "between bands", "between stretches", "between baselines")
+        among_baselines = self._among_estimates(self._fit.scores, self._fit.information)
         excesses = [
             f"{np.sqrt(scatter.reduced_chi2):.2f} times its errors {where}"
-            for where, scatter in zip(places, self.scatters.values(), strict=True)
+            for where, scatter in zip(
+                places, [*self.scatters.values(), among_baselines], strict=True
+            )
             if scatter.pvalue < _FALSE_ALARM and scatter.reduced_chi2 > _HIGHEST_CHI2
         ]
         if not excesses:

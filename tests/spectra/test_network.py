@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from skng import CrossSpectrum, IsotropicEstimator
-from skng.datasets import make_strain
-from skng.exceptions import StandardErrorWarning
+from skng.datasets import Bursts, make_strain
+from skng.exceptions import CalibrationWarning, StandardErrorWarning
 
 RATE = 256
 NAMES = ("L1", "V1", "H1")
@@ -59,3 +59,24 @@ def test_a_background_that_correlates_the_baselines_warns():
     strain = make_strain(64, detectors=("E1", "E2", "E3"), omega=1e-4, random_state=0)
     with pytest.warns(StandardErrorWarning, match="share a detector"):
         IsotropicEstimator(band=(20, 100)).fit(strain)
+
+
+@pytest.mark.filterwarnings("ignore::skng.exceptions.SkngWarning")
+def test_baselines_that_see_the_same_bursts_do_not_average_their_shot_noise_down():
+    bursts = Bursts(omega=1e-5, count=20, chirp_mass=30)
+    options = {"detectors": ("E1", "E2", "E3"), "sample_rate": 128, "bursts": bursts}
+    network = CrossSpectrum.from_strain(
+        make_strain(256, random_state=0, **options), gate_threshold=None
+    )
+    spectra = [network, *(network.select(baseline=name) for name in network.baselines)]
+    together, *alone = (IsotropicEstimator().fit(each).stderr_["omega"] for each in spectra)
+    # Independent baselines would give 1/√3 = 0.58.
+    assert together / np.mean(alone) > 0.75
+
+
+def test_a_band_below_the_calibration_of_kagra_warns():
+    options = {"detectors": ("H1", "L1", "K1"), "sample_rate": RATE, "start_time": 1.27e9}
+    with pytest.warns(CalibrationWarning, match="K1") as caught:
+        spectrum = IsotropicEstimator().fit(make_strain(32, random_state=0, **options)).spectrum_
+    assert len(caught) == 1
+    assert not IsotropicEstimator(band=(30, 100)).fit(spectrum).warnings_
