@@ -2,7 +2,7 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from typing import Any, Self
 
@@ -10,15 +10,20 @@ import numpy as np
 from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skng._core.columns import Channels, as_table, column_positions, require_finite, take_columns
+from skng._core.columns import Channels, as_table, require_finite, take_columns
 from skng._core.validation import check_flag
-from skng._inference import Floats, Reporting
+from skng._inference import Floats, LogLikelihood, Reporting
 from skng._pickles import PlainPickle
+from skng.detectors import Detector, Site, get_site
 from skng.estimators._deferred_fit import DeferredFit
-from skng.estimators._result import NOISE_VARIANCES, SampleResult
+from skng.estimators._joint import noise_names
+from skng.estimators._named_columns import require_sketch_of, site_positions
+from skng.estimators._result import SampleResult
 from skng.exceptions import NegativeDensityWarning, Remedy
-from skng.likelihood import DENSITY_FLOOR, Model, NoSignal
+from skng.likelihood import DENSITY_FLOOR, Geometry, Model, NoSignal, geometry_of
 from skng.sketch import Sketch, StandardisedSamples
+
+Detectors = Sequence[str | Detector] | None
 
 _ROWS_AT_ONCE = 1 << 16
 _FARTHEST = 1e40  # standardised; the series' sixth power of this is still finite
@@ -27,18 +32,29 @@ _FARTHEST = 1e40  # standardised; the series' sixth power of this is still finit
 class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
     """An estimator that reads its samples once, into a sketch, and works from that alone."""
 
+    detectors: Detectors = None  # for pickles that lack it
     channels: Channels
     assume_centered: bool
     n_jobs: int | None
     _limit_on = "c2"
 
     @abstractmethod
-    def _check_parameters(self) -> None:
-        """Raise ValueError for a bad parameter, before any data are read."""
+    def _model(self) -> Model:
+        """The model that the parameters describe. A bad one raises ValueError."""
 
     @abstractmethod
     def _solve(self, samples: StandardisedSamples) -> SampleResult:
         """Fit the samples."""
+
+    def _site(self) -> Site | None:
+        return None if self.detectors is None else get_site(self.detectors)
+
+    def _geometry(self) -> Geometry:
+        return geometry_of(self._site())
+
+    def _column_positions(self, table: Any) -> tuple[int, ...]:
+        """The columns of `table` that hold the detectors, in their order."""
+        return site_positions(table, self.channels, self._site())
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Fit the model. If that fails, the estimator stays as it was.
@@ -46,7 +62,7 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
         Parameters
         ----------
         X : array, DataFrame, memory map, Dask array or Sketch
-            White output of the two detectors, of shape (n_samples, 2). A Sketch holds two
+            White output of the detectors, of shape (n_samples, n_detectors). A Sketch holds its
             columns already, so `channels` does not apply to it.
         y : None
             Ignored.
@@ -70,7 +86,7 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
         Parameters
         ----------
         X : array, DataFrame, memory map, Dask array or Sketch
-            More rows, of shape (n_samples, 2).
+            More rows, of shape (n_samples, n_detectors).
         y : None
             Ignored.
 
@@ -81,7 +97,7 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
         """
         if self.__sklearn_is_fitted__():
             self._check_columns(X)
-            self._fit = self._reading(X, self._fit.sketch)
+            self._fit = self._reading(X, self._fit.sketch("partial_fit"))
         else:
             fit = self._reading(X, Sketch())
             self._note_columns(X)
@@ -90,12 +106,18 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
 
     def _reading(self, X: Any, seen: Sketch) -> DeferredFit:
         check_flag(self.assume_centered, "assume_centered")
-        self._check_parameters()
+        self._model()  # the parameters are checked before any data are read
         if isinstance(X, Sketch):
             sketch = seen + X
         else:
-            sketch = copy(seen).update(X, channels=self.channels, n_jobs=self.n_jobs)
+            table = as_table(X)
+            positions = self._column_positions(table)
+            sketch = copy(seen).update(table, channels=positions, n_jobs=self.n_jobs)
+        require_sketch_of(self._site(), sketch)
         return DeferredFit(sketch, type(self), self.__dict__)
+
+    def _drop_data(self) -> None:
+        self._fit = self._fit.without_sketch()
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(vars(self))
@@ -135,26 +157,34 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
     def sketch_(self) -> Sketch:
         """The sketch of all rows seen. Any estimator can be fitted to it."""
         check_is_fitted(self)
-        return copy(self._fit.sketch)
+        return copy(self._fit.sketch("sketch_"))
 
     @property
     def n_samples_seen_(self) -> int:
         """The number of rows seen."""
-        return self.sketch_.n_samples
+        check_is_fitted(self)
+        return self._fit.n_samples
+
+    @property
+    def detectors_(self) -> tuple[Detector, ...] | None:
+        """The detectors of the columns, or None for the paper's aligned pair."""
+        check_is_fitted(self)
+        site = self._fit.estimator._site()
+        return site and site.detectors
 
     @property
     def c2_(self) -> float:
-        """The variance of the whole signal, the paper's α²."""
+        """The variance of the whole signal, the paper's α², in one detector."""
         return self._result.value("c2")
 
     @property
     def c3_(self) -> float:
-        """The third cumulant of the whole signal."""
+        """The third cumulant of the whole signal, or NaN if the method does not measure it."""
         return self._result.value("c3")
 
     @property
     def c4_(self) -> float:
-        """The fourth cumulant of the whole signal."""
+        """The fourth cumulant of the whole signal, or NaN if the method does not measure it."""
         return self._result.value("c4")
 
     @property
@@ -165,7 +195,16 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
     @property
     def noise_variance_(self) -> Floats:
         """The variance of each detector's noise, glitches included."""
-        return np.array([self._result.value(name) for name in NOISE_VARIANCES])
+        result = self._result
+        return np.array([result.value(name) for name in noise_names(len(result.null.noises))])
+
+    @property
+    def null_stream_noise_(self) -> Floats:
+        """A triangle's noise variances from ``⟨h_i·(h1 + h2 + h3)⟩``, which no signal enters."""
+        result = self._result
+        if len(result.null_stream_noise) != 3:
+            raise AttributeError("Only a triangle has null_stream_noise_. Use noise_variance_.")
+        return result.null_stream_noise * result.scaling.unit**2
 
     @property
     def mean_(self) -> Floats:
@@ -192,7 +231,7 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array or DataFrame of shape (n_samples, 2)
+        X : array or DataFrame of shape (n_samples, n_detectors)
             Rows to score.
 
         Returns
@@ -200,31 +239,19 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
         ndarray of shape (n_samples,)
             Always finite: where the series is negative it is floored, with a warning.
         """
-        return self._log_densities(X) - 2 * np.log(self._result.scaling.unit)
+        scaling = self._result.scaling
+        return self._log_densities(X) - len(scaling.origin) * np.log(scaling.unit)
 
-    def score(self, X: Any, y: None = None) -> float:
-        """The mean log density of the rows, which is comparable between estimators.
-
-        Parameters
-        ----------
-        X : array or DataFrame of shape (n_samples, 2)
-            Rows to score.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        float
-            The mean of :meth:`score_samples`.
-        """
-        return float(np.mean(self.score_samples(X)))
+    def _log_likelihood(self, X: Any) -> LogLikelihood:
+        scores = self.score_samples(X)
+        return LogLikelihood(float(scores.sum()), len(scores), self._result.n_parameters)
 
     def decision_function(self, X: Any) -> Floats:
         """Each row's log likelihood ratio, against the best fit of noise alone.
 
         Parameters
         ----------
-        X : array or DataFrame of shape (n_samples, 2)
+        X : array or DataFrame of shape (n_samples, n_detectors)
             Rows to score.
 
         Returns
@@ -234,48 +261,17 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
         """
         return self._log_densities(X, relative_to_noise=True)
 
-    def aic(self, X: Any) -> float:
-        """Akaike's information criterion.
-
-        Parameters
-        ----------
-        X : array or DataFrame of shape (n_samples, 2)
-            The rows that were fitted.
-
-        Returns
-        -------
-        float
-            Lower is better.
-        """
-        return -2 * float(self.score_samples(X).sum()) + 2 * self._result.n_parameters
-
-    def bic(self, X: Any) -> float:
-        """The Bayesian information criterion.
-
-        Parameters
-        ----------
-        X : array or DataFrame of shape (n_samples, 2)
-            The rows that were fitted.
-
-        Returns
-        -------
-        float
-            Lower is better.
-        """
-        scores = self.score_samples(X)
-        return float(-2 * scores.sum() + np.log(len(scores)) * self._result.n_parameters)
-
     def _log_densities(self, X: Any, relative_to_noise: bool = False) -> Floats:
         result = self._result
         noise_alone = Model(NoSignal(), result.model.noise)
         n_floored = 0
 
-        def score_block(h1: Floats, h2: Floats) -> Floats:
+        def score_block(columns: tuple[Floats, ...]) -> Floats:
             nonlocal n_floored
-            values, count = result.model.floored_log_density(result.parameters, h1, h2)
+            values, count = result.model.floored_log_density(result.parameters, columns)
             n_floored += count
             if relative_to_noise:
-                values -= noise_alone.floored_log_density(result.null, h1, h2)[0]
+                values -= noise_alone.floored_log_density(result.null, columns)[0]
             return values
 
         values = self._over_rows(X, score_block)
@@ -291,14 +287,14 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
             warnings.warn(NegativeDensityWarning(cause, remedies=[remedy]), stacklevel=3)
         return values
 
-    def _over_rows(self, X: Any, function: Callable[[Floats, Floats], Floats]) -> Floats:
+    def _over_rows(self, X: Any, function: Callable[[tuple[Floats, ...]], Floats]) -> Floats:
         """Apply `function` to the standardised columns, a block of rows at a time."""
         scaling = self._result.scaling
         if isinstance(X, Sketch):
             raise TypeError("A Sketch has no rows to score. Pass the samples themselves.")
         self._check_columns(X)
         table = as_table(X)
-        columns = take_columns(table, column_positions(table, self.channels))
+        columns = take_columns(table, self._column_positions(table))
         if not len(columns[0]):
             raise ValueError("X has no rows. Pass at least one to score.")
         require_finite(columns)
@@ -306,9 +302,9 @@ class SketchEstimator(PlainPickle, Reporting, DensityMixin, BaseEstimator):
         for start in range(0, len(values), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             with np.errstate(over="ignore"):
-                h1, h2 = (
+                standardised = [
                     (column[rows].astype(np.float64) - origin) / scaling.unit
                     for column, origin in zip(columns, scaling.origin, strict=True)
-                )
-            values[rows] = function(h1.clip(-_FARTHEST, _FARTHEST), h2.clip(-_FARTHEST, _FARTHEST))
+                ]
+            values[rows] = function(tuple(h.clip(-_FARTHEST, _FARTHEST) for h in standardised))
         return values

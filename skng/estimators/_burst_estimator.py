@@ -19,7 +19,7 @@ class BurstEstimator(LikelihoodEstimator):
 
         Parameters
         ----------
-        X : array or DataFrame of shape (n_samples, 2)
+        X : array or DataFrame of shape (n_samples, n_detectors)
             Rows to judge.
 
         Returns
@@ -50,7 +50,7 @@ class BurstEstimator(LikelihoodEstimator):
             Model(self._bursts, result.model.noise),
             best=result.parameters,
             null=result.null,
-            points=self._fit.samples().fine,
+            points=self._fit.samples("log_likelihood_ratio_surface").fine,
             frequencies=np.array(frequencies),
             variances=standardised,
         )

@@ -36,8 +36,10 @@ def read_burst_fit(
 
     # Other estimates of c2 that the data allow. Its error, interval and limit must span them.
     alternatives = []
-    if mismatch := check_against_covariance(c2, samples, "The signal is not bursts alone."):
-        alternatives.append(covariance(samples))
+    model_free = covariance(samples, fit.parameters.geometry)
+    mismatch = check_against_covariance(c2, model_free, samples, "The signal is not bursts alone.")
+    if mismatch:
+        alternatives.append(model_free)
     findings.warnings += mismatch + check_noise_is_off_its_edge(fit)
 
     doubt = _why_frequency_is_unmeasured(fit, signal, estimates[signal.frequency_name])
@@ -60,7 +62,7 @@ def read_burst_fit(
     # Frequent bursts may be a steady signal with other tails, whose c2 this fit puts a little too
     # low. The covariance has no such bias, and is nearly as precise there.
     are_frequent = not doubt and _FREQUENT < signal.occupancy(fit.parameters) < 1
-    for_limit = [covariance(samples)] if are_frequent else []
+    for_limit = [model_free] if are_frequent else []
     estimates["c2"] = Envelope.of(c2, *alternatives, for_limit=for_limit)
     return findings
 

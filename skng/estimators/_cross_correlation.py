@@ -5,9 +5,15 @@ from scipy.special import ndtr, stdtrit
 
 from skng._core.columns import Channels
 from skng._core.validation import check_probability
-from skng.estimators._base import SketchEstimator
-from skng.estimators._closed_form import degrees_of_freedom, solve_cross_correlation
+from skng._inference import Floats
+from skng.estimators._base import Detectors, SketchEstimator
+from skng.estimators._closed_form import (
+    closed_form_model,
+    degrees_of_freedom,
+    solve_cross_correlation,
+)
 from skng.estimators._result import SampleResult
+from skng.likelihood import Model, signal_weights
 from skng.sketch import StandardisedSamples
 
 
@@ -16,13 +22,21 @@ class CrossCorrelationDetector(SketchEstimator):
 
     The statistic is ``Λ_CC = mean(h1·h2) / √(mean(h1²)·mean(h2²))``, which may be negative. Its
     p-value and threshold are exact in Gaussian noise. The estimate of c2 holds in any noise.
+    It measures no higher cumulant: `c3_`, `c4_` and `excess_kurtosis_` are NaN.
+
+    For other `detectors`, each pair's correlation counts with the sign that a background gives it.
+    A triangle's three are weighted so that their sum scatters as one does.
 
     Parameters
     ----------
     false_alarm_probability : float, default=0.05
         The chance that Gaussian noise alone exceeds `threshold_`.
-    channels : pair of int or str, optional
-        The two columns to take from a wider table. By default there must be exactly two.
+    detectors : two or three names or Detectors, optional
+        The columns' detectors, at one site: ``("E1", "E2", "E3")``, or any two. By default they
+        are the paper's aligned pair. Any others see a signal with no skewness, so c3 is 0.
+    channels : sequence of int or str, optional
+        The detectors' columns in a wider table. By default those that bear the names of
+        `detectors`, or else all.
     assume_centered : bool, default=False
         Take the means to be 0, as the paper does, instead of estimating them.
     n_jobs : int, optional
@@ -42,27 +56,30 @@ class CrossCorrelationDetector(SketchEstimator):
         self,
         *,
         false_alarm_probability: float = 0.05,
+        detectors: Detectors = None,
         channels: Channels = None,
         assume_centered: bool = False,
         n_jobs: int | None = None,
     ) -> None:
         self.false_alarm_probability = false_alarm_probability
+        self.detectors = detectors
         self.channels = channels
         self.assume_centered = assume_centered
         self.n_jobs = n_jobs
 
-    def _check_parameters(self) -> None:
+    def _model(self) -> Model:
         self._false_alarm_probability()
+        return closed_form_model("gaussian", self._geometry(), bool(self.assume_centered))
 
     def _solve(self, samples: StandardisedSamples) -> SampleResult:
-        return solve_cross_correlation(samples)
+        return solve_cross_correlation(samples, self._model(), self._geometry())
 
     def _false_alarm_probability(self) -> float:
         return check_probability(self.false_alarm_probability, "false_alarm_probability")
 
     @property
     def log_likelihood_ratio_(self) -> float:
-        """``ln Λ = −T/2·ln(1 − Λ_CC²)``, or 0 for a negative correlation."""
+        """ln Λ of the Gaussian fit. For a pair it is ``−T/2·ln(1 − Λ_CC²)``, or 0 if Λ_CC < 0."""
         return self._result.log_likelihood_ratio
 
     @property
@@ -81,7 +98,7 @@ class CrossCorrelationDetector(SketchEstimator):
     def false_dismissal_probability(self, c2: float, c4: float = 0) -> float:
         """The chance of missing a signal, in as many samples of noise like the fitted one.
 
-        ``mean(h1·h2)`` is taken as Gaussian, with variance
+        The estimate of c2 is taken as Gaussian. For the paper's pair it has the variance
         ``(v1·v2 + c2·(v1 + v2) + 2·c2² + c4) / T``. That needs many bursts, if there are bursts.
 
         Parameters
@@ -99,11 +116,20 @@ class CrossCorrelationDetector(SketchEstimator):
         signal_c4 = float(c4) / result.scaling.unit**4
         if not (0 <= signal_c2 < np.inf and -2 * signal_c2**2 <= signal_c4 < np.inf):
             raise ValueError(f"A signal has finite c2 ≥ 0 and c4 ≥ −2·c2²; got c2={c2}, c4={c4}.")
-        v1, v2 = (max(noise["variance"], 1e-30) for noise in result.parameters.noises)
-        variance_of_product = v1 * v2 + signal_c2 * (v1 + v2) + 2 * signal_c2**2 + signal_c4
-        scatter = np.sqrt(variance_of_product / self.n_samples_seen_)
-        covariance_at_threshold = self.threshold_ * np.sqrt((v1 + signal_c2) * (v2 + signal_c2))
-        return float(ndtr((covariance_at_threshold - signal_c2) / scatter))
+        geometry = result.parameters.geometry
+        noise = np.diag(np.maximum(result.parameters.core_variances, 1e-30))
+        covariance = noise + signal_c2 * geometry.correlation
+        weights = signal_weights(covariance, geometry)
+
+        def variance_if_gaussian(covariance: Floats) -> float:
+            """That of one sample's ``Σ W_ab·h_a·h_b``."""
+            return 2 * float(np.trace(weights @ covariance @ weights @ covariance))
+
+        from_c4 = signal_c4 * (1 + variance_if_gaussian(geometry.correlation)) / 3
+        scatter = np.sqrt((variance_if_gaussian(covariance) + from_c4) / self.n_samples_seen_)
+        if_uncorrelated = variance_if_gaussian(np.diag(np.diag(covariance)))
+        c2_at_threshold = self.threshold_ * np.sqrt(if_uncorrelated)
+        return float(ndtr((c2_at_threshold - signal_c2) / scatter))
 
     def _facts(self) -> list[tuple[str, str]]:
         return [

@@ -1,6 +1,7 @@
 """The Edgeworth maximum-likelihood estimator."""
 
 from skng._core.columns import Channels
+from skng.estimators._base import Detectors
 from skng.estimators._findings import Findings
 from skng.estimators._likelihood import LikelihoodEstimator, checked_series
 from skng.estimators._steady_findings import read_steady_fit
@@ -23,8 +24,12 @@ class EdgeworthMLEstimator(LikelihoodEstimator):
     noise : {"gaussian", "mixture"}, default="gaussian"
         "mixture" gives each detector glitches of its own, with or without a signal, so that only
         coincident transients count as signal. Use it on real data.
-    channels : pair of int or str, optional
-        The two columns to take from a wider table. By default there must be exactly two.
+    detectors : two or three names or Detectors, optional
+        The columns' detectors, at one site: ``("E1", "E2", "E3")``, or any two. By default they
+        are the paper's aligned pair. Any others see a signal with no skewness, so c3 is 0.
+    channels : sequence of int or str, optional
+        The detectors' columns in a wider table. By default those that bear the names of
+        `detectors`, or else all.
     assume_centered : bool, default=False
         Take the means to be 0, as the paper does, instead of estimating them.
     n_jobs : int, optional
@@ -46,6 +51,7 @@ class EdgeworthMLEstimator(LikelihoodEstimator):
         expansion: str = "edgeworth",
         symmetric: bool = False,
         noise: str = "gaussian",
+        detectors: Detectors = None,
         channels: Channels = None,
         assume_centered: bool = False,
         n_jobs: int | None = None,
@@ -53,6 +59,7 @@ class EdgeworthMLEstimator(LikelihoodEstimator):
         self.expansion = expansion
         self.symmetric = symmetric
         self.noise = noise
+        self.detectors = detectors
         self.channels = channels
         self.assume_centered = assume_centered
         self.n_jobs = n_jobs

@@ -13,8 +13,8 @@ from skng.exceptions import (
     SignalMismatchWarning,
     SkngWarning,
 )
-from skng.likelihood import MIN_VARIANCE, Fit
-from skng.sketch import StandardisedSamples
+from skng.likelihood import MIN_VARIANCE, Fit, Geometry, signal_weights
+from skng.sketch import StandardisedSamples, moments_of_order
 
 DETECTED = 12.0  # a ln Λ that Gaussian noise all but never reaches
 
@@ -36,18 +36,18 @@ class Findings:
     pvalue_doubts: list[SkngWarning] = field(default_factory=list)
 
 
-def covariance(samples: StandardisedSamples) -> Estimate:
-    """The estimate of c2 that holds for any signal in any noise."""
-    moments = samples.moments
-    variance_of_product = max(moments[2, 2] - moments[1, 1] ** 2, 0)
-    return NonNegative(moments[1, 1], np.sqrt(variance_of_product / samples.n_samples))
+def covariance(samples: StandardisedSamples, geometry: Geometry) -> Estimate:
+    """The estimate of c2 that holds for any signal in any noise: the mean of ``Σ W_ab·h_a·h_b``."""
+    weights = signal_weights(samples.covariance, geometry)
+    mean = np.sum(weights * samples.covariance)
+    mean_square = np.einsum("ab,cd,abcd", weights, weights, moments_of_order(samples.moments, 4))
+    return NonNegative(mean, np.sqrt(max(mean_square - mean * mean, 0) / samples.n_samples))
 
 
 def check_against_covariance(
-    c2: Estimate, samples: StandardisedSamples, remedy: Remedy | str
+    c2: Estimate, model_free: Estimate, samples: StandardisedSamples, remedy: Remedy | str
 ) -> list[SkngWarning]:
-    """The covariance needs no model, so a fit that departs from it has the wrong one."""
-    model_free = covariance(samples)
+    """The `covariance` needs no model, so a fit that departs from it has the wrong one."""
     # An efficient estimate and another differ by the difference of their variances (Hausman 1978).
     variance = model_free.stderr**2 - min(c2.stderr, model_free.stderr) ** 2
     variance = max(variance, model_free.stderr**2 / 2)
@@ -56,7 +56,7 @@ def check_against_covariance(
     unit = samples.scaling.unit**2
     cause = (
         f"The fit has c2 = {c2.value * unit:.3g}, but the detectors' covariance, which needs no "
-        f"model, is {model_free.value * unit:.3g} ± {model_free.stderr * unit:.2g}. The fit's "
+        f"model, gives {model_free.value * unit:.3g} ± {model_free.stderr * unit:.2g}. The fit's "
         "cumulants and errors are unreliable."
     )
     return [SignalMismatchWarning(cause, remedies=[remedy, USE_CROSS_MOMENTS])]

@@ -1,6 +1,7 @@
 """What the maximum-likelihood estimators share."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,20 +30,19 @@ class LikelihoodEstimator(SketchEstimator):
 
     def _model(self) -> Model:
         signal = self._signal_model()
+        if not self._geometry().is_aligned:
+            signal = replace(signal, series=signal.series.symmetric())
         noise_model = NOISE_MODELS[check_choice(self.noise, "noise", NOISE_MODELS)]
         return Model(signal, noise_model(centered=bool(self.assume_centered)))
 
-    def _check_parameters(self) -> None:
-        self._model()
-
     def _solve(self, samples: StandardisedSamples) -> SampleResult:
-        model = self._model()
-        fit = maximise(model, samples)
+        model, geometry = self._model(), self._geometry()
+        fit = maximise(model, samples, geometry)
         findings = self._read_fit(fit, samples)
-        warnings = check_samples(samples) + model.noise.check(samples, model.signal.series)
+        warnings = check_samples(samples, geometry) + model.noise.check(fit)
         return SampleResult.of(
             findings.estimates,
-            scaling=samples.scaling,
+            samples=samples,
             model=model,
             parameters=fit.parameters,
             null=fit.null.parameters,
@@ -73,7 +73,7 @@ class LikelihoodEstimator(SketchEstimator):
         return self._result.n_iter
 
     @property
-    def noise_components_(self) -> tuple[Floats, Floats]:
+    def noise_components_(self) -> tuple[Floats, ...]:
         """For each detector, rows of (weight, variance): the core, then any glitch components."""
         result = self._result
         tables = []
@@ -81,7 +81,7 @@ class LikelihoodEstimator(SketchEstimator):
             weights, variances = result.model.noise.components(noise)
             table = np.column_stack([weights, variances * result.scaling.unit**2])
             tables.append(table[np.argsort(variances)])
-        return tables[0], tables[1]
+        return tuple(tables)
 
     def _facts(self) -> list[tuple[str, str]]:
         return [

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from numpy.typing import NDArray
+from scipy.special import chdtri, ndtri
 
 from skng._inference import FEW_BURSTS, CountedInBursts, Estimate, Floats
-from skng.likelihood import Fit
+from skng.likelihood import Fit, Geometry, signal_weights
 from skng.sketch import StandardisedSamples
 
 _FALSE_ALARMS = 0.003  # the loud samples that Gaussian data of any length are expected to hold
@@ -33,8 +34,8 @@ def allow_for_fitted_bursts(
     if not fit.log_likelihood_ratio > _HINT_OF_BURSTS:
         return c2
     points = samples.coarse
-    is_seen = fit.model.signal_probability(fit.parameters, points.first, points.second) > 0.5
-    power, _ = _combined_power(samples, points.first, points.second)
+    is_seen = fit.model.signal_probability(fit.parameters, points.columns) > 0.5
+    power = _burst_power(samples, fit.parameters.geometry)
     weight = points.weight[is_seen]
     burst_part = float(weight @ power[is_seen]) / samples.n_samples
     if weight.sum() >= FEW_BURSTS:
@@ -45,12 +46,16 @@ def allow_for_fitted_bursts(
     )
 
 
-def allow_for_loud_bursts(c2: Estimate, samples: StandardisedSamples) -> Estimate:
+def allow_for_loud_bursts(
+    c2: Estimate, samples: StandardisedSamples, geometry: Geometry
+) -> Estimate:
     """`c2` of a fit with no model of bursts, with a limit that holds if the data show a few."""
-    points = samples.coarse
-    loud = _loud_in_both(samples, points.first, points.second)
-    # Glitches pass for bursts by chance, and as often with one detector's sign turned.
-    by_chance = _loud_in_both(samples, points.first, -points.second)
+    # Glitches pass for bursts by chance, and as often with the opposite correlation.
+    if geometry.is_aligned:
+        h1, h2 = samples.coarse.columns
+        loud, by_chance = _loud_in_both(samples, h1, h2), _loud_in_both(samples, h1, -h2)
+    else:
+        loud, by_chance = _loud_in_a_plane(samples, geometry)
     burst_part = loud.c2 - by_chance.c2
     if not burst_part > 3 * np.sqrt(2 * by_chance.variance):
         return c2
@@ -72,8 +77,36 @@ def _loud_in_both(samples: StandardisedSamples, h1: Floats, h2: Floats) -> _Loud
     threshold = -ndtri(_FALSE_ALARMS / (2 * samples.n_samples))
     is_loud = power > threshold**2 * mean_power
     is_loud &= (h1 - h2) ** 2 < _QUIET_NULL_STREAM**2 * _null_variance(samples)
+    return _tally(samples, is_loud, power)
+
+
+def _loud_in_a_plane(samples: StandardisedSamples, geometry: Geometry) -> tuple[_Loud, _Loud]:
+    """The loud samples whose detectors are correlated as a burst's are, and those the other way."""
+    columns = np.array(samples.coarse.columns)
+    power = _burst_power(samples, geometry)
+    variances = np.diag(samples.covariance)
+    threshold = chdtri(geometry.n_detectors, _FALSE_ALARMS / samples.n_samples)
+    is_loud = power * np.sum(geometry.gains / variances) > threshold
+    # A sample's part in the covariance is its power for a burst, and far less for a glitch.
+    shared = np.sum(signal_weights(samples.covariance, geometry) @ columns * columns, axis=0)
+    return (
+        _tally(samples, is_loud & (shared > power / 2), power),
+        _tally(samples, is_loud & (shared < -power / 2), power),
+    )
+
+
+def _tally(samples: StandardisedSamples, is_loud: NDArray[np.bool_], power: Floats) -> _Loud:
     weight, share = samples.coarse.weight[is_loud], power[is_loud] / samples.n_samples
     return _Loud(weight.sum(), weight @ share, weight @ share**2)
+
+
+def _burst_power(samples: StandardisedSamples, geometry: Geometry) -> Floats:
+    """At each coarse point, the variance of a burst that would give it, noise included."""
+    columns = samples.coarse.columns
+    if geometry.is_aligned:
+        return _combined_power(samples, *columns)[0]
+    precisions = 1 / np.diag(samples.covariance)
+    return precisions @ np.square(columns) / (precisions @ geometry.gains)
 
 
 def _combined_power(samples: StandardisedSamples, h1: Floats, h2: Floats) -> tuple[Floats, float]:

@@ -6,10 +6,11 @@ import numpy as np
 
 from skng._core.columns import Channels
 from skng._core.validation import check_choice, check_flag
-from skng.estimators._base import SketchEstimator
-from skng.estimators._closed_form import solve_moments
+from skng.estimators._base import Detectors, SketchEstimator
+from skng.estimators._closed_form import closed_form_model, solve_moments
 from skng.estimators._joint import METHODS, NoiseVariances
 from skng.estimators._result import SampleResult
+from skng.likelihood import Model
 from skng.sketch import StandardisedSamples
 
 
@@ -24,15 +25,19 @@ class MomentCumulantEstimator(SketchEstimator):
     ----------
     method : {"plain", "cross", "combined"}, default="plain"
         "plain" is the paper's, with c4 from ``h1²·h2²``. "cross" weighs all the joint cumulants
-        that involve both detectors: it scatters less, and also holds in any noise. "combined" adds
+        that involve two detectors: it scatters less, and also holds in any noise. "combined" adds
         each detector's own, and scatters least, but needs Gaussian noise.
     symmetric : bool, default=False
         Fix c3 = 0, and leave it out of the statistic.
-    noise_variance : pair of float, optional
+    noise_variance : sequence of float, optional
         The detectors' noise variances, where they are known. "plain" uses them in the paper's
         formula for c4, and the other methods in their weights.
-    channels : pair of int or str, optional
-        The two columns to take from a wider table. By default there must be exactly two.
+    detectors : two or three names or Detectors, optional
+        The columns' detectors, at one site: ``("E1", "E2", "E3")``, or any two. By default they
+        are the paper's aligned pair. Any others see a signal with no skewness, so c3 is 0.
+    channels : sequence of int or str, optional
+        The detectors' columns in a wider table. By default those that bear the names of
+        `detectors`, or else all.
     assume_centered : bool, default=False
         Take the means to be 0, as the paper does, instead of estimating them.
     n_jobs : int, optional
@@ -56,6 +61,7 @@ class MomentCumulantEstimator(SketchEstimator):
         method: str = "plain",
         symmetric: bool = False,
         noise_variance: Sequence[float] | None = None,
+        detectors: Detectors = None,
         channels: Channels = None,
         assume_centered: bool = False,
         n_jobs: int | None = None,
@@ -63,28 +69,33 @@ class MomentCumulantEstimator(SketchEstimator):
         self.method = method
         self.symmetric = symmetric
         self.noise_variance = noise_variance
+        self.detectors = detectors
         self.channels = channels
         self.assume_centered = assume_centered
         self.n_jobs = n_jobs
 
-    def _check_parameters(self) -> None:
+    def _model(self) -> Model:
         check_choice(self.method, "method", METHODS)
         check_flag(self.symmetric, "symmetric")
         self._known_noise()
+        return closed_form_model("edgeworth", self._geometry(), bool(self.assume_centered))
 
     def _solve(self, samples: StandardisedSamples) -> SampleResult:
-        return solve_moments(samples, self.method, self._known_noise(), self.symmetric)
+        model, geometry, known = self._model(), self._geometry(), self._known_noise()
+        return solve_moments(samples, model, geometry, self.method, known, self.symmetric)
 
     def _known_noise(self) -> NoiseVariances | None:
         if self.noise_variance is None:
             return None
+        n_detectors = self._geometry().n_detectors
         try:
-            first, second = np.broadcast_to(np.asarray(self.noise_variance, dtype=float), 2)
+            variances = np.broadcast_to(np.asarray(self.noise_variance, dtype=float), n_detectors)
         except (TypeError, ValueError):
-            first = second = np.nan
-        if not (0 < first < np.inf and 0 < second < np.inf):
+            variances = np.array([np.nan])
+        if not np.all((variances > 0) & (variances < np.inf)):
+            number = "a pair of" if n_detectors == 2 else "three"
             raise ValueError(
-                "noise_variance must be None, or a pair of positive variances, one for each "
+                f"noise_variance must be None, or {number} positive variances, one for each "
                 f"detector; got {self.noise_variance!r}."
             )
-        return float(first), float(second)
+        return tuple(variances.tolist())

@@ -6,10 +6,12 @@ from numpy.typing import ArrayLike
 from skng._core.columns import Channels
 from skng._core.validation import check_number
 from skng._inference import Floats
+from skng.estimators._base import Detectors
 from skng.estimators._burst_estimator import BurstEstimator
 from skng.estimators._burst_findings import read_burst_fit
 from skng.estimators._findings import DETECTED, Findings
 from skng.estimators._remedies import USE_CROSS_MOMENTS
+from skng.estimators._result import NOT_MEASURED
 from skng.exceptions import Remedy, SignalMismatchWarning, SkngWarning
 from skng.likelihood import MAX_RATE, Fit, Model, PoissonSignal, climb_from
 from skng.sketch import StandardisedSamples
@@ -22,15 +24,19 @@ class PoissonMLEstimator(BurstEstimator):
 
     Each sample holds k ~ Poisson(λ) Gaussian sources of variance v. That is popcorn for small λ,
     and a Gaussian background for large λ. The whole signal has ``c2 = λ·v`` and ``c4 = 3·λ·v²``.
-    For significance, see :mod:`skng.significance`.
+    It does not measure `c3_`. For significance, see :mod:`skng.significance`.
 
     Parameters
     ----------
     noise : {"gaussian", "mixture"}, default="gaussian"
         "mixture" gives each detector glitches of its own, with or without a signal, so that only
         coincident transients count as signal. Use it on real data.
-    channels : pair of int or str, optional
-        The two columns to take from a wider table. By default there must be exactly two.
+    detectors : two or three names or Detectors, optional
+        The columns' detectors, at one site: ``("E1", "E2", "E3")``, or any two. By default they
+        are the paper's aligned pair. Any others see a signal with no skewness, so c3 is 0.
+    channels : sequence of int or str, optional
+        The detectors' columns in a wider table. By default those that bear the names of
+        `detectors`, or else all.
     assume_centered : bool, default=False
         Take the means to be 0, as the paper does, instead of estimating them.
     n_jobs : int, optional
@@ -51,11 +57,13 @@ class PoissonMLEstimator(BurstEstimator):
         self,
         *,
         noise: str = "gaussian",
+        detectors: Detectors = None,
         channels: Channels = None,
         assume_centered: bool = False,
         n_jobs: int | None = None,
     ) -> None:
         self.noise = noise
+        self.detectors = detectors
         self.channels = channels
         self.assume_centered = assume_centered
         self.n_jobs = n_jobs
@@ -66,6 +74,8 @@ class PoissonMLEstimator(BurstEstimator):
     def _read_fit(self, fit: Fit, samples: StandardisedSamples) -> Findings:
         advice = [Remedy("To measure them use more data.")]
         findings = read_burst_fit(fit, samples, self._signal_model(), advice)
+        if fit.parameters.geometry.is_aligned:  # only such a signal could have a skewness
+            findings.estimates["c3"] = NOT_MEASURED
         if fit.log_likelihood_ratio >= DETECTED:
             findings.warnings += _check_sources_add_up(fit)
         return findings

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from skng._core.columns import Channels
 from skng._core.validation import check_probability
 from skng._inference import Floats
+from skng.estimators._base import Detectors
 from skng.estimators._burst_estimator import BurstEstimator
 from skng.estimators._findings import Findings
 from skng.estimators._likelihood import checked_series
@@ -31,8 +32,12 @@ class PopcornMLEstimator(BurstEstimator):
         coincident transients count as signal. Use it on real data.
     duty_cycle : float, optional
         Fix ξ at this value, above 0 and at most 1.
-    channels : pair of int or str, optional
-        The two columns to take from a wider table. By default there must be exactly two.
+    detectors : two or three names or Detectors, optional
+        The columns' detectors, at one site: ``("E1", "E2", "E3")``, or any two. By default they
+        are the paper's aligned pair. Any others see a signal with no skewness, so c3 is 0.
+    channels : sequence of int or str, optional
+        The detectors' columns in a wider table. By default those that bear the names of
+        `detectors`, or else all.
     assume_centered : bool, default=False
         Take the means to be 0, as the paper does, instead of estimating them.
     n_jobs : int, optional
@@ -57,6 +62,7 @@ class PopcornMLEstimator(BurstEstimator):
         symmetric: bool = False,
         noise: str = "gaussian",
         duty_cycle: float | None = None,
+        detectors: Detectors = None,
         channels: Channels = None,
         assume_centered: bool = False,
         n_jobs: int | None = None,
@@ -65,6 +71,7 @@ class PopcornMLEstimator(BurstEstimator):
         self.symmetric = symmetric
         self.noise = noise
         self.duty_cycle = duty_cycle
+        self.detectors = detectors
         self.channels = channels
         self.assume_centered = assume_centered
         self.n_jobs = n_jobs

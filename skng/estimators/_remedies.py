@@ -16,6 +16,6 @@ USE_GAUSSIAN_BURSTS = Remedy(
 )
 USE_MORE_DATA = Remedy("Use more data.")
 CHECK_GAINS = Remedy(
-    "Check that both detectors see the signal with the same gain (Whitener's `response`).",
-    "Check that both detectors see the signal with the same gain (--response).",
+    "Check that the detectors see the signal with the same gain (Whitener's `response`).",
+    "Check that the detectors see the signal with the same gain (--response).",
 )

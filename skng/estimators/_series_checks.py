@@ -10,6 +10,7 @@ from skng.likelihood import (
     expected_kurtosis,
     negative_mass,
     sample_kurtosis,
+    stream_strengths,
 )
 from skng.sketch import StandardisedSamples
 
@@ -53,7 +54,7 @@ def check_truncation(
     parameters = fit.parameters
     fitted = parameters.signal["kurtosis"]
     variance = fit.model.signal.terms(parameters).c2[0]
-    tau_squared = variance + parameters.combined_noise
+    tau_squared = parameters.series_variance(variance)
     bias = (fitted - sample_kurtosis(fit.model, parameters, samples.fine)) * tau_squared**2
 
     # Nearer to a Gaussian the bias is negligible, and the distance mere scatter.
@@ -61,7 +62,9 @@ def check_truncation(
         return []
     # The distance is small just when the tails happen to be thin, and the fit lowest.
     if abs(bias) <= c4.stderr / 3 and use_theory and fitted > 0 and variance > 0:
-        bias = (expected_kurtosis(fitted, variance / tau_squared) - fitted) * tau_squared**2
+        strengths = stream_strengths(parameters, variance)
+        expected = expected_kurtosis(fitted, variance / tau_squared, strengths)
+        bias = (expected - fitted) * tau_squared**2
     if abs(bias) <= c4.stderr / 3:
         return []
 

@@ -6,7 +6,7 @@ from scipy.special import chdtrc
 
 from skng._inference import Envelope, Estimate
 from skng.estimators import _joint
-from skng.estimators._checks import check_rows_for_a_pvalue
+from skng.estimators._checks import check_rows_for_a_pvalue, doubt_without_null_stream
 from skng.estimators._findings import (
     Findings,
     check_against_covariance,
@@ -23,7 +23,7 @@ from skng.sketch import StandardisedSamples
 
 
 def read_steady_fit(fit: Fit, samples: StandardisedSamples) -> Findings:
-    series = fit.model.signal.series
+    series, geometry = fit.model.signal.series, fit.parameters.geometry
     estimates, correlation = estimate(fit.model, fit.parameters, samples)
     if not fit.model.noise.is_gaussian:
         estimates["c4"] = _with_error_of_cross_moments(estimates["c4"], fit)
@@ -31,9 +31,10 @@ def read_steady_fit(fit: Fit, samples: StandardisedSamples) -> Findings:
     estimates["excess_kurtosis"] = excess_kurtosis(c2, c4, correlation)
     findings = Findings(estimates, notes=edge_notes(fit))
 
-    if mismatch := check_against_covariance(c2, samples, USE_GAUSSIAN_BURSTS):
-        c2 = Envelope.of(c2, covariance(samples))
-    estimates["c2"] = allow_for_loud_bursts(c2, samples)
+    model_free = covariance(samples, geometry)
+    if mismatch := check_against_covariance(c2, model_free, samples, USE_GAUSSIAN_BURSTS):
+        c2 = Envelope.of(c2, model_free)
+    estimates["c2"] = allow_for_loud_bursts(c2, samples, geometry)
     findings.warnings += mismatch + check_noise_is_off_its_edge(fit) + check_convergence(fit)
     if series.has_kurtosis:
         # On the edge, the bias cannot be estimated.
@@ -44,6 +45,7 @@ def read_steady_fit(fit: Fit, samples: StandardisedSamples) -> Findings:
         findings.pvalue = _pvalue(fit.log_likelihood_ratio, series.n_parameters)
         if series.has_kurtosis:
             findings.pvalue_doubts = check_rows_for_a_pvalue(samples)
+        findings.pvalue_doubts += doubt_without_null_stream(samples, geometry)
     return findings
 
 
@@ -52,10 +54,10 @@ def _with_error_of_cross_moments(c4: Estimate, fit: Fit) -> Estimate:
 
     The curvature misses this where a component ends on a limit.
     """
-    v1, v2 = (noise["variance"] for noise in fit.parameters.noises)
-    c2 = fit.parameters.signal["c2"]
-    weights = _joint.method_weights("cross", v1, v2)
-    least = _joint.scatter_in_noise(v1 + c2, v2 + c2, weights, fit.samples.n_samples)["c4"]
+    parameters, geometry = fit.parameters, fit.parameters.geometry
+    totals = parameters.core_variances + geometry.gains * parameters.signal["c2"]
+    formulas = _joint.Formulas(geometry, _joint.shape_weights("cross", parameters))
+    least = formulas.scatter_in_noise(totals, fit.samples.n_samples)["c4"]
     return replace(c4, stderr=max(c4.stderr, least))
 
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from skng.exceptions import NonGaussianNoiseWarning, Remedy, SkngWarning
+from skng.likelihood._model import Model
 from skng.likelihood._noise_model import NoiseModel
 from skng.likelihood._null_stream import ALARM, Streams
-from skng.likelihood._parameters import Limits, Named, Parameters, Values
-from skng.likelihood._samples import Samples, ladder, mixing_gains
-from skng.likelihood._series import Series
-from skng.likelihood._signal_model import NoSignal, SignalModel
+from skng.likelihood._parameters import Bounds, Named, Parameters, Values
+from skng.likelihood._samples import WeightedPoints, ladder, mixing_gains
+from skng.likelihood._signal_model import NoSignal
 
 if TYPE_CHECKING:
-    from skng.likelihood._search import Peak, Search
+    from skng.likelihood._search import Fit, Peak, Search
 
 _MAX_COMPONENTS = 6  # besides the core
 _MIN_RATIO = 2.0  # a narrower component cannot be told from the core
@@ -46,11 +46,11 @@ class MixtureNoise(NoiseModel):
         weights = odds / odds.sum(-1, keepdims=True)
         return weights, np.asarray(noise["variance"])[..., None] * ratios
 
-    def limits(self, noise: Named, n_samples: float) -> dict[str, Limits]:
+    def limits(self, noise: Named, n_samples: float) -> dict[str, Bounds]:
         each = np.ones(_n_components(noise))
         return super().limits(noise, n_samples) | {
-            "log_odds": Limits(each * np.log(1e-3 / n_samples), each * np.log(_MAX_ODDS)),
-            "log_ratio": Limits(each * np.log(_MIN_RATIO), each * 200),
+            "log_odds": Bounds(each * np.log(1e-3 / n_samples), each * np.log(_MAX_ODDS)),
+            "log_ratio": Bounds(each * np.log(_MIN_RATIO), each * 200),
         }
 
     def widened(self, noise: Named, variance: float) -> Named:
@@ -61,8 +61,9 @@ class MixtureNoise(NoiseModel):
     def first_guess(self, search: Search, cores: Parameters) -> Parameters:
         """Each detector has at least one glitch component."""
         parameters = cores
-        for detector in (0, 1):
-            parameters = _propose_component(search, NoSignal(), parameters, detector).parameters
+        model = search.model(NoSignal())
+        for detector in range(len(cores.noises)):
+            parameters = _propose_component(model, search.points, parameters, detector).parameters
         return parameters
 
     def refine(self, search: Search, peak: Peak) -> Peak:
@@ -70,7 +71,7 @@ class MixtureNoise(NoiseModel):
         signal = peak.model.signal
         while True:
             proposals = [
-                _propose_component(search, signal, peak.parameters, detector)
+                _propose_component(peak.model, search.points, peak.parameters, detector)
                 for detector, noise in enumerate(peak.parameters.noises)
                 if _n_components(noise) < _MAX_COMPONENTS
             ]
@@ -82,18 +83,26 @@ class MixtureNoise(NoiseModel):
                 return peak
             peak = higher
 
-    def check(self, samples: Samples, series: Series) -> list[SkngWarning]:
+    def check(self, fit: Fit) -> list[SkngWarning]:
         """A mixture of Gaussians has heavy tails, but neither skewness nor light ones."""
-        streams = Streams(samples)
+        samples, series, geometry = fit.samples, fit.model.signal.series, fit.parameters.geometry
+        if geometry.null_stream is None:
+            return []
+        streams = Streams(samples, geometry)
         kurtosis = streams.excess_kurtosis
         # The skewness is measured against its own scatter, so that a few glitches do not count.
         he3 = streams.null * (streams.null * streams.null - 3)
         skewness_score = streams.regression_score(np.ones_like(he3), he3)
 
         if kurtosis < -ALARM * np.sqrt(24 / samples.n_samples):
-            finding = f"is light-tailed: the null stream h1 − h2 has excess kurtosis {kurtosis:.3g}"
+            finding = (
+                f"is light-tailed: the null stream {streams.name} has excess kurtosis "
+                f"{kurtosis:.3g}"
+            )
         elif series.has_skewness and abs(skewness_score) > ALARM + 0.5:
-            finding = f"is skewed: the null stream h1 − h2 has skewness {streams.skewness:.3g}"
+            finding = (
+                f"is skewed: the null stream {streams.name} has skewness {streams.skewness:.3g}"
+            )
         else:
             return []
         cause = f"The noise {finding}. Mixture noise cannot model that, so c3 or c4 is biased."
@@ -120,20 +129,25 @@ def with_component(noise: Named, fraction: float, ratio: float) -> Named:
     }
 
 
+def best_glitch_gain(fit: Fit) -> float:
+    """What a glitch component in one detector would add to the log likelihood of `fit`."""
+    detectors = range(len(fit.parameters.noises))
+    points = fit.samples.coarse
+    return max(_propose_component(fit.model, points, fit.parameters, at).gain for at in detectors)
+
+
 def _propose_component(
-    search: Search, signal: SignalModel, parameters: Parameters, detector: int
+    model: Model, points: WeightedPoints, parameters: Parameters, detector: int
 ) -> _Proposal:
     """Scan for the best further component in one detector, with all else held fixed."""
-    points, noise = search.points, parameters.noises[detector]
-    values = (points.first, points.second)[detector]
+    noise, values = parameters.noises[detector], points.columns[detector]
     loudest = np.max((values - noise["mean"]) ** 2) / noise["variance"]
     ratios = ladder(_MIN_RATIO, max(loudest, 4 * _MIN_RATIO), step=3)
     fractions = ladder(0.3 / points.weight.sum(), 0.3, step=4)
 
     # The signal's cumulants must not change with the noise, so its shape is set aside.
-    present = signal.series.nearer_gaussian(parameters, share=0.0)
+    present = model.signal.series.nearer_gaussian(parameters, share=0.0)
     glitch = {"mean": noise["mean"], "variance": noise["variance"] * ratios}
-    model = search.model(signal)
     in_glitch = model.log_density(present.with_noise(detector, glitch), points)
     gains = mixing_gains(in_glitch - model.log_density(present, points), fractions, points)
 

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from skng.exceptions import SkngWarning
-from skng.likelihood._parameters import Limits, Named, Parameters, Values
-from skng.likelihood._samples import Samples, gaussian_from_bulk, gaussian_from_moments
-from skng.likelihood._series import Series
+from skng.likelihood._parameters import Bounds, Named, Parameters, Values
+from skng.likelihood._samples import gaussian_from_bulk, gaussian_from_moments
 from skng.likelihood._signal_model import NoSignal
 from skng.likelihood._steady import SteadySignal
 
 if TYPE_CHECKING:
-    from skng.likelihood._search import Peak, Search
+    from skng.likelihood._search import Fit, Peak, Search
 
 MIN_VARIANCE = 1e-8  # of the data's narrowest scatter, squared
 
@@ -39,13 +38,13 @@ class NoiseModel(ABC):
         """One detector's weights and variances along a last axis, the core's first."""
 
     @abstractmethod
-    def check(self, samples: Samples, series: Series) -> list[SkngWarning]:
-        """Warn where the noise is not of this kind, and that biases a fit of `series`."""
+    def check(self, fit: Fit) -> list[SkngWarning]:
+        """Warn where the noise is not of this kind, and that biases the `fit`."""
 
-    def limits(self, noise: Named, n_samples: float) -> dict[str, Limits]:
+    def limits(self, noise: Named, n_samples: float) -> dict[str, Bounds]:
         """One detector's parameters, each with its range, for noise as complex as `noise`."""
-        mean = Limits(0.0, 0.0) if self.centered else Limits(-np.inf, np.inf)
-        return {"mean": mean, "variance": Limits(MIN_VARIANCE, np.inf)}
+        mean = Bounds(0.0, 0.0) if self.centered else Bounds(-np.inf, np.inf)
+        return {"mean": mean, "variance": Bounds(MIN_VARIANCE, np.inf)}
 
     def widened(self, noise: Named, variance: float) -> Named:
         """One detector's noise with Gaussian noise of this variance added."""
@@ -53,7 +52,8 @@ class NoiseModel(ABC):
 
     def fit_alone(self, search: Search) -> Peak:
         """A first fit of noise alone."""
-        start = search.model(SteadySignal()).absorb_signal(gaussian_from_bulk(search.samples))
+        bulk = gaussian_from_bulk(search.samples, search.geometry)
+        start = search.model(SteadySignal()).absorb_signal(bulk)
         return self.refine(search, search.climb(NoSignal(), self.first_guess(search, start)))
 
     def first_guess(self, search: Search, cores: Parameters) -> Parameters:
@@ -66,7 +66,8 @@ class NoiseModel(ABC):
 
     def fit_steady(self, search: Search, null: Peak) -> Peak:
         """The fit of a steady Gaussian signal, from which every other signal starts."""
-        guesses = (gaussian_from_moments(search.samples), gaussian_from_bulk(search.samples))
+        samples, geometry = search.samples, search.geometry
+        guesses = (gaussian_from_moments(samples, geometry), gaussian_from_bulk(samples, geometry))
         starts = [null.parameters, *map(null.parameters.with_cores_of, guesses)]
         model = search.model(SteadySignal())
         start = max(starts, key=lambda start: model.log_likelihood(start, search.points))

@@ -1,26 +1,34 @@
-"""The null stream, h1 − h2, which holds no signal and so shows what the noise is like."""
+"""The null stream, h1 − h2 or h1 + h2 + h3, which holds no signal and so shows the noise."""
 
 import numpy as np
 
 from skng._inference import Floats
+from skng.likelihood._geometry import Geometry
 from skng.likelihood._samples import Samples
 
 ALARM = 4.0  # standard deviations: four such checks together cry wolf in about 1 fit of 3000
 
 
 class Streams:
-    """At each point: the `null` stream, and the `signal` stream that is uncorrelated with it.
+    """At each point: the `null` stream, and `signals`, which are uncorrelated with it.
 
-    Both are standardised.
+    All are standardised. The geometry must have a null stream.
     """
 
-    def __init__(self, samples: Samples) -> None:
+    def __init__(self, samples: Samples, geometry: Geometry) -> None:
+        assert geometry.null_stream is not None
         points = samples.fine
         self._weight = points.weight
         self.n_samples = samples.n_samples
-        self.null = self._standardised(points.first - points.second)
-        along_null = self.mean(points.first * self.null)
-        self.signal = self._standardised(points.first - along_null * self.null)
+        self.name = "h1 − h2" if geometry.is_aligned else "h1 + h2 + h3"
+        parts = zip(geometry.null_stream, points.columns, strict=True)
+        self.null = self._standardised(sum(weight * column for weight, column in parts))
+
+        # Without the null stream, an aligned pair's two detectors are one and the same.
+        self.signals = []
+        for column in points.columns[:1] if geometry.is_aligned else points.columns:
+            along_null = self.mean(column * self.null)
+            self.signals.append(self._standardised(column - along_null * self.null))
 
     def mean(self, values: Floats) -> float:
         return float(np.einsum("t,t", values, self._weight)) / self.n_samples

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skng._inference import Floats
+from skng.likelihood._geometry import ALIGNED, Geometry
+from skng.likelihood._geometry import Values as Values
 
-Values = Any  # a number, or an array of them
 Named = dict[str, Values]
 
 
-class Limits(NamedTuple):
+class Bounds(NamedTuple):
     """The range of a parameter. Equal limits fix it, and arrays make it a list of parameters."""
 
     lower: Values
@@ -30,38 +31,55 @@ class _ZeroIfAbsent(dict[str, Values]):
 
 @dataclass(frozen=True, init=False)
 class Parameters:
-    """Those of each detector's noise, and of the signal.
+    """Those of each detector's noise, and of the signal, with the geometry that joins them.
 
     Every noise has a `mean`, and the `variance` of its core. Every signal has `c2`, the variance of
     the whole signal, which the data measure even where they cannot tell how it comes in bursts.
     A signal's parameter that is absent is 0, so a model can start from one that it nests.
     """
 
-    noises: tuple[Named, Named]
+    noises: tuple[Named, ...]
     signal: Named
+    geometry: Geometry
 
-    def __init__(self, noises: Sequence[Named], signal: Mapping[str, Values] | None = None) -> None:
+    def __init__(
+        self,
+        noises: Sequence[Named],
+        signal: Mapping[str, Values] | None = None,
+        geometry: Geometry = ALIGNED,
+    ) -> None:
         object.__setattr__(self, "noises", tuple(noises))
         object.__setattr__(self, "signal", _ZeroIfAbsent(signal or {}))
+        object.__setattr__(self, "geometry", geometry)
+
+    @property
+    def core_variances(self) -> list[Values]:
+        return [noise["variance"] for noise in self.noises]
 
     @property
     def combined_noise(self) -> Values:
-        """v = v1·v2/(v1 + v2), the cores' noise in the best combination of the two detectors."""
-        v1, v2 = (noise["variance"] for noise in self.noises)
-        return v1 * v2 / (v1 + v2)
+        """The cores' noise in the detectors' best combination: v1·v2/(v1 + v2) in the paper."""
+        return self.series_variance(0.0)
+
+    def series_variance(self, variance: Values) -> Values:
+        """τ², which for the paper's pair is a signal's `variance` plus the combined noise."""
+        return self.geometry.series_variance(self.core_variances, variance)
 
     def with_signal(self, **changes: Values) -> "Parameters":
-        return Parameters(self.noises, self.signal | changes)
+        return Parameters(self.noises, self.signal | changes, self.geometry)
+
+    def with_noises(self, noises: Sequence[Named]) -> "Parameters":
+        return Parameters(noises, self.signal, self.geometry)
 
     def with_noise(self, detector: int, noise: Named) -> "Parameters":
         noises = list(self.noises)
         noises[detector] = noise
-        return Parameters(noises, self.signal)
+        return self.with_noises(noises)
 
     def with_cores_of(self, other: "Parameters") -> "Parameters":
         """The signal of `other`, and its means and variances, with the rest of this noise."""
         noises = [own | core for own, core in zip(self.noises, other.noises, strict=True)]
-        return Parameters(noises, other.signal)
+        return other.with_noises(noises)
 
 
 class Packing:
@@ -70,7 +88,10 @@ class Packing:
     It takes the limits of the signal's parameters, and of each detector's.
     """
 
-    def __init__(self, signal: dict[str, Limits], noises: Sequence[dict[str, Limits]]) -> None:
+    def __init__(
+        self, signal: dict[str, Bounds], noises: Sequence[dict[str, Bounds]], geometry: Geometry
+    ) -> None:
+        self.geometry = geometry
         self._places: list[dict[str, int | slice]] = []
         lowest: list[float] = []
         highest: list[float] = []
@@ -107,9 +128,9 @@ class Packing:
         signal, *noises = (
             {name: values[..., place] for name, place in places.items()} for places in self._places
         )
-        return Parameters(noises, signal)
+        return Parameters(noises, signal, self.geometry)
 
     def marks(self, names: Collection[str]) -> NDArray[np.bool_]:
         """Which entries of a vector stand for the parameters with these names."""
         ones = dict.fromkeys(names, 1.0)
-        return self.pack(Parameters([ones, ones], ones)) > 0
+        return self.pack(Parameters([ones] * self.geometry.n_detectors, ones)) > 0

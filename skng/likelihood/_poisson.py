@@ -16,7 +16,7 @@ from scipy.special import gammaln
 
 from skng._inference import Estimate, Floats, Fraction, Interval, NonNegative
 from skng.likelihood._burst_signal import MIN_BURSTS, BurstSignal
-from skng.likelihood._parameters import Limits, Named, Parameters, Values
+from skng.likelihood._parameters import Bounds, Named, Parameters, Values
 from skng.likelihood._popcorn import PopcornSignal
 from skng.likelihood._signal_model import Quantity, SignalTerms, one_alternative
 
@@ -61,11 +61,11 @@ class PoissonSignal(BurstSignal):
     variance_name = "source_c2"
     frequency_symbol = "λ"
 
-    def limits(self, n_samples: float) -> dict[str, Limits]:
+    def limits(self, n_samples: float) -> dict[str, Bounds]:
         rates = np.array([MIN_BURSTS / n_samples, MAX_RATE])
-        limits = {"c2": Limits(0.0, np.inf), "log_duty_cycle": Limits(*-np.log1p(1 / rates))}
+        limits = {"c2": Bounds(0.0, np.inf), "log_duty_cycle": Bounds(*-np.log1p(1 / rates))}
         if self.has_free_growth:
-            limits["growth"] = Limits(-1.0, 4.0)
+            limits["growth"] = Bounds(-1.0, 4.0)
         return limits
 
     def with_frequency(self, parameters: Parameters, frequency: Values) -> Parameters:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from skng._inference import Fixed, Floats, Fraction, NonNegative
 from skng.likelihood._burst_signal import MIN_BURSTS, BurstSignal
 from skng.likelihood._negativity import negativity_penalty
-from skng.likelihood._parameters import Limits, Named, Parameters, Values
+from skng.likelihood._parameters import Bounds, Named, Parameters, Values
 from skng.likelihood._samples import gaussian_from_bulk, ladder, mixing_gains
 from skng.likelihood._series import GAUSSIAN
 from skng.likelihood._signal_model import Quantity, SignalTerms, one_alternative
@@ -43,13 +44,13 @@ class PopcornSignal(BurstSignal):
     variance_name = "burst_c2"
     frequency_symbol = "ξ"
 
-    def limits(self, n_samples: float) -> dict[str, Limits]:
+    def limits(self, n_samples: float) -> dict[str, Bounds]:
         duty_cycles = (MIN_BURSTS / n_samples, 1.0)
         if self.duty_cycle is not None:
             duty_cycles = (self.duty_cycle, self.duty_cycle)
         return {
-            "c2": Limits(0.0, np.inf),
-            "log_duty_cycle": Limits(*np.log(duty_cycles)),
+            "c2": Bounds(0.0, np.inf),
+            "log_duty_cycle": Bounds(*np.log(duty_cycles)),
             **self.series.limits(),
         }
 
@@ -121,7 +122,8 @@ class PopcornSignal(BurstSignal):
 
         # Loud bursts widen the fit of noise alone, and then hide in it. The bulk is not widened.
         # A bulk within 30% of that fit would only repeat the first scan.
-        bulk = search.model(SteadySignal()).absorb_signal(gaussian_from_bulk(search.samples))
+        with_signal = gaussian_from_bulk(search.samples, search.geometry)
+        bulk = search.model(SteadySignal()).absorb_signal(with_signal)
         if bulk.combined_noise < 0.7 * null.parameters.combined_noise:
             starts += self._scan_for_bursts(search, null.parameters.with_cores_of(bulk))
         return starts
@@ -141,9 +143,10 @@ class PopcornSignal(BurstSignal):
     def _scan_for_bursts(self, search: Search, noise: Parameters) -> list[Parameters]:
         """The peaks of a scan over ξ and burst variance, with `noise` held fixed."""
         points = search.points
-        first, second = noise.noises
-        # No burst is louder than the quieter detector shows it.
-        shared = np.minimum(abs(points.first - first["mean"]), abs(points.second - second["mean"]))
+        # A burst shows in two detectors at least, so the second loudest sets its size.
+        means = np.array([[each["mean"]] for each in noise.noises])
+        sizes = np.abs(points.columns - means)
+        shared = np.max([np.minimum(one, other) for one, other in combinations(sizes, 2)], axis=0)
         loudest = max(2 * shared.max() ** 2 / noise.combined_noise, 4)
         variances = noise.combined_noise * ladder(0.5, loudest, step=2)
         duty_cycles = self._duty_cycles_to_scan(search)

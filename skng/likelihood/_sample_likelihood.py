@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skng._inference import Floats, Likelihood
-from skng.likelihood import _terms
 from skng.likelihood._model import Model
 from skng.likelihood._parameters import Parameters
 from skng.likelihood._samples import WeightedPoints
@@ -47,9 +46,9 @@ class SampleLikelihood(Likelihood):
 
     def gradients(self, vectors: Floats) -> Floats:
         """By the chain rule: the likelihood depends on the parameters through the table."""
-        points, he6_factor = self.points, self.model.signal.series.he6_factor
+        points, series = self.points, self.model.signal.series
         tables, table_by_parameter = self.differentiate(self.model.table, vectors)
-        by_table = _terms.gradients(tables, he6_factor, points.first, points.second, points.weight)
+        by_table = self.packing.geometry.gradients(tables, series, points.columns, points.weight)
         # The axes are: parameter, vector, term and column.
         gradients = np.einsum("pvtc,vtc->vp", table_by_parameter, by_table)
         if self.penalty(vectors[0]) > 0:

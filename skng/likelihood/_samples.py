@@ -5,16 +5,16 @@ from typing import Any, Protocol
 import numpy as np
 
 from skng._inference import Floats
+from skng.likelihood._covariance import noise_weights, signal_weights
+from skng.likelihood._geometry import Geometry
 from skng.likelihood._parameters import Parameters
 
 
 class WeightedPoints(Protocol):
-    """Values of the two detectors, each pair standing for `weight` samples."""
+    """A column of values for each detector. Each row stands for `weight` samples."""
 
     @property
-    def first(self) -> Floats: ...
-    @property
-    def second(self) -> Floats: ...
+    def columns(self) -> tuple[Floats, ...]: ...
     @property
     def weight(self) -> Floats: ...
 
@@ -22,13 +22,14 @@ class WeightedPoints(Protocol):
 class Samples(Protocol):
     """Standardised samples, as a sketch gives them.
 
-    ``moments[i, j]`` is the mean of ``h1^i·h2^j``. The `coarse` points serve for a search, and the
-    `fine` ones for its end. `bulk` has the median and robust scatter of h1, h2 and h1 − h2.
+    ``covariance[a, b]`` is the mean of ``h_a·h_b``. The `coarse` points serve for a search, and the
+    `fine` ones for its end. `bulk` has the median and robust scatter of each detector, and last
+    of a pair's difference or a triangle's sum.
     """
 
     n_samples: int
     centered: bool
-    moments: Floats
+    covariance: Floats
 
     @property
     def coarse(self) -> WeightedPoints: ...
@@ -45,27 +46,42 @@ def sum_over_samples(values: Floats, points: WeightedPoints) -> Any:
     return np.where(np.isnan(total), -np.inf, total)[()]
 
 
-def gaussian_from_moments(samples: Samples) -> Parameters:
-    """The likeliest steady Gaussian signal in Gaussian noise: c2 is the covariance, or 0."""
-    moments = samples.moments
-    c2 = max(moments[1, 1], 0.0)
-    noises = [{"mean": 0.0, "variance": total - c2} for total in (moments[2, 0], moments[0, 2])]
-    return Parameters(noises, {"c2": c2})
+def noise_from_moments(samples: Samples, geometry: Geometry) -> Parameters:
+    """The likeliest Gaussian noise alone."""
+    noises = [{"mean": 0.0, "variance": total} for total in np.diag(samples.covariance)]
+    return Parameters(noises, geometry=geometry)
 
 
-def gaussian_from_bulk(samples: Samples) -> Parameters:
+def gaussian_from_moments(samples: Samples, geometry: Geometry) -> Parameters:
+    """A steady Gaussian signal in Gaussian noise, with c2 from the covariances, or 0.
+
+    For a pair it is the likeliest one, and for a triangle close to that.
+    """
+    covariance = samples.covariance
+    c2 = np.sum(signal_weights(covariance, geometry) * covariance)
+    if c2 <= 0:
+        return noise_from_moments(samples, geometry).with_signal(c2=0.0)
+    variances = np.sum(noise_weights(covariance, geometry) * covariance, axis=(1, 2))
+    noises = [{"mean": 0.0, "variance": variance} for variance in variances]
+    return Parameters(noises, {"c2": c2}, geometry)
+
+
+def gaussian_from_bulk(samples: Samples, geometry: Geometry) -> Parameters:
     """The same for the typical sample, which bursts and glitches do not move."""
-    first, second, difference = samples.bulk.scatter**2
-    c2 = max((first + second - difference) / 2, 0.0)
-    means = samples.bulk.centre[:2]
+    *totals, of_last_stream = samples.bulk.scatter**2
+    # The last stream's variance differs from the detectors' sum by their covariances.
+    signs = np.array([1, -1] if geometry.n_detectors == 2 else [1, 1, 1])
+    difference_per_c2 = signs @ geometry.correlation @ signs - geometry.gains.sum()
+    c2 = max((of_last_stream - sum(totals)) / difference_per_c2, 0.0)
+    means = samples.bulk.centre[:-1]
     if samples.centered:
-        means = (0.0, 0.0)
+        means = np.zeros_like(means)
     noises = []
-    for mean, total in zip(means, (first, second), strict=True):
+    for mean, total, gain in zip(means, totals, geometry.gains, strict=True):
         # Robust scatters do not add exactly, so some of each is kept for the noise.
-        least = 0.1 * min(total, difference or total)
-        noises.append({"mean": mean, "variance": max(total - c2, least)})
-    return Parameters(noises, {"c2": c2})
+        least = 0.1 * min(total, of_last_stream or total)
+        noises.append({"mean": mean, "variance": max(total - gain * c2, least)})
+    return Parameters(noises, {"c2": c2}, geometry)
 
 
 def ladder(low: float, high: float, step: float) -> Floats:

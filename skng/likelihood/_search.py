@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skng._inference import climb
+from skng.likelihood._geometry import Geometry
 from skng.likelihood._model import Model
 from skng.likelihood._noise_model import NoiseModel
 from skng.likelihood._parameters import Parameters
@@ -68,10 +69,10 @@ class Fit:
         return self.best.converged and self.null.converged
 
 
-def maximise(model: Model, samples: Samples) -> Fit:
+def maximise(model: Model, samples: Samples, geometry: Geometry) -> Fit:
     """Fit `model`, and noise alone."""
     noise = model.noise
-    search = Search(noise, samples)
+    search = Search(noise, samples, geometry)
     null = noise.fit_alone(search)
     steady = noise.fit_steady(search, null)
     peaks = model.signal.maxima(search, null, steady)
@@ -87,17 +88,16 @@ def maximise(model: Model, samples: Samples) -> Fit:
         # Noise alone is this model too, with c2 = 0.
         likelihood = SampleLikelihood(model, samples.coarse, like=null.parameters)
         silent = likelihood.packing.unpack(likelihood.within_limits(null.parameters))
-        best = replace(
-            null, model=model, parameters=Parameters(null.parameters.noises, silent.signal)
-        )
+        best = replace(null, model=model, parameters=silent.with_noises(null.parameters.noises))
     return Fit(samples, best, has_signal, null, steady, peaks, n_iter)
 
 
 class Search:
-    """Climbs on the coarse points, for any signal in one kind of noise."""
+    """Climbs on the coarse points, for any signal in one kind of noise and one geometry."""
 
-    def __init__(self, noise: NoiseModel, samples: Samples) -> None:
+    def __init__(self, noise: NoiseModel, samples: Samples, geometry: Geometry) -> None:
         self._noise = noise
+        self.geometry = geometry
         self.samples = samples
         self.points = samples.coarse
         self.n_iter = 0
@@ -114,10 +114,7 @@ class Search:
         return climb_from(peak.parameters, peak.model, self.samples.fine, _EXACT)
 
     def peak_at(self, signal: SignalModel, parameters: Parameters) -> Peak:
-        """A Gaussian model's maximum, known in closed form.
-
-        Its height depends on second moments alone, which the coarse and fine points share.
-        """
+        """A Gaussian model's maximum, known in closed form."""
         model = self.model(signal)
         return Peak(model, parameters, model.log_likelihood(parameters, self.points))
 

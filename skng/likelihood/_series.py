@@ -1,14 +1,14 @@
 """The series that gives a signal, or a burst, its skewness and kurtosis.
 
 Its parameters are ``g = c3/τ³`` and ``k = c4/τ⁴``, where τ² is the variance of the signal plus that
-of the combined noise. Unlike c3 and c4 they have fixed limits.
+of the combined noise, as the geometry defines it. Unlike c3 and c4 they have fixed limits.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skng.likelihood._parameters import Limits, Parameters, Values
+from skng.likelihood._parameters import Bounds, Parameters, Values
 
 # Beyond k = 4 the series is negative between the peak and the tails, and the likelihood unbounded.
 MAX_KURTOSIS = 4.0
@@ -32,24 +32,25 @@ class Series:
     def symmetric(self) -> "Series":
         return replace(self, has_skewness=False)
 
-    def limits(self) -> dict[str, Limits]:
+    def limits(self) -> dict[str, Bounds]:
         limits = {}
         if self.has_skewness:
-            limits["skewness"] = Limits(-MAX_SKEWNESS, MAX_SKEWNESS)
+            limits["skewness"] = Bounds(-MAX_SKEWNESS, MAX_SKEWNESS)
         if self.has_kurtosis:
-            limits["kurtosis"] = Limits(MIN_KURTOSIS, MAX_KURTOSIS)
+            limits["kurtosis"] = Bounds(MIN_KURTOSIS, MAX_KURTOSIS)
         return limits
 
-    @staticmethod
-    def cumulants(parameters: Parameters, variance: Values) -> tuple[Values, Values]:
+    def cumulants(self, parameters: Parameters, variance: Values) -> tuple[Values, Values]:
         """c3 and c4 of a signal of this variance."""
-        tau = np.sqrt(variance + parameters.combined_noise)
+        if not self.n_parameters:
+            return 0 * variance, 0 * variance
+        tau = np.sqrt(parameters.series_variance(variance))
         return parameters.signal["skewness"] * tau**3, parameters.signal["kurtosis"] * tau**4
 
     @staticmethod
     def with_cumulants(parameters: Parameters, c3: float, c4: float) -> Parameters:
         """A steady signal's parameters with these cumulants, as far as the series can bear them."""
-        tau = np.sqrt(parameters.signal["c2"] + parameters.combined_noise)
+        tau = np.sqrt(parameters.series_variance(parameters.signal["c2"]))
         return parameters.with_signal(
             skewness=np.clip(c3 / tau**3, -MAX_SKEWNESS, MAX_SKEWNESS),
             kurtosis=np.clip(c4 / tau**4, MIN_KURTOSIS, MAX_KURTOSIS),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 
 from skng._inference import Estimate, Fixed, NonNegative, Symmetric
-from skng.likelihood._parameters import Limits, Named, Parameters, Values
+from skng.likelihood._parameters import Bounds, Named, Parameters, Values
 from skng.likelihood._series import GAUSSIAN, Series
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class SignalModel(ABC):
     physical_limits: ClassVar[tuple[str, ...]] = ("c2",)
 
     @abstractmethod
-    def limits(self, n_samples: float) -> dict[str, Limits]:
+    def limits(self, n_samples: float) -> dict[str, Bounds]:
         """The parameters, each with its range."""
 
     @abstractmethod
@@ -96,7 +96,7 @@ class SignalModel(ABC):
 class NoSignal(SignalModel):
     """The null hypothesis."""
 
-    def limits(self, n_samples: float) -> dict[str, Limits]:
+    def limits(self, n_samples: float) -> dict[str, Bounds]:
         return {}
 
     def terms(self, parameters: Parameters) -> SignalTerms:

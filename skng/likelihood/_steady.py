@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from skng.likelihood._parameters import Limits, Named, Parameters
+from skng.likelihood._parameters import Bounds, Named, Parameters
 from skng.likelihood._signal_model import SignalModel, SignalTerms, one_alternative
 from skng.likelihood._truncation import free_the_shape
 
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 class SteadySignal(SignalModel):
     """One term, with the variance c2 and the shape of its series."""
 
-    def limits(self, n_samples: float) -> dict[str, Limits]:
-        return {"c2": Limits(0.0, np.inf), **self.series.limits()}
+    def limits(self, n_samples: float) -> dict[str, Bounds]:
+        return {"c2": Bounds(0.0, np.inf), **self.series.limits()}
 
     def values(self, parameters: Parameters) -> Named:
         c2 = parameters.signal["c2"]

@@ -37,15 +37,17 @@ def _with_best_noise(
     Weak bursts trade variance with the noise one for one, and loud ones not at all. The best
     share of a full trade is found from a parabola through three.
     """
+    gains = best.geometry.gains
     # The noise keeps at least a tenth of its variance, so that its density stays finite.
-    room = 0.9 * min(noise["variance"] for noise in best.noises)
+    room = 0.9 * np.min(best.core_variances / gains)
     full_trade = np.maximum(best.signal["c2"] - bursts.signal["c2"], -room)
 
     def height(share: Floats | float) -> Floats:
         noises = [
-            noise | {"variance": noise["variance"] + share * full_trade} for noise in best.noises
+            noise | {"variance": noise["variance"] + share * gain * full_trade}
+            for noise, gain in zip(best.noises, gains, strict=True)
         ]
-        parameters = Parameters(noises, bursts.signal)
+        parameters = bursts.with_noises(noises)
         penalty = model.signal.penalty(parameters, points.weight.sum())
         return model.log_likelihood(parameters, points) - penalty
 

@@ -1,4 +1,4 @@
-"""The density of one term, its gradient, and weighted sums of such terms.
+"""For the paper's aligned pair: the density of one term, its gradient, and sums of such terms.
 
 A term is a signal with cumulants c2, c3, c4 in Gaussian noise of variances v1, v2. With each
 detector's mean taken from its output, h1 or h2::
@@ -20,12 +20,12 @@ import numpy as np
 from skng._core.compile import compiled
 from skng._inference import Floats
 
-N_COLUMNS = 8
-WEIGHT, MEAN_1, MEAN_2, V1, V2, C2, C3, C4 = range(N_COLUMNS)
+# A third detector adds its mean and variance at the end.
+WEIGHT, C2, C3, C4, MEAN_1, V1, MEAN_2, V2 = range(8)
 
 # The rows of a term's workspace, which has a column for each point of a block.
 _Y, _Z, _GAUSSIAN = range(3)
-_BLOCK = 512  # points at a time: the workspace stays in the cache
+BLOCK = 512  # points at a time: the workspace stays in the cache
 
 
 @compiled
@@ -84,13 +84,13 @@ def _streams(term: Floats, h1: Floats, h2: Floats, ys: Floats, zs: Floats, logs:
 
 
 @compiled
-def _keep_larger(values: Floats, largest: Floats) -> None:
+def keep_larger(values: Floats, largest: Floats) -> None:
     for t in range(len(largest)):
         largest[t] = max(largest[t], values[t])
 
 
 @compiled
-def _exponentiate(logs: Floats, log_scale: Floats) -> None:
+def exponentiate(logs: Floats, log_scale: Floats) -> None:
     for t in range(len(log_scale)):
         logs[t] = _exp(logs[t] - log_scale[t])
 
@@ -128,9 +128,9 @@ def _sum_terms(
     for j in range(len(table)):
         _streams(table[j], h1, h2, workspace[j, _Y], workspace[j, _Z], workspace[j, _GAUSSIAN])
         if table[j, WEIGHT] > 0:
-            _keep_larger(workspace[j, _GAUSSIAN], log_scale)
+            keep_larger(workspace[j, _GAUSSIAN], log_scale)
     for j in range(len(table)):
-        _exponentiate(workspace[j, _GAUSSIAN], log_scale)
+        exponentiate(workspace[j, _GAUSSIAN], log_scale)
         _add_term(table[j], he6_factor, workspace[j, _Z], workspace[j, _GAUSSIAN], density)
 
 
@@ -207,10 +207,10 @@ def scaled_densities(
     n_tables, n_terms, _ = tables.shape
     log_scales = np.empty((n_tables, len(h1)))
     densities = np.empty((n_tables, len(h1)))
-    workspace = np.empty((n_terms, 3, _BLOCK))
+    workspace = np.empty((n_terms, 3, BLOCK))
     for i in range(n_tables):
-        for start in range(0, len(h1), _BLOCK):
-            block = slice(start, start + _BLOCK)
+        for start in range(0, len(h1), BLOCK):
+            block = slice(start, start + BLOCK)
             log_scale, density = log_scales[i][block], densities[i][block]
             _sum_terms(tables[i], he6_factor, h1[block], h2[block], workspace, log_scale, density)
     return log_scales, densities
@@ -224,11 +224,11 @@ def gradients(tables: Floats, he6_factor: float, h1: Floats, h2: Floats, weight:
     """
     n_tables, n_terms, _ = tables.shape
     gradient = np.zeros(tables.shape)
-    workspace = np.empty((n_terms, 3, _BLOCK))
-    scratch = np.empty((2, _BLOCK))
+    workspace = np.empty((n_terms, 3, BLOCK))
+    scratch = np.empty((2, BLOCK))
     for i in range(n_tables):
-        for start in range(0, len(h1), _BLOCK):
-            block = slice(start, start + _BLOCK)
+        for start in range(0, len(h1), BLOCK):
+            block = slice(start, start + BLOCK)
             weights = weight[block]
             log_scale, density = scratch[0][: len(weights)], scratch[1][: len(weights)]
             _sum_terms(tables[i], he6_factor, h1[block], h2[block], workspace, log_scale, density)
@@ -238,12 +238,3 @@ def gradients(tables: Floats, he6_factor: float, h1: Floats, h2: Floats, weight:
             for j in range(n_terms):
                 _add_gradient(tables[i, j], he6_factor, workspace[j], factors, gradient[i, j])
     return gradient
-
-
-def log_densities(tables: Floats, he6_factor: float, h1: Floats, h2: Floats) -> Floats:
-    """Each table's log density at each point: NaN or −inf where its series is not positive."""
-    *batch, n_terms, _ = tables.shape
-    logs, densities = scaled_densities(tables.reshape(-1, n_terms, N_COLUMNS), he6_factor, h1, h2)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs += np.log(densities, out=densities)
-    return logs.reshape(*batch, len(h1))

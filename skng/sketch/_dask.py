@@ -22,13 +22,13 @@ class _BadRow:
     columns: Columns
 
 
-def read_dask_array(array: Any, positions: tuple[int, int]) -> State:
-    """Sketch two columns of `array` on the current Dask scheduler."""
+def read_dask_array(array: Any, positions: tuple[int, ...]) -> State:
+    """Sketch some columns of `array` on the current Dask scheduler."""
     dask_array = import_extra("dask.array", extra="dask", purpose="Fitting a Dask array")
     if array.numblocks[1] > 1:
-        # A block must hold both detectors.
+        # A block must hold every detector.
         array = array[:, list(positions)].rechunk({1: -1})
-        positions = (0, 1)
+        positions = tuple(range(len(positions)))
     result = dask_array.reduction(
         array,
         partial(_read_block, positions=positions),
@@ -45,23 +45,23 @@ def read_dask_array(array: Any, positions: tuple[int, int]) -> State:
 
 
 def _read_block(
-    block: Any, positions: tuple[int, int], computing_meta: bool = False, **_: Any
+    block: Any, positions: tuple[int, ...], computing_meta: bool = False, **_: Any
 ) -> NDArray[Any]:
     if computing_meta:  # Dask asks only for the type of the result
-        return _boxed(State())
-    first, second = take_columns(as_table(block), positions)
+        return _boxed(State.empty())
+    columns = take_columns(as_table(block), positions)
     try:
-        return _boxed(State().with_columns((first, second)))
+        return _boxed(State.empty().with_columns(columns))
     except ValueError:
-        finite = np.isfinite(first) & np.isfinite(second)
+        finite = np.all([np.isfinite(column) for column in columns], axis=0)
         if finite.all():
             raise
         row = int(np.argmin(finite))
-        return _boxed(_BadRow(number=row, columns=(first[[row]], second[[row]])))
+        return _boxed(_BadRow(number=row, columns=tuple(column[[row]] for column in columns)))
 
 
 def _merge(parts: NDArray[Any], computing_meta: bool = False, **_: Any) -> NDArray[Any]:
-    total = State()
+    total = State.empty()
     if computing_meta:
         return _boxed(total)
     for part in parts.flat:

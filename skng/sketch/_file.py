@@ -1,7 +1,8 @@
 """The sketch file: a compressed NumPy ``.npz`` archive without pickle, so loading runs no code.
 
-A truncated, damaged, foreign or newer file raises a ValueError that says which. This is version 1.
-Arrays have ``.npy`` 1.0 headers and either byte order, and all values are finite. The members are:
+A truncated, damaged, foreign or newer file raises a ValueError that says which. A pair's file is of
+version 1. Arrays have ``.npy`` 1.0 headers and either byte order, and all values are finite. The
+members are:
 
 ``skng_sketch`` : int64, scalar
     The version. It comes first in the archive, and marks the file as a sketch.
@@ -35,163 +36,131 @@ Anything beyond octave 31 is in the last step of that octave. A cell's key packs
 bits  21-20 19    18    17-13       12-8        7-4       3-0
 field wedge p < 0 q < 0 octave of p octave of q step of p step of q
 ===== ===== ===== ===== =========== =========== ========= =========
+
+Version 2 is that of a triangle, and of a pair whose columns were named after detectors at one site.
+It adds:
+
+``names`` : uint8, (bytes,)
+    Those detectors' names, as a JSON list in UTF-8. It is empty if the columns named none.
+``core_sums_K`` : float64, (5, 5, 5)
+    For a triangle, the power sums of the rows in the core of its grid.
+
+A triangle has a third detector z in ``waiting``, ``frames`` and ``sums_K``, and ``lag_sums`` has a
+fourth row for the sum of the three. ``cells_K`` holds the sums of ``1, p, q, r, p², pq, pr, q², qr,
+r²``. `_triangle_kernel` defines the core, p, q, r and the keys.
 """
 
 import json
-import os
-import zipfile
-import zlib
-from dataclasses import dataclass
-from io import BytesIO
-from math import prod
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
-from numpy.typing import NDArray
 
-from skng._core.files import atomic_write
-from skng.sketch._kernel import COUNT, KEY_LIMIT, N_CELL_SUMS
+from skng._core.formats import Archive, ArchiveFormat, PathLike, checked_array, require
+from skng.sketch._grids import GRIDS
+from skng.sketch._kernel import COUNT
 from skng.sketch._layer import MAX_LAYERS, Layer
-from skng.sketch._reading import N_LAGS
+from skng.sketch._reading import lag_sums_shape
 from skng.sketch._scaling import Scaling
 from skng.sketch._state import State
 
-VERSION = 1
-_MARK = "skng_sketch"
-_MAX_MEMBER_BYTES = 1 << 28  # above the cells of a completely filled grid
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, RuntimeError)
+_FORMAT = ArchiveFormat(
+    name="sketch",
+    mark="skng_sketch",
+    version=2,
+    origin="Sketch files come from Sketch.save or `skng fit --save-sketch`.",
+)
 
-PathLike = str | os.PathLike[str]
 Spans = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
-class Contents:
+class SketchContents:
     """All that a sketch file holds."""
 
     state: State
     settings: dict[str, Any]
     spans: Spans
+    names: tuple[str, ...]
 
 
 def is_sketch_file(path: PathLike) -> bool:
     """Whether `path` was written by :meth:`Sketch.save`, even if it has been cut short since."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return f"{_MARK}.npy" in archive.namelist()
-    except _DAMAGE:
-        # An archive lists its members at its end, but names the first one in its first bytes too.
-        with open(path, "rb") as file:
-            start = file.read(64)
-        return start.startswith(b"PK") and _MARK.encode() in start
-    except OSError:
-        return False
+    return _FORMAT.is_file(path)
 
 
-def write(path: PathLike, contents: Contents) -> None:
+def write(path: PathLike, contents: SketchContents) -> None:
     state = contents.state
     scalings = [(*layer.scaling.origin, layer.scaling.unit) for layer in state.layers]
     members: dict[str, Any] = {
-        _MARK: np.int64(VERSION),
         "settings": np.frombuffer(json.dumps(contents.settings).encode(), np.uint8),
         "spans": np.array(contents.spans, dtype=float).reshape(-1, 2),
         "waiting": state.waiting,
         "lag_sums": state.lag_sums,
-        "frames": np.array(scalings, dtype=float).reshape(-1, 3),
+        "frames": np.array(scalings, dtype=float).reshape(-1, state.n_detectors + 1),
     }
     for at, layer in enumerate(state.layers):
         members |= {f"sums_{at}": layer.sums, f"keys_{at}": layer.keys, f"cells_{at}": layer.cells}
-    with atomic_write(path) as file:
-        np.savez_compressed(file, **members)
+
+    # The lowest version that holds the sketch is one that more installations can read.
+    version = 1
+    if state.n_detectors == 3 or contents.names:
+        version = 2
+        members["names"] = np.frombuffer(json.dumps(contents.names).encode(), np.uint8)
+    if state.n_detectors == 3:
+        members |= {f"core_sums_{at}": layer.core_sums for at, layer in enumerate(state.layers)}
+    replace(_FORMAT, version=version).write(path, members, compress=True)
 
 
-def read(path: PathLike) -> Contents:
-    with open(path, "rb") as file:
-        if not is_sketch_file(path):
-            raise ValueError(
-                f"{path} is not a skng sketch file. "
-                "Sketch files come from Sketch.save or `skng fit --save-sketch`."
-            )
-        try:
-            with zipfile.ZipFile(file) as archive:
-                version = int(_member(archive, _MARK, np.int64, ()))
-                _require(version >= 1, f"its version is {version}")
-                if version <= VERSION:
-                    return _contents(archive)
-        except (*_DAMAGE, OSError) as error:
-            raise ValueError(
-                f"The sketch file {path} is truncated or damaged ({error}). "
-                "Copy it again, or make it again from the data."
-            ) from error
-    raise ValueError(
-        f"The sketch file {path} has format version {version}, newer than the version {VERSION} "
-        "that this skng reads. Upgrade skng."
-    )
+def read(path: PathLike) -> SketchContents:
+    with _FORMAT.reading(path) as archive:
+        settings = _json(archive, "settings")
+        require(isinstance(settings, dict), "its settings are not a mapping")
+        json.dumps(settings, allow_nan=False)  # raises ValueError on NaN, which `loads` allows
+        spans = checked_array(archive, "spans", np.float64, (None, 2)).tolist()
+        require(all(start < end for start, end in spans), "a span ends before it starts")
+
+        state = _state(archive)
+        names = _json(archive, "names") if archive[_FORMAT.mark] > 1 else []
+        is_a_list = isinstance(names, list) and all(isinstance(name, str) for name in names)
+        require(is_a_list and len(names) in (0, state.n_detectors), "its names are corrupt")
+        return SketchContents(state, settings, tuple(map(tuple, spans)), tuple(names))
 
 
-def _contents(archive: zipfile.ZipFile) -> Contents:
-    settings = json.loads(_member(archive, "settings", np.uint8, (None,)).tobytes())
-    _require(isinstance(settings, dict), "its settings are not a mapping")
-    json.dumps(settings, allow_nan=False)  # raises ValueError on NaN, which `loads` lets through
-    scalings = _member(archive, "frames", np.float64, (None, 3)).tolist()
-    n_layers = sum(name.startswith("sums_") for name in archive.namelist())
-    counts = f"{len(scalings)} scalings, {n_layers} layers"
-    _require(len(scalings) == n_layers <= MAX_LAYERS, counts)
+def _json(archive: Archive, name: str) -> Any:
+    return json.loads(checked_array(archive, name, np.uint8, (None,)).tobytes())
+
+
+def _state(archive: Archive) -> State:
+    waiting = checked_array(archive, "waiting", np.float64, (None, None))
+    n_detectors = waiting.shape[1]
+    require(n_detectors in GRIDS, f"it has {n_detectors} detectors")
+    scalings = checked_array(archive, "frames", np.float64, (None, n_detectors + 1)).tolist()
+    n_layers = sum(name.startswith("sums_") for name in archive)
+    require(len(scalings) == n_layers <= MAX_LAYERS, f"{len(scalings)} scalings, {n_layers} layers")
     layers = [
-        _layer(archive, at, Scaling(origin=(origin_1, origin_2), unit=unit))
-        for at, (origin_1, origin_2, unit) in enumerate(scalings)
+        _layer(archive, at, Scaling(tuple(origin), unit))
+        for at, (*origin, unit) in enumerate(scalings)
     ]
-    state = State(
-        layers=tuple(layers),
-        waiting=_member(archive, "waiting", np.float64, (None, 2)),
-        lag_sums=_member(archive, "lag_sums", np.float64, (2, N_LAGS + 1)),
-    )
-    spans = _member(archive, "spans", np.float64, (None, 2)).tolist()
-    _require(all(start < end for start, end in spans), "a span ends before it starts")
-    return Contents(state, settings, tuple((start, end) for start, end in spans))
+    lag_sums = checked_array(archive, "lag_sums", np.float64, lag_sums_shape(n_detectors))
+    return State(tuple(layers), waiting, lag_sums)
 
 
-def _layer(archive: zipfile.ZipFile, at: int, scaling: Scaling) -> Layer:
-    sums = _member(archive, f"sums_{at}", np.float64, (5, 5))
-    keys = _member(archive, f"keys_{at}", np.int32, (None,))
-    cells = _member(archive, f"cells_{at}", np.float64, (len(keys), N_CELL_SUMS))
-    layer = Layer(scaling, sums, keys, cells)
+def _layer(archive: Archive, at: int, scaling: Scaling) -> Layer:
+    n_detectors = len(scaling.origin)
+    grid = GRIDS[n_detectors]
+    sums = checked_array(archive, f"sums_{at}", np.float64, (5,) * n_detectors)
+    keys = checked_array(archive, f"keys_{at}", np.int32, (None,))
+    cells = checked_array(archive, f"cells_{at}", np.float64, (len(keys), grid.n_cell_sums))
+    core_sums = np.zeros(grid.core_shape)
+    if core_sums.size:
+        core_sums = checked_array(archive, f"core_sums_{at}", np.float64, grid.core_shape)
+    layer = Layer(scaling, sums, keys, cells, core_sums)
+
     counts = cells[:, COUNT]
-    in_the_grid = np.all((keys >= 0) & (keys < KEY_LIMIT))
+    in_the_grid = np.all((keys >= 0) & (keys < grid.key_limit))
     all_occupied = layer.n_samples >= 1 and np.all(counts > 0)
-    counts_agree = np.isclose(counts.sum(), sums[0, 0], rtol=1e-9)
+    counts_agree = np.isclose(counts.sum(), sums.flat[0], rtol=1e-9)
     is_sound = scaling.unit > 0 and in_the_grid and all_occupied and counts_agree
-    _require(bool(is_sound), f"layer {at} is inconsistent")
+    require(is_sound, f"layer {at} is inconsistent")
     return layer
-
-
-def _member(
-    archive: zipfile.ZipFile, name: str, dtype: type, shape: tuple[int | None, ...]
-) -> NDArray[Any]:
-    """Read one array, checking what its header declares before any memory goes to it.
-
-    None in `shape` allows any length.
-    """
-    _require(archive.getinfo(f"{name}.npy").file_size <= _MAX_MEMBER_BYTES, f"{name} is too large")
-    with archive.open(f"{name}.npy") as member:
-        stream = BytesIO(member.read(_MAX_MEMBER_BYTES))
-
-    _require(npy.read_magic(stream) == (1, 0), f"{name} has an unknown header")
-    stored_shape, is_fortran, stored_dtype = npy.read_array_header_1_0(stream)
-    right_type = stored_dtype.newbyteorder("=") == dtype  # in either byte order
-    right_shape = len(stored_shape) == len(shape) and all(
-        expected in (None, size) for size, expected in zip(stored_shape, shape, strict=True)
-    )
-    _require(right_type and right_shape, f"{name} is {stored_dtype} of shape {stored_shape}")
-
-    values = np.frombuffer(stream.read(), stored_dtype)
-    is_whole = len(values) == prod(stored_shape)
-    _require(is_whole and bool(np.isfinite(values).all()), f"{name} is corrupt")
-    array = values.reshape(stored_shape, order="F" if is_fortran else "C")
-    return array.astype(dtype, order="C")
-
-
-def _require(condition: bool, problem: str) -> None:
-    if not condition:
-        raise ValueError(problem)

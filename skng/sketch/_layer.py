@@ -7,39 +7,44 @@ keeps the power sums exact.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from math import comb
 
 import numpy as np
 
-from skng.sketch._kernel import P_STEP_SHIFT, Q_STEP_SHIFT, Floats, Keys, locate
-from skng.sketch._points import Points, cell_points
+from skng.sketch._grids import GRIDS, Grid, GridSums
+from skng.sketch._kernel import Floats, Keys
+from skng.sketch._moments import orders, own_moments, shift_moments
+from skng.sketch._points import Points
 from skng.sketch._scaling import Bulk, Scaling
 
 MAX_LAYERS = 6
-ORDER = np.add.outer(np.arange(5), np.arange(5))  # i + j, for the sum of x^i y^j
-
-# At [i, k], the two factors of x^k in (x + a)^i: the binomial coefficient, and the power of a.
-_BINOMIAL = np.array([[comb(i, k) for k in range(5)] for i in range(5)], dtype=float)
-_POWER_OF_SHIFT = np.maximum(np.subtract.outer(np.arange(5), np.arange(5)), 0)
 
 
 @dataclass(frozen=True)
 class Layer:
-    """`sums[i, j]` sums ``x^i y^j``; `cells` sums ``1, p, q, p², pq, q²`` for each of `keys`."""
+    """A `GridSums`, and the scaling in which it was taken.
+
+    `sums[i, j]` sums ``x^i y^j``; `cells` sums ``1, p, q, p², pq, q²`` for each of `keys`. A
+    triangle's have a third coordinate.
+    """
 
     scaling: Scaling
     sums: Floats
     keys: Keys
     cells: Floats
+    core_sums: Floats
+
+    @property
+    def grid(self) -> Grid:
+        return GRIDS[self.sums.ndim]
 
     @property
     def n_samples(self) -> int:
-        return int(self.sums[0, 0])
+        return int(self.sums.flat[0])
 
     @property
     def largest_value(self) -> float:
         """A bound on the samples' absolute values: no fourth power exceeds the sum of them all."""
-        fourth_powers = float(max(self.sums[4, 0], self.sums[0, 4], 0.0))
+        fourth_powers = max(float(own_moments(self.sums, 4).max()), 0.0)
         return max(map(abs, self.scaling.origin)) + self.scaling.unit * fourth_powers**0.25
 
     def _conversion_to(self, scaling: Scaling) -> tuple[float, Floats]:
@@ -52,7 +57,7 @@ class Layer:
         """The power sums about another origin and in another unit."""
         gain, offset = self._conversion_to(scaling)
         # The entries beyond fourth order are 0, and a higher power of the gain could overflow.
-        rescaled = self.sums * gain ** np.minimum(ORDER, 4)
+        rescaled = self.sums * gain ** np.minimum(orders(self.sums.ndim), 4)
         return shift_moments(rescaled, offset)
 
     def points_in(self, scaling: Scaling, coarsening: int = 0) -> Points:
@@ -61,39 +66,23 @@ class Layer:
         if coarsening:
             # Neighbouring cells get one key once the lowest bits of their steps are cleared.
             lowest_bits = (1 << coarsening) - 1
-            cleared = lowest_bits << P_STEP_SHIFT | lowest_bits << Q_STEP_SHIFT
+            cleared = sum(lowest_bits << shift for shift in self.grid.step_shifts)
             keys, cells = _sum_by_key(keys & np.int32(~cleared), cells)
-        x, y, weight = cell_points(keys, cells, coarsening)
+        points = self.grid.points(GridSums(self.sums, keys, cells, self.core_sums), coarsening)
         gain, offset = self._conversion_to(scaling)
-        return Points(first=x * gain + offset[0], second=y * gain + offset[1], weight=weight)
+        columns = (x * gain + shift for x, shift in zip(points.columns, offset, strict=True))
+        return Points(tuple(columns), points.weight)
 
     def moved_to(self, scaling: Scaling) -> "Layer":
         """File this layer's points in another grid. The power sums stay exact."""
         if scaling == self.scaling:
             return self
         points = self.points_in(scaling)
-        p, q = np.empty_like(points.first), np.empty_like(points.first)
-        point_keys = np.empty(len(p), np.int32)
-        locate(points.first, points.second, p, q, point_keys)
-        terms = np.column_stack([np.ones_like(p), p, q, p * p, p * q, q * q])
-        keys, cells = _sum_by_key(point_keys, terms * points.weight[:, None])
-        return Layer(scaling, self.sums_in(scaling), keys, cells)
-
-
-def shift_moments(moments: Floats, offset: Floats) -> Floats:
-    """From the moments of ``(x, y)`` to those of ``(x + a, y + b)``, where `offset` is ``(a, b)``.
-
-    By the binomial theorem, with ``m[k, l]`` the moment of ``x^k y^l``::
-
-        shifted[i, j] = Σ_k Σ_l  C(i, k)·a^(i−k) · m[k, l] · C(j, l)·b^(j−l)
-
-    That is a product of three matrices. Leading axes of `moments`, a and b make a batch.
-    """
-    a, b = (np.asarray(shift)[..., None, None] for shift in offset)
-    along_x = _BINOMIAL * a**_POWER_OF_SHIFT
-    along_y = _BINOMIAL * b**_POWER_OF_SHIFT
-    shifted = along_x @ moments @ np.swapaxes(along_y, -1, -2)
-    return np.where(ORDER <= 4, shifted, 0.0)
+        point_keys, places, core_sums = self.grid.locate(points)
+        rows, columns = np.triu_indices(len(places))
+        terms = np.vstack([np.ones(len(point_keys)), places, places[rows] * places[columns]])
+        keys, cells = _sum_by_key(point_keys, (terms * points.weight).T)
+        return Layer(scaling, self.sums_in(scaling), keys, cells, core_sums)
 
 
 def combine(layers: Iterable[Layer]) -> tuple[Layer, ...]:
@@ -109,9 +98,9 @@ def combine(layers: Iterable[Layer]) -> tuple[Layer, ...]:
 
 
 def _scaling_for_all(layers: Sequence[Layer]) -> Scaling:
-    data_units = Scaling(origin=(0.0, 0.0), unit=1.0)
-    points = Points.join([layer.points_in(data_units, coarsening=2) for layer in layers])
-    bulk = Bulk.of(points.first, points.second, points.weight)
+    data_units = Scaling(origin=(0.0,) * layers[0].sums.ndim, unit=1.0)
+    points = Points.join([layer.points_in(data_units, layer.grid.coarse) for layer in layers])
+    bulk = Bulk.of(points.columns, points.weight)
     # Every move blurs a layer a little, so the largest one that can stay does.
     return bulk.choose_scaling([layer.scaling for layer in layers])
 
@@ -121,11 +110,12 @@ def _add(layers: Sequence[Layer]) -> Layer:
     if len(layers) == 1:
         return layers[0]
     sums = np.sum([layer.sums for layer in layers], axis=0)
+    core_sums = np.sum([layer.core_sums for layer in layers], axis=0)
     keys, cells = _sum_by_key(
         np.concatenate([layer.keys for layer in layers]),
         np.concatenate([layer.cells for layer in layers]),
     )
-    return Layer(layers[0].scaling, sums, keys, cells)
+    return Layer(layers[0].scaling, sums, keys, cells, core_sums)
 
 
 def _sum_by_key(keys: Keys, cells: Floats) -> tuple[Keys, Floats]:

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+
 from skng._pickles import check_pickle_version
 from skng.sketch._layer import Layer
 from skng.sketch._scaling import Scaling
 from skng.sketch._state import State
 
-_VERSION = 2
+_VERSION = 3  # 3 added triangles
 
 
 def to_plain(state: State) -> dict[str, Any]:
@@ -18,6 +20,7 @@ def to_plain(state: State) -> dict[str, Any]:
             "sums": layer.sums,
             "keys": layer.keys,
             "cells": layer.cells,
+            "core_sums": layer.core_sums,
         }
         for layer in state.layers
     ]
@@ -33,11 +36,13 @@ def from_plain(stored: Any) -> State:
     if not isinstance(stored, dict):
         stored = _from_version_1(stored)
     check_pickle_version(stored["version"], _VERSION, "Sketch")
-    layers = tuple(
-        Layer(Scaling(layer["origin"], layer["unit"]), layer["sums"], layer["keys"], layer["cells"])
-        for layer in stored["layers"]
-    )
-    return State(layers, stored["waiting"], stored["lag_sums"])
+    return State(tuple(map(_layer, stored["layers"])), stored["waiting"], stored["lag_sums"])
+
+
+def _layer(stored: dict[str, Any]) -> Layer:
+    scaling = Scaling(stored["origin"], stored["unit"])
+    core_sums = stored.get("core_sums", np.zeros(0))
+    return Layer(scaling, stored["sums"], stored["keys"], stored["cells"], core_sums)
 
 
 def _from_version_1(state: Any) -> dict[str, Any]:

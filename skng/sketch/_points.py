@@ -32,21 +32,26 @@ _ON_A_LINE = 1e-8
 
 @dataclass(frozen=True)
 class Points:
-    """Values of the two detectors, each pair standing for `weight` samples."""
+    """A column of values for each detector. Each row stands for `weight` samples."""
 
-    first: Floats
-    second: Floats
+    columns: tuple[Floats, ...]
     weight: Floats
+
+    @property
+    def first(self) -> Floats:
+        return self.columns[0]
+
+    @property
+    def second(self) -> Floats:
+        return self.columns[1]
 
     @classmethod
     def join(cls, parts: Sequence["Points"]) -> "Points":
         if len(parts) == 1:
             return parts[0]
-        return cls(
-            np.concatenate([part.first for part in parts]),
-            np.concatenate([part.second for part in parts]),
-            np.concatenate([part.weight for part in parts]),
-        )
+        by_detector = zip(*(part.columns for part in parts), strict=True)
+        columns = tuple(np.concatenate(pieces) for pieces in by_detector)
+        return cls(columns, np.concatenate([part.weight for part in parts]))
 
 
 @compiled

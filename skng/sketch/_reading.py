@@ -1,18 +1,17 @@
-"""From two columns to a layer: choose a scaling, then run the pass on threads."""
+"""From the detectors' columns to a layer: choose a scaling, then run the pass on threads."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
-from numpy.typing import NDArray
 
 from skng._core.columns import Columns, require_finite
-from skng.sketch._kernel import Floats, one_pass
+from skng.sketch._grids import GRIDS
+from skng.sketch._kernel import Floats
 from skng.sketch._layer import Layer, combine
-from skng.sketch._scaling import Bulk, Scaling
+from skng.sketch._scaling import Bulk, Scaling, with_null_stream
 
 N_LAGS = 4
 MAX_VALUE = 1e75  # the fourth power of a larger value is no float64
@@ -31,7 +30,7 @@ def read_columns(
     pilot = _pilot_sample(columns)
     if not np.abs(pilot).max() <= MAX_VALUE:  # NaN fails this too
         _refuse(columns)
-    bulk = Bulk.of(*pilot)
+    bulk = Bulk.of(pilot)
     layers = _read_in_threads(columns, bulk.choose_scaling(scalings), n_threads)
     # The pass checks no value, for speed, but a bad one shows in its sums.
     if not all(np.isfinite(layer.sums).all() for layer in layers):
@@ -65,10 +64,10 @@ def _pilot_sample(columns: Columns) -> list[Floats]:
 
 def _read_in_threads(columns: Columns, scaling: Scaling, n_threads: int) -> list[Layer]:
     """A layer for each thread's share of the rows. The calling thread reads the first share."""
-    first, second = columns
-    n_threads = max(1, min(n_threads, len(first) // _MIN_ROWS_PER_THREAD))
-    edges = np.linspace(0, len(first), n_threads + 1).astype(int)
-    shares = [(first[start:stop], second[start:stop]) for start, stop in pairwise(edges)]
+    n_rows = len(columns[0])
+    n_threads = max(1, min(n_threads, n_rows // _MIN_ROWS_PER_THREAD))
+    edges = np.linspace(0, n_rows, n_threads + 1).astype(int)
+    shares = [tuple(column[start:stop] for column in columns) for start, stop in pairwise(edges)]
     with ThreadPoolExecutor(n_threads) as threads:
         others = [threads.submit(_read_share, share, scaling) for share in shares[1:]]
         own = _read_share(shares[0], scaling)
@@ -76,36 +75,28 @@ def _read_in_threads(columns: Columns, scaling: Scaling, n_threads: int) -> list
 
 
 def _read_share(columns: Columns, scaling: Scaling) -> Layer:
-    first, second = columns
-    if first.dtype == second.dtype and first.dtype in (np.float32, np.float64):
-        return _read_floats(first, second, scaling)
+    are_alike = len({(column.dtype, column.flags.contiguous) for column in columns}) == 1
+    if are_alike and columns[0].dtype in (np.float32, np.float64):
+        return _read_floats(columns, scaling)
     # Other types are converted piece by piece, so that memory stays bounded.
     so_far: tuple[Layer, ...] = ()
-    for start in range(0, len(first), _ROWS_PER_CAST):
+    for start in range(0, len(columns[0]), _ROWS_PER_CAST):
         rows = slice(start, start + _ROWS_PER_CAST)
-        piece = _read_floats(
-            first[rows].astype(np.float64), second[rows].astype(np.float64), scaling
-        )
+        piece = _read_floats(tuple(column[rows].astype(np.float64) for column in columns), scaling)
         so_far = combine([*so_far, piece])
     return so_far[0]
 
 
-def _read_floats(first: NDArray[Any], second: NDArray[Any], scaling: Scaling) -> Layer:
-    views = [first.view(), second.view(), _as_pairs(first, second)]
+def _read_floats(columns: Columns, scaling: Scaling) -> Layer:
+    views = tuple(column.view() for column in columns)
     for view in views:
         view.flags.writeable = False  # one compiled loop then serves read-only input too
-    sums, keys, cells = one_pass(*views, (*scaling.origin, 1 / scaling.unit))
-    # These are slices of much larger arrays, which the copies let go.
-    return Layer(scaling, sums, keys.copy(), cells.copy())
+    return Layer(scaling, *GRIDS[len(columns)].read(views, scaling))
 
 
-def _as_pairs(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
-    """Both columns as one flat view, if they alternate in memory. Otherwise an empty one."""
-    size = first.itemsize
-    skip_one = first.strides == second.strides == (2 * size,)
-    side_by_side = second.ctypes.data == first.ctypes.data + size
-    length = 2 * len(first) if skip_one and side_by_side else 0
-    return as_strided(first, shape=(length,), strides=(size,))
+def lag_sums_shape(n_detectors: int) -> tuple[int, int]:
+    """A row for each detector, and for a triangle one more for its null stream."""
+    return n_detectors + (n_detectors == 3), N_LAGS + 1
 
 
 def _lag_sums(columns: Columns, bulk: Bulk) -> Floats:
@@ -118,13 +109,14 @@ def _lag_sums(columns: Columns, bulk: Bulk) -> Floats:
     # Short data are examined whole.
     length = _ROWS_PER_RUN if n_runs == _MAX_RUNS else n_rows // n_runs
     starts = np.linspace(0, n_rows - length, n_runs).astype(int)
-    sums = np.zeros((2, N_LAGS + 1))
-    for detector, column in enumerate(columns):
-        runs = [column[start : start + length] for start in starts]
-        values = np.concatenate(runs, dtype=np.float64)
-        if len(values) > N_LAGS and bulk.scatter[detector] > 0:
-            standardised = (values - bulk.centre[detector]) / bulk.scatter[detector]
-            sums[detector] = _clipped_lag_sums(standardised)
+    examined = [
+        np.concatenate([column[start : start + length] for start in starts], dtype=np.float64)
+        for column in columns
+    ]
+    sums = np.zeros(lag_sums_shape(len(columns)))
+    for at, values in enumerate(with_null_stream(examined)[: len(sums)]):
+        if len(values) > N_LAGS and bulk.scatter[at] > 0:
+            sums[at] = _clipped_lag_sums((values - bulk.centre[at]) / bulk.scatter[at])
     return sums
 
 

@@ -2,35 +2,44 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from skng.sketch._kernel import Floats
 
 _GAUSSIAN_MAD = 0.6745  # the median absolute deviation of a unit Gaussian
-_FIRST, _SECOND = 0, 1  # the detectors' places in a `Bulk`
+# By the number of detectors: their weights in the stream where a loud signal leaves no trace.
+_NULL_STREAMS = {2: (1.0, -1.0), 3: (1.0, 1.0, 1.0)}
 
 
 @dataclass(frozen=True)
 class Scaling:
     """A grid holds samples as ``(sample − origin) / unit``."""
 
-    origin: tuple[float, float]
+    origin: tuple[float, ...]
     unit: float
+
+
+def with_null_stream(columns: Sequence[Any]) -> list[Any]:
+    """The detectors' values, and then a pair's difference or a triangle's sum."""
+    weights = _NULL_STREAMS[len(columns)]
+    return [*columns, sum(weight * x for weight, x in zip(weights, columns, strict=True))]
 
 
 @dataclass(frozen=True)
 class Bulk:
-    """Median and robust scatter of the first detector, the second, and their difference."""
+    """Median and robust scatter of each detector, and last of their null stream."""
 
     centre: Floats
     scatter: Floats
 
     @classmethod
-    def of(cls, first: Floats, second: Floats, weight: Floats | None = None) -> "Bulk":
+    def of(cls, columns: Sequence[Floats], weight: Floats | None = None) -> "Bulk":
         """Measure the bulk of samples, or of points that stand for `weight` samples each."""
-        centre, scatter = np.zeros(3), np.zeros(3)
-        for at, stream in enumerate((first, second, first - second)):
+        streams = with_null_stream(columns)
+        centre, scatter = np.zeros(len(streams)), np.zeros(len(streams))
+        for at, stream in enumerate(streams):
             centre[at] = _median(stream, weight)
             scatter[at] = _robust_scatter(np.abs(stream - centre[at]), weight)
         return cls(centre, scatter)
@@ -57,21 +66,19 @@ class Bulk:
         rounded = np.round(self.centre / step) * step
         # A constant stream keeps its exact value. Adding 0.0 turns −0.0 into 0.0.
         centres = np.where(self.scatter > 0, rounded, self.centre) + 0.0
-        first, second, difference = centres.tolist()
+        *origin, null = centres.tolist()
 
-        # The three centres must agree, so the least certain follows from the other two.
-        if self.scatter.all():
-            widest = np.argmax(self.scatter)
-            if widest == _FIRST:
-                first = second + difference
-            elif widest == _SECOND:
-                second = first - difference
-        return Scaling(origin=(first, second), unit=unit)
+        # The centres must agree, so the least certain follows from the others.
+        widest = int(np.argmax(self.scatter))
+        if self.scatter.all() and widest < len(origin):
+            origin[widest] = 0.0
+            null_without_it = with_null_stream(origin)[-1]
+            origin[widest] = (null - null_without_it) / _NULL_STREAMS[len(origin)][widest] + 0.0
+        return Scaling(origin=tuple(origin), unit=unit)
 
     def _is_resolved_by(self, scaling: Scaling) -> bool:
         """Whether `scaling` resolves these data about as well as their own would."""
-        first, second = scaling.origin
-        offset = np.abs(self.centre - (first, second, first - second))
+        offset = np.abs(self.centre - with_null_stream(scaling.origin))
         allowed_offset = np.where(self.scatter > 0, scaling.unit + 0.1 * self.scatter, 0.0)
         is_centred = np.all(offset <= allowed_offset)
         has_like_unit = 0.6 <= scaling.unit / self.narrowest <= 1.2

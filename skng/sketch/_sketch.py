@@ -1,10 +1,10 @@
 """The public `Sketch`."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from copy import copy, deepcopy
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from joblib import cpu_count
@@ -16,20 +16,22 @@ from skng._core.columns import (
     is_dask_array,
     take_columns,
 )
+from skng._core.formats import PathLike
+from skng._core.times import TOUCHING, refuse_time_twice
 from skng._pickles import PlainPickle
 from skng.sketch import _file, _pickled
 from skng.sketch._dask import read_dask_array
-from skng.sketch._file import PathLike, Spans
+from skng.sketch._file import Spans
+from skng.sketch._names import column_labels, names_at_one_site
 from skng.sketch._state import State
-
-_TOUCHING = 1e-5  # seconds: above the rounding of a GPS time, below any sampling interval
 
 
 class Sketch(PlainPickle):
-    """A summary of two detectors' samples that is small, mergeable, and enough for any fit.
+    """A summary of co-located detectors' samples that is small, mergeable, and enough for any fit.
 
     It holds the exact joint power sums to fourth order, and a grid whose cells keep the count,
     mean and covariance of their samples. Every estimator's ``fit`` takes one in place of an array.
+    Its first rows make it the sketch of a pair, or with three columns that of a triangle.
 
     Parameters
     ----------
@@ -49,6 +51,9 @@ class Sketch(PlainPickle):
     True
     """
 
+    # The detectors at one site after which the columns were named. Older pickles lack this.
+    _names: tuple[str, ...] = ()
+
     def __init__(self, *, settings: Mapping[str, Any] | None = None) -> None:
         try:
             text = json.dumps(dict(settings or {}), allow_nan=False, default=_from_numpy)
@@ -58,12 +63,17 @@ class Sketch(PlainPickle):
             ) from error
         self._settings: dict[str, Any] = json.loads(text)
         self._spans: Spans = ()
-        self._state = State()
+        self._state = State.empty()
 
     @property
     def n_samples(self) -> int:
         """The number of rows taken in."""
         return self._state.n_samples
+
+    @property
+    def n_detectors(self) -> int:
+        """2 for a pair and 3 for a triangle, or 0 before the first rows."""
+        return self._state.n_detectors if self.n_samples else 0
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -87,10 +97,10 @@ class Sketch(PlainPickle):
 
         Parameters
         ----------
-        X : array, DataFrame, memory map or Dask array of shape (n_samples, 2)
-            Whitened output of the two detectors.
-        channels : pair of int or str, optional
-            The two columns to take from a wider table.
+        X : array, DataFrame, memory map or Dask array of shape (n_samples, 2 or 3)
+            Whitened output of a pair of detectors, or of a triangle.
+        channels : two or three int or str, optional
+            The columns to take from a wider table.
         span : pair of float, optional
             Start and end of the rows, in GPS seconds. Overlapping spans are refused, here and
             in a merge, so that no data count twice.
@@ -109,14 +119,24 @@ class Sketch(PlainPickle):
         if span is not None:
             spans = _join_spans(spans, (_checked_span(span),))
         table = as_table(X)
-        positions = column_positions(table, channels)
+        positions = column_positions(table, channels, self._n_columns_to_take(table, channels))
+        names = _common_names(self._names, names_at_one_site(column_labels(table, positions)))
         if is_dask_array(table):
             state = self._state + read_dask_array(table, positions)
         else:
             state = self._state.with_columns(take_columns(table, positions), n_threads)
         # Nothing changes until here, so rows that are rejected leave no trace.
-        self._state, self._spans = state, spans
+        self._state, self._spans, self._names = state, spans, names
         return self
+
+    def _n_columns_to_take(self, table: Any, channels: Channels) -> int:
+        n_given = len(channels) if isinstance(channels, Sized) else table.shape[1]
+        if self.n_samples and n_given in (2, 3) and n_given != self.n_detectors:
+            raise ValueError(
+                f"The rows so far are of {self.n_detectors} detectors, but these are of {n_given}. "
+                "Give the same detectors' columns, or start a new sketch."
+            )
+        return self.n_detectors or (3 if n_given == 3 else 2)
 
     def __add__(self, other: "Sketch") -> "Sketch":
         """Merge two sketches into a new one."""
@@ -132,6 +152,7 @@ class Sketch(PlainPickle):
             )
         total = copy(self)
         total._spans = _join_spans(self._spans, other._spans)
+        total._names = _common_names(self._names, other._names)
         total._state = self._state + other._state
         return total
 
@@ -152,7 +173,9 @@ class Sketch(PlainPickle):
         path : str or path
             The file, by convention ending in ``.npz``.
         """
-        _file.write(path, _file.Contents(self._state, self._settings, self._spans))
+        _file.write(
+            path, _file.SketchContents(self._state, self._settings, self._spans, self._names)
+        )
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -170,8 +193,11 @@ class Sketch(PlainPickle):
         """
         contents = _file.read(path)
         sketch = cls(settings=contents.settings)
-        sketch._state, sketch._spans = contents.state, contents.spans
+        sketch._state, sketch._spans, sketch._names = contents.state, contents.spans, contents.names
         return sketch
+
+    def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("A Sketch has no rows to split or to score. Pass the samples themselves.")
 
     def __copy__(self) -> Self:
         # Nothing that a sketch holds is changed in place, so copies can share it.
@@ -199,6 +225,15 @@ def thread_count(n_jobs: object) -> int:
     if int(n_jobs) > 0:
         return int(n_jobs)
     return max(1, cpu_count() + 1 + int(n_jobs))
+
+
+def _common_names(some: tuple[str, ...], others: tuple[str, ...]) -> tuple[str, ...]:
+    if some and others and some != others:
+        raise ValueError(
+            f"Samples of {some} cannot be merged with samples of {others}. Give the same "
+            "detectors in the same order, or fit each alone."
+        )
+    return some or others
 
 
 def _differences(some: dict[str, Any], others: dict[str, Any]) -> str:
@@ -230,16 +265,11 @@ def _checked_span(span: Any) -> tuple[float, float]:
 
 def _join_spans(some: Spans, others: Spans) -> Spans:
     """All the spans in order, with those that touch made one. An overlap is an error."""
+    refuse_time_twice(some + others, remedy="Leave out the repeated file or stretch.")
     joined: list[tuple[float, float]] = []
     for start, end in sorted(some + others):
-        if not joined or start - joined[-1][1] > _TOUCHING:
+        if joined and start - joined[-1][1] <= TOUCHING:
+            joined[-1] = (joined[-1][0], end)
+        else:
             joined.append((start, end))
-            continue
-        last_start, last_end = joined[-1]
-        if last_end - start > _TOUCHING:
-            raise ValueError(
-                f"The data from {start:.3f} s to {min(end, last_end):.3f} s would count "
-                "twice, which makes errors too small. Leave out the repeated file or stretch."
-            )
-        joined[-1] = (last_start, end)
     return tuple(joined)

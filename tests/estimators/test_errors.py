@@ -8,6 +8,7 @@ from skng import (
     CrossCorrelationDetector,
     EdgeworthMLEstimator,
     MomentCumulantEstimator,
+    PoissonMLEstimator,
     PopcornMLEstimator,
     Sketch,
 )
@@ -139,3 +140,20 @@ def test_the_excess_kurtosis_of_a_clear_signal_is_bounded():
     assert note == ""
     assert fit.excess_kurtosis_ == pytest.approx(fit.c4_ / fit.c2_**2)
     assert upper - lower == pytest.approx(2 * 3.29 * fit.stderr_["excess_kurtosis"], rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::skng.exceptions.SkngWarning")
+@pytest.mark.parametrize(
+    ("estimator", "unmeasured"),
+    [(CrossCorrelationDetector, ["c3", "c4", "excess_kurtosis"]), (PoissonMLEstimator, ["c3"])],
+)
+def test_a_cumulant_that_was_not_measured_is_not_reported_as_0(estimator, unmeasured):
+    X = make_detector_data(
+        20_000, signal="skewed", signal_variance=9, duty_cycle=0.1, random_state=0
+    )
+    fit = estimator().fit(X)
+    for name in unmeasured:
+        assert np.isnan(getattr(fit, f"{name}_"))
+        assert fit.stderr_[name] == np.inf
+        assert list(fit.conf_int().loc[name]) == [-np.inf, np.inf, "not measured"]
+    assert 0 not in fit.stderr_.values()

@@ -34,9 +34,9 @@ def test_a_pickle_names_nothing_of_skng_but_its_one_loader(make, X):
 def test_a_pickle_of_a_later_format_asks_for_an_upgrade(make, X, monkeypatch):
     fit = make().fit(X)
     with monkeypatch.context() as later:
-        later.setattr(_deferred_fit, "_PICKLE_VERSION", 3)
+        later.setattr(_deferred_fit, "_PICKLE_VERSION", 4)
         stored = pickle.dumps(fit)
-    with pytest.raises(ValueError, match=r"format 3.*Upgrade skng"):
+    with pytest.raises(ValueError, match=r"format 4.*Upgrade skng"):
         pickle.loads(stored)
 
 

@@ -37,6 +37,8 @@ def assert_same(fit, other, unit=1.0):
     """To a fiftieth of a standard error, which the grid is allowed to cost."""
     for order in (2, 3, 4):
         name = f"c{order}"
+        if np.isnan(getattr(fit, f"{name}_")):  # not measured
+            continue
         difference = getattr(other, f"{name}_") / unit**order - getattr(fit, f"{name}_")
         assert abs(difference) <= 0.02 * fit.stderr_[name]
         assert other.stderr_[name] / unit**order == pytest.approx(fit.stderr_[name], rel=0.03)

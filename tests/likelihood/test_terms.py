@@ -24,7 +24,7 @@ from skng.sketch import Points
 
 POPCORN = PopcornSignal(EXPANSIONS["edgeworth"])
 ROWS = np.random.default_rng(0).normal(size=(700, 2)) * (1.0, 1.5)
-POINTS = Points(*ROWS.T.copy(), np.linspace(1, 300, len(ROWS)))
+POINTS = Points(tuple(ROWS.T.copy()), np.linspace(1, 300, len(ROWS)))
 variances = st.floats(0.3, 5)
 
 

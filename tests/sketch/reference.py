@@ -30,7 +30,7 @@ def assert_holds(sketch, X):
     for i, j in POWERS:
         if i + j <= 2:
             terms = xs[i] * ys[j]
-            total = np.sum(points.weight * points.first**i * points.second**j)
+            total = np.sum(points.weight * points.columns[0] ** i * points.columns[1] ** j)
             assert abs(total - terms.sum()) <= 1e-7 * np.abs(terms).sum(), (i, j)
 
 

@@ -45,7 +45,7 @@ def test_a_loaded_sketch_is_the_saved_one(sizes, tmp_path):
     )
     assert_array_equal(after.moments, before.moments)
     assert_array_equal(after.lag_sums, before.lag_sums)
-    for name in ("first", "second", "weight"):
+    for name in ("columns", "weight"):
         assert_array_equal(getattr(after.fine, name), getattr(before.fine, name))
 
 
@@ -146,7 +146,7 @@ def test_a_changed_byte_is_reported_or_harmless(path):
             errors.append(str(error))
         else:
             assert_array_equal(found.moments, expected.moments)
-            assert_array_equal(found.fine.first, expected.fine.first)
+            assert_array_equal(found.fine.columns, expected.fine.columns)
     assert errors
     assert all(str(path) in error for error in errors)
 
@@ -170,8 +170,8 @@ def test_a_foreign_file_is_called_so(path, content):
 
 
 def test_a_newer_file_asks_for_an_upgrade(path):
-    np.savez(path, skng_sketch=np.int64(2), something_new=np.zeros(3))
-    with pytest.raises(ValueError, match=r"format version 2, newer .* Upgrade skng"):
+    np.savez(path, skng_sketch=np.int64(3), something_new=np.zeros(3))
+    with pytest.raises(ValueError, match=r"format version 3, newer .* Upgrade skng"):
         Sketch.load(path)
 
 
@@ -205,7 +205,7 @@ def test_a_pickle_in_the_file_is_never_run(path, tmp_path):
             return os.mkdir, (str(tmp_path / "trace"),)
 
     np.savez(path, **members() | {"settings": np.array([LeavesATrace()])})
-    with pytest.raises(ValueError, match="settings is object"):
+    with pytest.raises(ValueError, match="truncated or damaged"):
         Sketch.load(path)
     assert not (tmp_path / "trace").exists()
 

@@ -54,7 +54,7 @@ def test_threads_give_the_cells_of_one_thread(n_jobs):
     )
     assert_allclose(many.moments, one.moments, rtol=1e-10, atol=1e-12)
     assert_allclose(many.fine.weight, one.fine.weight, rtol=1e-6)
-    assert_allclose(many.fine.first, one.fine.first, atol=1e-6)
+    assert_allclose(many.fine.columns, one.fine.columns, atol=1e-6)
 
 
 @pytest.mark.parametrize("n_jobs", [0, 1.5, "2"])
@@ -209,7 +209,7 @@ def test_drifting_data_keep_a_bounded_size_and_exact_sums():
 @pytest.mark.parametrize("outlier", [(1e3, 0.3), (-0.2, -1e6), (500.0, 500.7)])
 def test_a_lone_outlier_stays_exact(outlier):
     standardised = StandardisedSamples(Sketch().update(with_row(X, outlier)), centered=False)
-    points = np.column_stack([standardised.fine.first, standardised.fine.second])
+    points = np.column_stack(standardised.fine.columns)
     points = points * standardised.scaling.unit + standardised.scaling.origin
     far = np.abs(points).max(axis=1) > 100
     assert_allclose(points[far], [outlier], atol=1e-9)
