@@ -15,6 +15,7 @@ from skng.estimators._poisson import PoissonMLEstimator
 from skng.estimators._popcorn import PopcornMLEstimator
 from skng.estimators._scorer import log_likelihood_ratio_scorer
 from skng.estimators._separated import fit_of as fit_of
+from skng.estimators._spectral import SpectralEstimator
 
 __all__ = [
     "CrossCorrelationDetector",
@@ -25,6 +26,7 @@ __all__ = [
     "MomentCumulantEstimator",
     "PoissonMLEstimator",
     "PopcornMLEstimator",
+    "SpectralEstimator",
     "log_likelihood_ratio_scorer",
 ]
 
