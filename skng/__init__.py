@@ -21,6 +21,7 @@ __all__ = [
     "PopcornMLEstimator",
     "Segments",
     "Sketch",
+    "SpectralEstimator",
     "Whitener",
     "log_likelihood_ratio_scorer",
 ]
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
         PoissonMLEstimator,
         PopcornMLEstimator,
         Segments,
+        SpectralEstimator,
         log_likelihood_ratio_scorer,
     )
     from skng.preprocessing import Whitener
