@@ -140,6 +140,7 @@ def measure(folder, n_workers, n_slides, days=(0.1, np.inf)):
         files = [path for start in starts[:count] for path in folder.glob(f"*-{start}-*.hdf5")]
         result, costs = measure_one(files, n_workers, n_slides)
         columns.append(costs)
+        print(costs)
         describe(result)
 
     first, last = columns[0], columns[-1]

@@ -21,9 +21,9 @@ from skng.search import SearchResult, run_search
 
 __all__ = ["as_text", "run"]
 
-# The library's messages put its parameters in backticks. These two have other names here.
-_OPTIONS = {"n_slides": "--slides", "intermittent=False": "--steady-only"}
-_PARAMETER = re.compile(r"`([a-z_]+(?:=False)?)`")
+# The library's messages put its parameters in backticks. This has another name here.
+_OPTIONS = {"n_slides": "--slides"}
+_PARAMETER = re.compile(r"`([a-z_]+)`")
 
 # Enough stretches for the report's test of normality, at a rate that keeps the slides quick.
 _DEMO_SECONDS = 2048
@@ -64,7 +64,9 @@ def run(options: Namespace) -> dict[str, Any]:
 def _search(sources: list[Any], options: Namespace) -> SearchResult:
     n_slides = options.slides
     if n_slides is None:
-        n_slides = _DEMO_SLIDES if options.demo and not options.steady_only else 0
+        n_slides = (
+            _DEMO_SLIDES if options.demo and options.intermittent and not options.steady_only else 0
+        )
     return run_search(
         sources,
         channels=options.channels,
@@ -78,10 +80,14 @@ def _search(sources: list[Any], options: Namespace) -> SearchResult:
         spectral_shape=_shape(options.spectral_shape),
         hubble_constant=options.hubble_constant,
         gate_threshold=options.gate_threshold,
-        intermittent=not options.steady_only,
+        intermittent=options.intermittent and not options.steady_only,
         burst_band=options.burst_band,
         segment_duration=options.segment_duration,
         population=options.population,
+        mergers=False if options.steady_only else options.mergers,
+        merger_band=options.merger_band,
+        known_events=options.known_events,
+        max_snr=options.max_snr,
         n_slides=n_slides,
         random_state=options.seed,
         save=options.save,

@@ -8,10 +8,11 @@ from typing import Any
 
 from skng.cli._options import add_common, at_least, channel, n_jobs, notch, number
 
-_ABOUT = "search separated detectors for a steady and an intermittent background"
+_ABOUT = "search separated detectors for a steady background, for bursts and for mergers"
 _EXAMPLES = """examples:
   skng search --demo --report demo.html
   skng search H1.hdf5 L1.hdf5 --slides 99 --report report.html
+  skng search H1.hdf5 L1.hdf5 V1.hdf5 --mergers
   skng search O3/*.hdf5 --notches notchlist.txt --n-jobs 8 --save O3-run
   skng search O3/*.hdf5 --job 3/10 --save job3
   skng search job* --slides 99 --json
@@ -28,7 +29,7 @@ def add_search(commands: Any) -> argparse.ArgumentParser:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    for add in (_add_reading, _add_searching, _add_running, add_common, _add_output):
+    for add in (_add_reading, _add_searching, _add_mergers, _add_running, add_common, _add_output):
         add(parser)
     return parser
 
@@ -38,6 +39,8 @@ def check_search(parser: argparse.ArgumentParser, options: argparse.Namespace) -
         parser.error("--demo simulates its own strain, and takes no files")
     if not options.demo and not options.files:
         parser.error("give strain files, or --demo to see a search of simulated strain")
+    if options.steady_only and options.mergers:
+        parser.error("--steady-only leaves --mergers out. Give --no-intermittent in its place")
     if options.demo and options.save is not None:
         parser.error("--demo has no files, so --save has nothing to go on from")
 
@@ -92,7 +95,10 @@ def _add_searching(parser: argparse.ArgumentParser) -> None:
         help="a notch-list file, or frequencies and ranges such as 60 120 495:515",
     )
     add("--slides", type=at_least(0), metavar="N", help="time slides of the intermittent search")
-    add("--steady-only", action="store_true", help="leave the intermittent search out")
+    add("--steady-only", action="store_true", help="run only the standard search")
+    add(
+        "--no-intermittent", action="store_false", dest="intermittent", help="leave that search out"
+    )
     add("--burst-band", **band, help="its band (default: what --band has of 24 to 400 Hz)")
     add("--segment-duration", type=number, metavar="SECONDS", help="its segments (default: 0.125)")
     add(
@@ -107,6 +113,24 @@ def _add_searching(parser: argparse.ArgumentParser) -> None:
         metavar="SNR",
         help="the standard search cuts out what is louder (default: 20; none cuts nothing)",
     )
+
+
+def _add_mergers(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("mergers", "These need the extra `mergers`.").add_argument
+    add(
+        "--mergers",
+        action=argparse.BooleanOptionalAction,
+        help="measure the rate of black-hole mergers too (default: if a saved run was made so)",
+    )
+    add(
+        "--merger-band",
+        nargs=2,
+        type=number,
+        metavar=("LOW", "HIGH"),
+        help="its band (default: what --band has of 20 to 400 Hz)",
+    )
+    add("--known-events", nargs="+", type=number, metavar="GPS", help="leave these events out")
+    add("--max-snr", type=number, metavar="SNR", help="leave out all candidates as loud as this")
 
 
 def _add_running(parser: argparse.ArgumentParser) -> None:

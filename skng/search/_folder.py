@@ -4,8 +4,8 @@
 
     run.json              the format's version, the recipe, the files and the names of all parts
     parts/NAME.json       a finished part's `Record`, which is written last
-    parts/NAME.ID.npz     its CrossSpectrum, of all baselines
-    parts/NAME.ID.h5      its Segments, in a file for each baseline
+    parts/NAME.ID.KIND.*  its summaries: a CrossSpectrum of all baselines, the Segments of each
+                          baseline, and Candidates
     slides/KEY.json       ln Λ of the finished slides of one fit, by their shifts
     scratch-ID/           what a fit keeps on disk while it runs
 
@@ -36,7 +36,7 @@ _FORMAT = "skng.search"
 _VERSION = 2
 _LOCK = ".lock"
 _HALF_WRITTEN = re.compile(r"\.[0-9a-f]{32}\.part")
-_DATA = re.compile(r".+_-?\d+\.[0-9a-f]{12}\.\w+")
+_DATA = re.compile(r".+_-?\d+\.[0-9a-f]{12}\.[\w.]+")
 
 
 @dataclass(frozen=True, kw_only=True)

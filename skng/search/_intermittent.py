@@ -18,6 +18,9 @@ from skng._bursts import (
     Segments,
     segments_of_stretch,
 )
+from skng._conditioning import RawStretch, TransformedStretch, checked_band, checked_positive
+from skng._core.units import in_units
+from skng._core.validation import check_choice, check_count, check_flag
 from skng.backgrounds import SoughtSpectrum
 from skng.estimators import IntermittentEstimator, IsotropicEstimator, fit_of
 from skng.exceptions import GapWarning, IdentifiabilityWarning, SignalMismatchWarning
@@ -39,7 +42,6 @@ from skng.search._plugin import SearchPlugin, Sourced, Summariser, fit_quietly
 from skng.significance import SignificanceResult, slide_tasks
 
 if TYPE_CHECKING:
-    from skng._conditioning import RawStretch, TransformedStretch
     from skng.detectors import Network
     from skng.search._finished import FinishedParts
     from skng.search._recipe import Recipe
@@ -59,6 +61,22 @@ class IntermittentPlugin(SearchPlugin):
     name = "intermittent"
     options = ("n_slides", "burst_band", "segment_duration", "population")
     summary, kind, suffix = Segments, "segments", "h5"
+
+    def choice(self, options: Mapping[str, Any]) -> bool | None:
+        return check_flag(options["intermittent"], "intermittent")
+
+    def given(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        given: dict[str, Any] = {}
+        if check_count(options["n_slides"], "n_slides", low=0):
+            given["n_slides"] = options["n_slides"]
+        if (band := options["burst_band"]) is not None:
+            given["burst_band"] = checked_band(in_units(band, "Hz", name="burst_band"))
+        if (duration := options["segment_duration"]) is not None:
+            seconds = in_units(duration, "s", name="segment_duration")
+            given["segment_duration"] = checked_positive("segment_duration", seconds, "seconds")
+        if check_choice(options["population"], "population", ("single", "euclidean")) != "single":
+            given["population"] = options["population"]
+        return given
 
     def defaults(self, band: tuple[float, float]) -> dict[str, Any]:
         """What the band has of the usual one for bursts, or all of it if that is too little."""
@@ -95,7 +113,9 @@ class IntermittentPlugin(SearchPlugin):
                 cause = "It has no stretch that is long enough for the intermittent search."
                 found.append((baseline, GapWarning(cause)))
                 continue
-            estimator = IntermittentEstimator(**request.sought, population=request.population)
+            estimator = IntermittentEstimator(
+                **request.sought, population=request.given.get("population", "single")
+            )
             with parts.workers.bar(f"fitting {baseline}"):
                 segments = Segments.merge(map(Segments.load, files[baseline]))
                 fits[baseline] = fit_quietly(estimator, segments)

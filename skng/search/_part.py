@@ -74,7 +74,7 @@ def analyse(part: Part, recipe: Recipe, folder: Path, is_saved: bool) -> Record:
     attempt = uuid.uuid4().hex[:12]
     outputs = []
     for (plugin, detectors), summaries in reading.summaries.items():
-        path = folder / f"{part.name_for(detectors)}.{attempt}.{plugin.suffix}"
+        path = folder / f"{part.name_for(detectors)}.{attempt}.{plugin.kind}.{plugin.suffix}"
         plugin.summary.merge(summaries).save(path)
         outputs.append(Output.of(plugin.kind, detectors, path))
     return Record(

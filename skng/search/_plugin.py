@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from skng._core.intercept import intercept_warnings
@@ -32,9 +32,11 @@ class SearchPlugin(ABC):
     Attributes
     ----------
     name : str
-        Its field of `SearchResult`, its main table, and the option of `run_search` that runs it.
+        That of its field of `SearchResult`, and of its main table.
     options : tuple of str
         The options of `run_search` that concern no other search.
+    runs_by_default : bool
+        If not, a user who wants it run must be told of a saved run that lacks it.
     summary : class
         With ``merge``, ``save`` and ``load``.
     kind, suffix : str
@@ -43,9 +45,18 @@ class SearchPlugin(ABC):
 
     name: str
     options: tuple[str, ...] = ()
+    runs_by_default = True
     summary: Any
     kind: str
     suffix: str
+
+    def choice(self, options: Mapping[str, Any]) -> bool | None:
+        """Whether the user wants it run. None runs it only on a saved run that holds it."""
+        return True
+
+    def given(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of its `options` that the user gave, checked."""
+        return {}
 
     def defaults(self, band: tuple[float, float]) -> dict[str, Any]:
         """What it puts into a recipe, unless the user states otherwise."""

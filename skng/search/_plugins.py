@@ -2,10 +2,11 @@
 
 from skng.search._display import Plain, TextTable
 from skng.search._intermittent import IntermittentPlugin
+from skng.search._mergers import MergersPlugin
 from skng.search._plugin import SearchPlugin
 from skng.search._steady import SteadyPlugin
 
-PLUGINS: list[SearchPlugin] = [SteadyPlugin(), IntermittentPlugin()]
+PLUGINS: list[SearchPlugin] = [SteadyPlugin(), IntermittentPlugin(), MergersPlugin()]
 
 
 def tables_of(plain: Plain, *, most_rows: int) -> dict[str, TextTable]:

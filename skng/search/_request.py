@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skng._core.validation import as_generator, check_choice, check_count, check_flag, check_number
+from skng._core.validation import as_generator, check_count, check_number
 from skng.backgrounds import SoughtSpectrum
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
 from skng.search._folder import Run
@@ -33,10 +33,12 @@ class Request:
         Each path or Strain, and what they all are.
     plugins : list of SearchPlugin
         The searches to run.
+    required : list of SearchPlugin
+        Those of them that the user had to ask for.
     reading : dict
         The channels, the detectors and the sample rate.
-    stated : dict
-        Those of a recipe's settings that the user gave.
+    given : dict
+        The searches' other options that the user gave.
     sought : dict
         The estimators' arguments that describe the background's spectrum. It has a Hubble constant
         only if the user gave one.
@@ -47,10 +49,10 @@ class Request:
     sources: list[Any]
     kind: Kind
     plugins: list[SearchPlugin]
+    required: list[SearchPlugin]
     reading: dict[str, Any]
-    stated: dict[str, Any]
+    given: dict[str, Any]
     sought: dict[str, Any]
-    population: str
     fractions: list[float]
     seed: int | None
     save: Any
@@ -61,16 +63,20 @@ class Request:
         sources = flattened(sources)
         n_slides = check_count(options["n_slides"], "n_slides", low=0)
         seed = options["random_state"]
+        kind = kind_of(sources)
+        given = stated_settings(options)
+        for plugin in PLUGINS:
+            given |= plugin.given(options)
+        choices = {plugin: plugin.choice(options) for plugin in PLUGINS}
+        wanted = (True, None) if kind == "runs" else (True,)
         request = cls(
             sources=sources,
-            kind=kind_of(sources),
-            plugins=[
-                each for each in PLUGINS if check_flag(options.get(each.name, True), each.name)
-            ],
+            kind=kind,
+            plugins=[plugin for plugin in PLUGINS if choices[plugin] in wanted],
+            required=[each for each in PLUGINS if choices[each] and not each.runs_by_default],
             reading={name: options[name] for name in _OF_READING},
-            stated=stated_settings(options),
+            given=given,
             sought=_sought(options),
-            population=check_choice(options["population"], "population", ("single", "euclidean")),
             fractions=draw_fractions(n_slides, as_generator(seed)).tolist(),
             seed=int(seed) if isinstance(seed, Integral) else None,
             save=options["save"],
@@ -79,6 +85,12 @@ class Request:
         request._refuse_what_does_not_apply()
         request._refuse_bad_saving()
         return request if request.kind != "spectra" else replace(request, plugins=PLUGINS[:1])
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """Those of a recipe's settings that the user gave."""
+        names = [each.name for each in fields(Recipe)]
+        return {name: value for name, value in self.given.items() if name in names}
 
     @property
     def cuts(self) -> dict[str, Any]:
@@ -101,18 +113,20 @@ class Request:
         """Only the searches that a saved run holds. It must agree with what is stated."""
         recipe = run.manifest.recipe
         plugins = [plugin for plugin in self.plugins if plugin.is_in(recipe)]
-        if self.fractions and not any("n_slides" in plugin.options for plugin in plugins):
-            raise ValueError(
-                f"{run.folder.name} was made without the intermittent search, and slides are of "
-                "that one. Leave `n_slides` out."
-            )
+        for plugin in set(self.plugins) - set(plugins):
+            asked = [name for name in plugin.options if name in self.given]
+            if asked or plugin in self.required:
+                raise ValueError(
+                    f"{run.folder.name} was made without the {plugin.name} search. Leave "
+                    f"`{[*asked, plugin.name][0]}` out, or search the strain again."
+                )
         can_be_cut = _CUTS if len(plugins) == 1 else ()
         fixed = {name: value for name, value in self.stated.items() if name not in can_be_cut}
         if differences := recipe.differences(fixed):
             raise ValueError(
                 f"{run.folder.name} was made with other settings ({differences}). Leave those out, "
-                "or search the strain again. With `intermittent=False`, the band and the notches "
-                "of a saved run can still be cut."
+                "or search the strain again. For the standard search alone, the band and the "
+                "notches of a saved run can still be cut."
             )
         return replace(self, plugins=plugins)
 
@@ -122,10 +136,11 @@ class Request:
         if run is not None:
             settings |= asdict(run.manifest.recipe) | run.manifest.reading
         notches = {*(settings["notches"] or ()), *self.cuts.get("notches", ())}
-        settings |= self.cuts | {"notches": tuple(sorted(notches)), "population": self.population}
+        settings |= self.cuts | {"notches": tuple(sorted(notches)), "population": "single"}
         for plugin in PLUGINS:
-            if plugin not in self.plugins:
-                settings |= dict.fromkeys(plugin.options)
+            for name in plugin.options:
+                used = self.given.get(name, settings.get(name))
+                settings[name] = used if plugin in self.plugins else None
         settings |= {
             "reference_frequency": REFERENCE_FREQUENCY,
             "hubble_constant": None if spectrum.hubble_constant is None else HUBBLE_CONSTANT,
@@ -141,11 +156,8 @@ class Request:
 
     def _refuse_what_does_not_apply(self) -> None:
         others = self.reading | {"save": self.save, "job": self.job}
-        given = [*self.stated, *(name for name, value in others.items() if value is not None)]
-        if self.fractions:
-            given.append("n_slides")
-        if self.population != "single":
-            given.append("population")
+        given = [*self.given, *(name for name, value in others.items() if value is not None)]
+        given += [plugin.name for plugin in self.required]
         unused = {
             name: each for each in PLUGINS if each not in self.plugins for name in each.options
         }

@@ -9,7 +9,7 @@ import pandas as pd
 
 from skng._core.numbers import with_error
 from skng._pickles import PlainPickle, check_pickle_version
-from skng.estimators import IntermittentEstimator, IsotropicEstimator
+from skng.estimators import IntermittentEstimator, IsotropicEstimator, MergerRateEstimator
 from skng.exceptions import SkngWarning
 from skng.search._burst_list import listed_once
 from skng.search._plugins import PLUGINS
@@ -43,6 +43,8 @@ class SearchResult(PlainPickle):
     bursts : DataFrame
         The ``bursts_`` of all those fits, likeliest first. A burst is listed once, by the
         ``baseline`` with its highest ``log_odds``, and ``baselines`` names all that list it.
+    mergers : MergerRateEstimator or None
+        The search for mergers, of all detectors together, if it was asked for.
     warnings : tuple of (str, SkngWarning)
         Each warning, after the step or the baseline that it concerns.
     files : tuple of str
@@ -66,6 +68,7 @@ class SearchResult(PlainPickle):
     baselines: pd.DataFrame
     intermittent: dict[str, IntermittentEstimator] = field(default_factory=dict)
     slides: dict[str, SignificanceResult] = field(default_factory=dict)
+    mergers: MergerRateEstimator | None = None
     warnings: tuple[tuple[str, SkngWarning], ...]
     files: tuple[str, ...]
     damaged: dict[str, str]

@@ -10,6 +10,7 @@ from typing import Any
 from skng import __version__
 from skng._core.validation import Seed
 from skng._core.workers import open_workers
+from skng.backgrounds import Mergers
 from skng.detectors import Detector
 from skng.search._finished import FinishedParts
 from skng.search._folder import Folder, Run, TemporaryFolder
@@ -36,6 +37,10 @@ def run_search(
     burst_band: tuple[float, float] | None = None,
     segment_duration: float | None = None,
     population: str = "single",
+    mergers: bool | Mergers | None = None,
+    merger_band: tuple[float, float] | None = None,
+    known_events: Sequence[float] | None = None,
+    max_snr: float | None = None,
     n_slides: int = 0,
     random_state: Seed = 0,
     save: str | os.PathLike[str] | None = None,
@@ -44,7 +49,7 @@ def run_search(
     scheduler: Any = None,
     progress: bool | None = None,
 ) -> SearchResult:
-    """Run the standard and the intermittent search on every baseline, as ``skng search`` does.
+    """Search separated detectors for a steady background, bursts and mergers, like ``skng search``.
 
     Each detector's strain is read and transformed once for all searches, in parts of 2048 s. The
     result does not depend on how those are shared among cores, machines or jobs. A file that cannot
@@ -73,11 +78,18 @@ def run_search(
         As for that estimator, and only for the standard search. It is 20 by default, and infinity
         gates nothing.
     intermittent : bool, default=True
-        False runs only the standard search, which needs far less disk and time.
+        False leaves out the intermittent search, which needs most of the disk.
     burst_band : (low, high), optional
         The intermittent search's band. By default it is the part of `band` from 24 to 400 Hz.
     segment_duration, population
         As for :class:`skng.IntermittentEstimator`.
+    mergers : bool or skng.backgrounds.Mergers, optional
+        Whether to measure the rate of mergers too, or their population. By default that is done
+        only for saved runs that were made with it. It needs the extra ``mergers``.
+    merger_band : (low, high), optional
+        That search's band. By default it is the part of `band` from 20 to 400 Hz.
+    known_events, max_snr
+        As for :class:`skng.MergerRateEstimator`. A saved run can be fitted again with others.
     n_slides : int, default=0
         The number of time slides that measure the intermittent search's significance.
     random_state : int or NumPy generator, default=0
