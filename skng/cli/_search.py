@@ -1,5 +1,6 @@
 """``skng search``."""
 
+import os
 import re
 import sys
 from argparse import Namespace
@@ -16,7 +17,7 @@ from skng.cli._search_text import as_text
 from skng.cli._terminal import as_json, show
 from skng.datasets import Bursts, make_strain
 from skng.exceptions import SkngWarning
-from skng.io import read_frequency_table, read_notch_list
+from skng.io import read_detector, read_frequency_table, read_notch_list
 from skng.search import SearchResult, run_search
 
 __all__ = ["as_text", "run"]
@@ -70,9 +71,12 @@ def _search(sources: list[Any], options: Namespace) -> SearchResult:
     return run_search(
         sources,
         channels=options.channels,
-        detectors=options.detectors,
+        detectors=options.detectors and list(map(_detector, options.detectors)),
         sample_rate=options.sample_rate,
         quality=options.quality,
+        segments=_time_lists(options.segments),
+        vetoes=_time_lists(options.vetoes),
+        gates=_time_lists(options.gates),
         keep_injections=options.keep_injections,
         band=options.band,
         notches=_notches(options.notches),
@@ -96,6 +100,25 @@ def _search(sources: list[Any], options: Namespace) -> SearchResult:
         scheduler=options.scheduler,
         progress=options.progress,
     )
+
+
+def _detector(name: str) -> Any:
+    """A known detector's name stays that, even beside a file of the same name."""
+    is_file = os.path.isfile(name) and not re.fullmatch(r"[A-Z]\d", name)
+    return read_detector(name) if is_file or "." in name else name
+
+
+def _time_lists(items: list[str] | None) -> dict[str | None, list[str]] | None:
+    """The files by their detector, or by None if they are for all."""
+    lists: dict[str | None, list[str]] = {}
+    for item in items or ():
+        detector, colon, path = item.partition(":")
+        # A file may be named after its flag, as H1:DMT-ANALYSIS_READY.txt is.
+        if colon and not os.path.exists(item):
+            lists.setdefault(detector, []).append(path)
+        else:
+            lists.setdefault(None, []).append(item)
+    return lists or None
 
 
 def _notches(items: list[Any] | None) -> list[Any] | None:

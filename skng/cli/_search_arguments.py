@@ -47,10 +47,15 @@ def check_search(parser: argparse.ArgumentParser, options: argparse.Namespace) -
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading", "GWOSC's files need none of these.").add_argument
-    add("files", nargs="*", metavar="FILE", help="strain, folders of --save, or published spectra")
+    add("files", nargs="*", metavar="FILE", help="strain, folders of --save, or spectra")
     add("--demo", action="store_true", help="search simulated strain, and show the truth too")
     add("--channels", nargs="+", type=channel, metavar="NAME", help="use only these")
-    add("--detectors", nargs="+", metavar="NAME", help="each channel's detector, such as H1 L1")
+    add(
+        "--detectors",
+        nargs="+",
+        metavar="NAME",
+        help="each channel's detector, such as H1 L1, or a file that describes it as bilby's do",
+    )
     add("--sample-rate", type=number, metavar="HZ", help="the rate of files that state none")
     add(
         "--quality",
@@ -58,6 +63,10 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="FLAG",
         help="the GWOSC flags that a second must pass (default: DATA and every CAT1)",
     )
+    lists: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "[DETECTOR:]FILE"}
+    add("--segments", **lists, help="the times to use, in all detectors or in one")
+    add("--vetoes", **lists, help="times to leave out")
+    add("--gates", **lists, help="gates to leave out: centre, half-width and taper")
     add("--keep-injections", action="store_true", help="analyse flagged hardware injections too")
 
 

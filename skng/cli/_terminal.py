@@ -8,7 +8,7 @@ from typing import Any, TextIO
 # The library's errors name its Python parameters, whose options have the same names. A name that is
 # also an ordinary word counts only in backticks, or with a value.
 _NAME = re.compile(r"(?<=\s)(sample_rate|filter_duration)(?![\w/\\=-]|\.\w)")
-_QUOTED = re.compile(r"`(sample_rate|filter_duration|channels|quality|response)`")
+_QUOTED = re.compile(r"`(sample_rate|filter_duration|channels|quality|response|segments)`")
 _SWITCH = re.compile(r"(?<=\s)(trust_strain)=True")
 _SETTING = re.compile(
     r"(?:^|(?<=\s))(sample_rate|channels|quality|noise|expansion)="

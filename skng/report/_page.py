@@ -135,6 +135,9 @@ def _settings(plain: dict[str, Any]) -> dict[str, str]:
     if settings["keep_injections"] is not None:  # spectra do not say how they were made
         shown |= flag_rows(plain)
         shown["gate threshold"] = f"{settings['gate_threshold'] or 'none'}"
+    for name in ("segments", "vetoes", "gates"):
+        if settings.get(name):
+            shown[name] = "; ".join(settings[name])
     for plugin in PLUGINS:
         shown |= plugin.setting_rows(settings)
     for name in ("channels", "detectors", "sample_rate"):

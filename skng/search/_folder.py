@@ -24,7 +24,7 @@ import weakref
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -48,13 +48,18 @@ class Manifest:
     reading : dict
         The channels, the detectors and the sample rate that the user gave.
     job : [number, count, whole] or None
-        The share of the parts that it took. `whole` is a digest of the names of all jobs' parts.
+        The share of the parts that it took. `whole` is a digest of how all are shared.
     damaged : dict
         What is wrong with each file whose header could not be read, by its path.
     warnings : list of [source, class, message]
         What the headers have shown.
     flags : dict or None
         The quality flags and the masks of injections in each detector's files. Version 1 had none.
+    time_lists : dict
+        The names of the segments, the vetoes and the gates.
+    unusable : dict
+        Each detector's lost seconds by cause, between the times that the plan `covers`, if it
+        does not cover all.
     """
 
     recipe: Recipe
@@ -65,6 +70,9 @@ class Manifest:
     damaged: dict[str, str]
     warnings: list[list[str]]
     flags: dict[str, Any] | None = None
+    time_lists: dict[str, list[str]] = field(default_factory=dict)
+    unusable: dict[str, dict[str, float]] = field(default_factory=dict)
+    covers: list[float] | None = None
 
 
 class Folder:

@@ -1,8 +1,8 @@
 """The finished parts of a run, made now or found in folders, and checked to belong together."""
 
-import hashlib
+import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 from skng._core.times import refuse_time_twice
 from skng._core.workers import Workers
 from skng.search._folder import Folder, Manifest, Run
-from skng.search._part import Part, analyse
+from skng.search._part import ALL_TIME, analyse
 from skng.search._plan import plan_of
 from skng.search._record import Record
 from skng.search._request import Request
@@ -22,24 +22,27 @@ def complete_run(request: Request, folder: Folder, workers: Workers) -> Run:
     """Analyse those parts of the strain that `folder` does not hold yet."""
     with workers.bar("reading the files' headers"):
         plan = plan_of(request)
-    recipe, job = request.recipe(plan.sample_rate), request.job
+    recipe = request.recipe(plan.sample_rate)
     for plugin in request.plugins:
         plugin.summariser(recipe, plan.network, plan.sample_rate)  # it refuses bad settings
-    parts = plan.parts if job is None else plan.share(*job)
+    parts = plan.parts
     manifest = Manifest(
         recipe=recipe,
         reading={name: _as_text(value) for name, value in request.reading.items()},
-        job=None if job is None else [*map(int, job), _digest(plan.parts)],
+        job=None if request.job is None else [*map(int, request.job), plan.sharing],
         files=plan.files,
         parts=sorted(part.name for part in parts),
         damaged=plan.damaged,
         warnings=[[source, type(each).__name__, str(each)] for source, each in plan.warnings],
         flags=plan.flags,
+        time_lists={name: _names_of(lists) for name, lists in request.time_lists.items()},
+        unusable=plan.unusable,
+        covers=None if plan.covers == ALL_TIME else [*plan.covers],
     )
     finished: set[str] = set()
     if folder.has_manifest:
         earlier = Run.found_in(folder)
-        kept = parts_to_keep(earlier, manifest, plan, parts, workers)
+        kept = parts_to_keep(earlier, manifest, plan, workers)
         finished = {record.name for record in kept}
         for record in kept:
             if record not in earlier.records:
@@ -70,8 +73,14 @@ def _as_text(value: Any) -> str | None:
     return None if value is None else str(value)
 
 
-def _digest(parts: Sequence[Part]) -> str:
-    return hashlib.sha256(" ".join(part.name for part in parts).encode()).hexdigest()[:16]
+def _names_of(lists: Any) -> list[str]:
+    """The files of times, each after its detector if it is for only one."""
+    if isinstance(lists, Mapping):
+        named = [(detector, name) for detector, own in lists.items() for name in _names_of(own)]
+        return [name if detector is None else f"{detector}: {name}" for detector, name in named]
+    items = lists if isinstance(lists, list | tuple) else [lists]
+    paths = [os.fspath(each) for each in items if isinstance(each, str | os.PathLike)]
+    return paths if len(paths) == len(items) else [*paths, "times that were given in Python"]
 
 
 def saved_runs(request: Request, workers: Workers) -> list[Run]:

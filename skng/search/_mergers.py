@@ -181,7 +181,8 @@ def _candidates(
 
 def _main_table(plain: Plain) -> TextTable:
     fit = plain["mergers"]
-    low, high = fit["conf_int"]["local_rate"].values()
+    interval = fit["conf_int"]["local_rate"]
+    low, high = interval["lower"], interval["upper"]
     rows = [
         [
             "local rate, per Gpc^3 and year",

@@ -40,6 +40,7 @@ class Part:
     strain: Stretches | Strain
     inputs: list[Input]
     seconds: list[float]
+    times_checksum: int | None = None
 
     @property
     def name(self) -> str:
@@ -81,6 +82,7 @@ def analyse(part: Part, recipe: Recipe, folder: Path, is_saved: bool) -> Record:
         name=part.name,
         skng_version=__version__,
         inputs=part.inputs,
+        times_checksum=part.times_checksum,
         strain_checksum=reading.checksum if is_saved else None,
         spans=dict(reading.spans),
         outputs=outputs,

@@ -14,5 +14,6 @@ def tables_of(plain: Plain, *, most_rows: int) -> dict[str, TextTable]:
     tables: dict[str, TextTable] = {}
     for plugin in PLUGINS:
         tables |= plugin.tables(plain, most_rows)
-    tables["time"] = tables.pop("time")  # the results come first
+    for name in ("time", "unusable"):  # the results come first
+        tables[name] = tables.pop(name)
     return {name: table for name, table in tables.items() if table.rows}

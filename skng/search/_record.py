@@ -60,6 +60,8 @@ class Record:
     ----------
     inputs : list of Input
         The files that it was to be read from.
+    times_checksum : int or None
+        Of the times at which each detector was usable, which a new veto changes.
     strain_checksum : int or None
         Of the samples that were read, with their times. It tells a copy of the files from others.
     spans : dict
@@ -73,6 +75,7 @@ class Record:
     name: str
     skng_version: str
     inputs: list[Input]
+    times_checksum: int | None = None
     strain_checksum: int | None
     spans: dict[str, list[list[float]]]
     outputs: list[Output]

@@ -1,6 +1,6 @@
 """What the user asks of a search, checked. No option is ever ignored in silence."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from numbers import Integral
 from typing import Any, Self
@@ -21,6 +21,7 @@ from skng.spectra import CrossSpectrum, Settings
 # A spectrum can be cut to these after it was made. Other summaries cannot.
 _CUTS = ("band", "notches")
 _OF_READING = ("channels", "detectors", "sample_rate")
+_TIME_LISTS = ("segments", "vetoes", "gates")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +38,8 @@ class Request:
         Those of them that the user had to ask for.
     reading : dict
         The channels, the detectors and the sample rate.
+    time_lists : dict
+        The segments, the vetoes and the gates, if any were given.
     given : dict
         The searches' other options that the user gave.
     sought : dict
@@ -51,6 +54,7 @@ class Request:
     plugins: list[SearchPlugin]
     required: list[SearchPlugin]
     reading: dict[str, Any]
+    time_lists: dict[str, Any]
     given: dict[str, Any]
     sought: dict[str, Any]
     fractions: list[float]
@@ -75,6 +79,7 @@ class Request:
             plugins=[plugin for plugin in PLUGINS if choices[plugin] in wanted],
             required=[each for each in PLUGINS if choices[each] and not each.runs_by_default],
             reading={name: options[name] for name in _OF_READING},
+            time_lists={name: options[name] for name in _TIME_LISTS if options[name] is not None},
             given=given,
             sought=_sought(options),
             fractions=draw_fractions(n_slides, as_generator(seed)).tolist(),
@@ -130,11 +135,15 @@ class Request:
             )
         return replace(self, plugins=plugins)
 
-    def settings(self, run: Run | None, spectrum: CrossSpectrum) -> dict[str, Any]:
+    def settings(self, runs: Sequence[Run], spectrum: CrossSpectrum) -> dict[str, Any]:
         """All that was used, defaults included. A spectrum does not say how it was made."""
         settings = dict.fromkeys([*(each.name for each in fields(Recipe)), *_OF_READING])
-        if run is not None:
+        for run in runs[:1]:
             settings |= asdict(run.manifest.recipe) | run.manifest.reading
+        for name in _TIME_LISTS:
+            # Jobs of different times may each have lists of their own.
+            lists = [each for run in runs for each in run.manifest.time_lists.get(name, ())]
+            settings[name] = tuple(dict.fromkeys(lists))
         notches = {*(settings["notches"] or ()), *self.cuts.get("notches", ())}
         settings |= self.cuts | {"notches": tuple(sorted(notches)), "population": "single"}
         for plugin in PLUGINS:
@@ -155,7 +164,7 @@ class Request:
         return settings
 
     def _refuse_what_does_not_apply(self) -> None:
-        others = self.reading | {"save": self.save, "job": self.job}
+        others = self.reading | self.time_lists | {"save": self.save, "job": self.job}
         given = [*self.given, *(name for name, value in others.items() if value is not None)]
         given += [plugin.name for plugin in self.required]
         unused = {
@@ -164,7 +173,7 @@ class Request:
         for name in given:
             if self.kind == "spectra" and name not in _CUTS:
                 case = "to spectra"
-            elif self.kind == "runs" and name in (*_OF_READING, "job"):
+            elif self.kind == "runs" and name in (*_OF_READING, *_TIME_LISTS, "job"):
                 case = "to saved runs"
             elif name in unused:
                 case = f"without the {unused[name].name} search"

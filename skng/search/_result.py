@@ -55,6 +55,8 @@ class SearchResult(PlainPickle):
         For each detector, the number of its "files", and in how many of them each quality flag was
         "found" and "applied", and each kind of "injections" had a mask. It is empty for a Strain
         or a spectrum, and None for a run that was saved without this.
+    unusable : dict
+        The seconds in which each detector could not be used, by cause, such as "vetoes".
     injected : dict
         The seconds of hardware injections that were left out, by baseline.
     settings : dict
@@ -73,6 +75,7 @@ class SearchResult(PlainPickle):
     files: tuple[str, ...]
     damaged: dict[str, str]
     flags: dict[str, dict[str, Any]] | None = None
+    unusable: dict[str, dict[str, float]] = field(default_factory=dict)
     injected: dict[str, float] = field(default_factory=dict)
     settings: dict[str, Any]
     version: str
@@ -102,7 +105,7 @@ class SearchResult(PlainPickle):
             for source, warning in self.warnings
         ]
         plain["damaged"] = [{"path": path, "problem": why} for path, why in self.damaged.items()]
-        for name in ("flags", "injected", "settings", "files"):
+        for name in ("flags", "unusable", "injected", "settings", "files"):
             plain[name] = getattr(self, name)
         return _strict(plain)
 

@@ -14,10 +14,8 @@ from skng.search._plan import Plan
 from skng.search._record import Record
 
 
-def parts_to_keep(
-    earlier: Run, wanted: Manifest, plan: Plan, parts: Sequence[Part], workers: Workers
-) -> list[Record]:
-    """The records of those `parts` that need not be made again. It changes nothing on disk.
+def parts_to_keep(earlier: Run, wanted: Manifest, plan: Plan, workers: Workers) -> list[Record]:
+    """The records of those parts that need not be made again. It changes nothing on disk.
 
     A run may go on with the same strain, or with more, and with no setting changed.
     """
@@ -26,19 +24,19 @@ def parts_to_keep(
     records = {record.name: record for record in earlier.records}
     checks = {
         part.name: partial(_still_stands, records[part.name], part, earlier.folder.parts)
-        for part in parts
+        for part in plan.parts
         if part.name in records
     }
     stands: dict[str, bool] = {}
     workers.run(checks, stands.__setitem__, name="checking the saved parts")
     _refuse_other_files(earlier, plan, [records[name] for name in checks if not stands[name]])
-    kept = [part for part in parts if stands.get(part.name)]
+    kept = [part for part in plan.parts if stands.get(part.name)]
     return [replace(records[part.name], inputs=part.inputs) for part in kept]
 
 
 def _still_stands(record: Record, part: Part, folder: Path) -> bool:
     # The fault in a file may have been the disk's, and have passed.
-    if record.damaged or record.strain_checksum is None:
+    if record.damaged or record.times_checksum != part.times_checksum:
         return False
     if not all(output.is_intact(folder) for output in record.outputs):
         return False
@@ -60,7 +58,7 @@ def _refuse_other_settings(earlier: Run, wanted: Manifest) -> None:
 
 
 def _refuse_to_drop_times(earlier: Run, plan: Plan) -> None:
-    """Finished work is given up only with a file that is named as damaged."""
+    """Finished work is given up only for a veto, or with a file that is named as damaged."""
     unreadable = set(map(os.path.basename, plan.damaged))
     for record in earlier.records:
         if any(each.name in unreadable for each in record.inputs):
@@ -68,7 +66,8 @@ def _refuse_to_drop_times(earlier: Run, plan: Plan) -> None:
         for baseline, spans in record.spans.items():
             given = plan.coincident.get(baseline, [])
             for start, stop in spans:
-                if not (_holds(given, start) and _holds(given, stop)):
+                is_planned = plan.covers[0] <= start and stop <= plan.covers[1]
+                if is_planned and not (_holds(given, start) and _holds(given, stop)):
                     raise _other_files(
                         earlier,
                         f"{record.inputs[0].name} with {baseline} from GPS {start:.12g} to "

@@ -17,7 +17,7 @@ from skng.search._folder import Folder, Run, TemporaryFolder
 from skng.search._gather import complete_run, saved_runs
 from skng.search._request import Request
 from skng.search._result import SearchResult
-from skng.search._run_warnings import flags_found, injected_seconds, run_warnings
+from skng.search._run_warnings import flags_found, injected_seconds, run_warnings, unusable_seconds
 
 
 def run_search(
@@ -26,6 +26,9 @@ def run_search(
     detectors: Sequence[str | Detector] | None = None,
     sample_rate: float | None = None,
     quality: Sequence[str] | None = None,
+    segments: Any = None,
+    vetoes: Any = None,
+    gates: Any = None,
     keep_injections: bool = False,
     band: tuple[float, float] | None = None,
     notches: Any = None,
@@ -65,7 +68,7 @@ def run_search(
         The channels to use, as for :func:`skng.io.read_strain`. By default, every detector's.
     detectors : sequence of str or skng.detectors.Detector, optional
         The detector of each channel, where its name does not say so.
-    sample_rate, quality
+    sample_rate, quality, segments, vetoes, gates
         As for :func:`skng.io.read_strain`.
     keep_injections : bool, default=False
         Whether to analyse the seconds in which GWOSC's files flag a hardware injection.
@@ -158,7 +161,8 @@ def _fit(parts: FinishedParts, request: Request) -> SearchResult:
         files=tuple(dict.fromkeys(files)),
         damaged={path: why for run in runs for path, why in run.damaged.items()},
         flags=flags_found(runs),
+        unusable=unusable_seconds(runs),
         injected=injected_seconds(runs),
-        settings=request.settings(runs[0] if runs else None, fields["steady"].spectrum_),
+        settings=request.settings(runs, fields["steady"].spectrum_),
         version=__version__,
     )

@@ -1,7 +1,7 @@
 """What was found in a run's files and parts, and the warnings about it."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from skng import __version__, exceptions
@@ -48,26 +48,33 @@ def run_warnings(runs: Sequence[Run]) -> list[Sourced]:
 
 def flags_found(runs: Sequence[Run]) -> dict[str, dict[str, Any]] | None:
     """The runs' counts of files and flags, added. It is None if one of them has no such counts."""
-    total: dict[str, dict[str, Any]] = {}
     # Jobs that were given the same files have all counted them.
-    for manifest in {tuple(sorted(run.manifest.files)): run.manifest for run in runs}.values():
-        if manifest.flags is None:
-            return None
-        for detector, counts in manifest.flags.items():
-            sums = total.setdefault(detector, {})
-            sums["files"] = sums.get("files", 0) + counts["files"]
-            for name in ("found", "applied", "injections"):
-                sums[name] = dict(Counter(sums.get(name)) + Counter(counts[name]))
-    return total
+    counts = {frozenset(run.manifest.files): run.manifest.flags for run in runs}.values()
+    return None if None in counts else _added(counts)
+
+
+def unusable_seconds(runs: Sequence[Run]) -> dict[str, dict[str, float]]:
+    """The seconds that each detector lost, by cause. Jobs of the same plan count once."""
+    manifests = [run.manifest for run in runs if run.manifest.unusable]
+    plans = {(frozenset(each.files), str(each.covers)): each.unusable for each in manifests}
+    return _added(plans.values())
 
 
 def injected_seconds(runs: Sequence[Run]) -> dict[str, float]:
     """The seconds of hardware injections that were left out, wherever there were any."""
-    injected: dict[str, float] = defaultdict(float)
-    for record in (record for run in runs for record in run.records):
-        for name, seconds in record.injected.items():
-            injected[name] += seconds
+    injected = _added(record.injected for run in runs for record in run.records)
     return {name: seconds for name, seconds in injected.items() if seconds}
+
+
+def _added(tallies: Iterable[Any]) -> dict[str, Any]:
+    """Add dicts of numbers, or of such dicts, key by key."""
+    by_key = defaultdict(list)
+    for tally in tallies:
+        for key, value in tally.items():
+            by_key[key].append(value)
+    return {
+        key: _added(own) if isinstance(own[0], dict) else sum(own) for key, own in by_key.items()
+    }
 
 
 def _damaged_warning(damaged: Mapping[str, str]) -> SkngWarning:

@@ -5,6 +5,7 @@ import os
 import re
 import zlib
 from collections.abc import Iterable, Iterator, ValuesView
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -50,7 +51,8 @@ def _kind(source: Any) -> Kind:
     if not isinstance(source, str):
         return "strain"
     if os.path.isdir(source):
-        return "runs"
+        holds_frames = not Path(source, "run.json").exists() and any(Path(source).rglob("*.gwf"))
+        return "strain" if holds_frames else "runs"
     try:
         # Peeking into a pipe would use it up.
         if os.path.isfile(source) and (is_spectrum_file(source) or _is_text_spectrum(source)):

@@ -29,7 +29,8 @@ from skng.search._display import (
     sought_text,
 )
 from skng.search._plugin import SearchPlugin, Sourced, Summariser, fit_quietly
-from skng.spectra import CrossSpectrum, Settings, spectrum_of_stretch
+from skng.search._run_warnings import injected_seconds
+from skng.spectra import CrossSpectrum, Settings, spectrum_of_stretch, without_partners
 
 if TYPE_CHECKING:
     from skng.search._finished import FinishedParts
@@ -126,6 +127,7 @@ class SteadyPlugin(SearchPlugin):
             "steady": _main_table(plain),
             "baselines": _baseline_table(plain),
             "time": _time_table(plain),
+            "unusable": _unusable_table(plain),
         }
 
 
@@ -138,6 +140,11 @@ def _nothing_usable(parts: FinishedParts, seconds: float) -> ValueError:
                 f"{run.folder.name} holds no sound, finished part with strain. Run the search that "
                 "made it again, to finish it."
             )
+    if injected := injected_seconds(parts.runs):
+        return NoDataError(
+            f"Hardware injections cover {max(injected.values()):g} s, and leave too little strain "
+            "to search. To look for them, give `keep_injections`."
+        )
     return too_little_data(seconds)
 
 
@@ -148,7 +155,7 @@ def _spectrum_of_files(request: Request) -> CrossSpectrum:
             return CrossSpectrum.load(path, hubble_constant=request.sought["hubble_constant"])
         return spectrum
 
-    first, *others = request.sources
+    first, *others = without_partners(request.sources)
     total = load(first)
     for path in others:
         spectrum = load(path)
@@ -265,7 +272,21 @@ def _time_table(plain: Plain) -> TextTable:
     for name, own in plain["baselines"].items():
         causes = list(own["time_lost"])
         seconds = [own["time_used"], *own["time_lost"].values()]
-        texts = [f"{each:.1f}".removesuffix(".0") for each in seconds]
+        texts = map(_seconds_text, seconds)
         rows.append([name, f"{own['start']:.0f}", f"{own['stop']:.0f}", *texts])
     title = "Seconds that the standard search used, and lost to each cause"
     return TextTable(title, ["", "from", "to", "used", *causes], rows)
+
+
+def _unusable_table(plain: Plain) -> TextTable:
+    unusable = {name: lost for name, lost in plain["unusable"].items() if lost}
+    causes = list(dict.fromkeys(cause for lost in unusable.values() for cause in lost))
+    rows = [
+        [name, *(_seconds_text(lost.get(cause, 0)) for cause in causes)]
+        for name, lost in unusable.items()
+    ]
+    return TextTable("Seconds of gaps in each detector, by their cause", ["", *causes], rows)
+
+
+def _seconds_text(seconds: float) -> str:
+    return f"{seconds:.1f}".removesuffix(".0")

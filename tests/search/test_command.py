@@ -70,6 +70,16 @@ def test_every_omega_from_strain_falls_as_the_square_of_the_hubble_constant(as_j
     assert omegas(as_json(*files, "--hubble-constant", 100)) == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("pattern", "options"),
+    [("point_estimate_sigma_spectra_*", []), ("*_spectrum_*.hdf5", ["--hubble-constant", 69.32])],
+)
+def test_pygwbs_outputs_give_pygwbs_result(pattern, options, as_json, data_dir):
+    found = as_json(*data_dir.glob(f"pipelines/{pattern}"), "--spectral-index", 0, *options)
+    assert found["steady"]["omega"] == pytest.approx(-2.583e-8, rel=1e-3, abs=0)
+    assert found["steady"]["stderr"] == pytest.approx(3.813e-8, rel=1e-3, abs=0)
+
+
 def test_the_text_has_the_results_the_bursts_the_time_and_the_warnings(skng, files, whole):
     status, out, err = skng(*files, "--slides", 2, "--progress")
     assert status == 0
