@@ -216,3 +216,12 @@ def test_a_band_beyond_the_calibration_of_kagra_or_geo_is_warned_of():
     assert len(calibration_warnings(["K1", "G1"], (20, 400), GPS)) == 2
     assert len(calibration_warnings(["K1", "G1"], (40, 1726), GPS)) == 1
     assert calibration_warnings(["K1", "G1"], (20, 400), 0.0) == []
+
+
+def test_a_run_of_frames_with_its_lists_gives_what_nan_at_those_times_gives(tmp_path):
+    pytest.importorskip("gwframe")
+    from day_of_frames import compare
+
+    frames, with_nan = compare(tmp_path, duration=300, frame_duration=128)
+    assert frames == with_nan
+    assert 200 < frames["seconds"] < 280
