@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skng._core.validation import check_choice
-from skng.estimators import fit_of
+from skng.estimators import SpectralEstimator, fit_of
 from skng.plot._canvas import Display
 from skng.plot._isotropic import fitted_isotropic, frequency_axis
 
@@ -29,6 +29,8 @@ class CrossSpectrumDisplay(Display):
         The background's spectrum, relative to its value at the reference frequency.
     omega : float
         The fitted Ω at the reference frequency.
+    model_range : array-like of shape (2, n_bins), optional
+        The lower and upper edge of a band around the fitted background.
 
     Attributes
     ----------
@@ -36,6 +38,8 @@ class CrossSpectrumDisplay(Display):
         The bands' error bars, or the bins' residuals.
     fit_line_ : matplotlib.lines.Line2D
         The fitted background.
+    band_ : matplotlib.collections.PolyCollection or None
+        The band around it.
     ax_, figure_
         Where it is drawn.
 
@@ -49,6 +53,7 @@ class CrossSpectrumDisplay(Display):
     """
 
     points_: Any
+    band_: Any = None
 
     def __init__(
         self,
@@ -58,12 +63,14 @@ class CrossSpectrumDisplay(Display):
         errors: ArrayLike,
         shape: ArrayLike,
         omega: float,
+        model_range: ArrayLike | None = None,
     ) -> None:
         self.frequencies = np.asarray(frequencies, dtype=np.float64)
         self.values = np.asarray(values, dtype=np.float64)
         self.errors = np.asarray(errors, dtype=np.float64)
         self.shape = np.asarray(shape, dtype=np.float64)
         self.omega = float(omega)
+        self.model_range = None if model_range is None else np.asarray(model_range, np.float64)
 
     @classmethod
     def from_estimator(
@@ -73,8 +80,8 @@ class CrossSpectrumDisplay(Display):
 
         Parameters
         ----------
-        estimator : IsotropicEstimator
-            Fitted.
+        estimator : IsotropicEstimator or SpectralEstimator
+            Fitted. For the latter, the posterior's median is drawn within its 90% band.
         kind : {"bands", "residuals"}, default="bands"
             "bands" averages C(f) in bands, over the frequencies that carry the estimate.
             "residuals" shows every bin's distance from the fit in units of σ(f), where lines and
@@ -87,6 +94,17 @@ class CrossSpectrumDisplay(Display):
         CrossSpectrumDisplay
             The numbers and the artists.
         """
+        if isinstance(estimator, SpectralEstimator):
+            spectrum = estimator.spectrum_
+            quantiles = fit_of(estimator).model_quantiles([0.05, 0.5, 0.95])
+            return cls(
+                frequencies=spectrum.frequencies,
+                values=spectrum.values,
+                errors=spectrum.errors,
+                shape=quantiles[1],
+                omega=1.0,
+                model_range=quantiles[::2],
+            ).plot(ax, kind=kind)
         fit = fit_of(fitted_isotropic(estimator))
         to_own_units = 1 / fit.model.hubble_factor
         display = cls(
@@ -109,7 +127,9 @@ class CrossSpectrumDisplay(Display):
 
     def _draw_bands(self, ax: "Axes") -> None:
         weights = self.errors**-2.0
-        share_below = np.cumsum(weights * self.shape**2) / np.sum(weights * self.shape**2)
+        # Where nothing is detected, the band's edge shows which frequencies matter.
+        size = self.shape if self.model_range is None else np.abs(self.model_range).max(axis=0)
+        share_below = np.cumsum(weights * size**2) / np.sum(weights * size**2)
         first, last = np.searchsorted(share_below, [1e-4, _SHOWN_WEIGHT])
         shown = slice(first, last + 1)
         frequencies = self.frequencies[shown]
@@ -124,13 +144,22 @@ class CrossSpectrumDisplay(Display):
         errors = totals[used] ** -0.5
         self.points_ = ax.errorbar(centres, means, errors, fmt=".", lw=1, label="$C(f)$, in bands")
         model = self.omega * self.shape[shown]
+        if self.model_range is not None:
+            # A polarised model diverges at the zeros of the overlap, so it is averaged as C(f) is.
+            frequencies = centres
+            model, *edges_of_band = (
+                np.bincount(bands, (weights * quantity)[shown])[used] / totals[used]
+                for quantity in (self.omega * self.shape, *self.model_range)
+            )
+            style = {"color": "C3", "alpha": 0.25, "lw": 0, "label": "its 90% band"}
+            self.band_ = ax.fill_between(centres, *edges_of_band, **style)
         (self.fit_line_,) = ax.plot(frequencies, model, color="C3", label="fitted background")
         ax.axhline(0, color="0.6", lw=0.5, zorder=0)
         # The errors grow without limit at the zeros of the overlap, and must not set the scale.
         reach = 4 * np.quantile(errors, 0.6)
         ax.set_ylim(min(model.min(), 0) - reach, max(model.max(), 0) + reach)
         ax.set_ylabel(r"$\Omega(f)$")
-        frequency_axis(ax, frequencies[0], frequencies[-1])
+        frequency_axis(ax, edges[0], edges[-1])
 
     def _draw_residuals(self, ax: "Axes") -> None:
         used = np.isfinite(self.errors)

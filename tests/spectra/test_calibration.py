@@ -7,10 +7,9 @@ import pytest
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid, trapezoid
 
-from skng import CrossSpectrum, IsotropicEstimator
+from skng import CrossSpectrum, IsotropicEstimator, SpectralEstimator
 from skng._inference import Result, Symmetric
 from skng.backgrounds import PowerLaw
-from skng.estimators._spectral import SpectralEstimator
 from skng.spectra import with_calibration_error
 
 ERRORS = {"H1-L1": 0.2, ("V1", "H1"): 0.05}

@@ -50,6 +50,9 @@ def test_a_few_bursts_warn_and_raise_every_limit_above_that_of_a_gaussian_error(
     gaussian = fit.omega_ + 1.7 * fit.stderr_["omega"]
     assert fit.upper_limit() > 1.5 * gaussian
     assert fit.upper_limit(calibration_error=0.01) == pytest.approx(fit.upper_limit(), rel=0.01)
+    with pytest.warns(ExcessScatterWarning):
+        calibrated = IsotropicEstimator(calibration_error=0.01).fit(fit.spectrum_)
+    assert calibrated.upper_limit() == pytest.approx(fit.upper_limit(), rel=0.01)
     assert "shot noise" in fit.summary().as_text()
 
 

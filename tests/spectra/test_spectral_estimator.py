@@ -5,10 +5,9 @@ import pytest
 from scipy import stats
 from scipy.stats import loguniform, norm, uniform
 
-from skng import CrossSpectrum, IsotropicEstimator
+from skng import CrossSpectrum, IsotropicEstimator, SpectralEstimator
 from skng.backgrounds import CircularlyPolarised, Custom, MagneticNoise, PowerLaw
 from skng.detectors import overlap_reduction
-from skng.estimators._spectral import SpectralEstimator
 from skng.exceptions import BoundaryWarning, ConvergenceWarning, ExcessScatterWarning
 from skng.spectra import _sampling
 
