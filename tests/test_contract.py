@@ -7,11 +7,12 @@ import pickle
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pytest
 from numpy.testing import assert_equal
+from scipy.stats import uniform
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
@@ -20,37 +21,42 @@ from sklearn.utils import get_tags
 import skng
 from skng import log_likelihood_ratio_scorer
 from skng._inference import Result, _climb
+from skng.backgrounds import Mergers, PowerLaw
 from skng.datasets import Bursts, make_detector_data, make_strain
 from skng.exceptions import SkngWarning
 
 # Small data cannot support every estimate. The families' own tests hold the warnings to account.
 pytestmark = pytest.mark.filterwarnings("ignore::skng.exceptions.SkngWarning")
 
+TRIANGLE, CORNER = ("E1", "E2", "E3"), ("E1", "E2")
+START = 10**9 + 220  # the strain lies in two stretches, of which folds can be made
+HEAVY = Mergers(masses=[(40, 35)], spin_mean=0, spin_width=0)  # a few templates serve
+
 
 @cache
-def samples():
-    return make_detector_data(
-        4000, signal_variance=9, duty_cycle=0.1, noise_variance=(1, 2), random_state=0
-    )
+def samples(detectors=None):
+    variances = [1, 2, 1.5] if detectors == TRIANGLE else [1, 2]
+    options = {"detectors": detectors, "noise_variance": variances, "random_state": 0}
+    return make_detector_data(4000, signal_variance=9, duty_cycle=0.1, **options)
 
 
 @cache
 def strain():
     bursts = Bursts(omega=2e-5, count=16)
-    return make_strain(72, sample_rate=256, bursts=bursts, start_time=10**9, random_state=0)
+    return make_strain(72, sample_rate=256, bursts=bursts, start_time=START, random_state=0)
 
 
 @dataclass
 class Entry:
     """An estimator, and small `data` that hold a signal.
 
-    `summary` names the attribute that holds its summary of those data. `refuses` lists the ways of
-    comparing models that cannot apply to it.
+    `summary` names the attribute that holds its summary of those data, or makes one from them and
+    the parameters. `refuses` lists the ways of comparing models that cannot apply to it.
     """
 
     name: str
     data: Callable
-    summary: str
+    summary: str | Callable
     parameters: dict = field(default_factory=dict)
     refuses: tuple[str, ...] = ()
 
@@ -60,6 +66,12 @@ class Entry:
     @cached_property
     def _fitted(self):
         return self.new().fit(self.data())
+
+    @cached_property
+    def summarised(self):
+        if callable(self.summary):
+            return self.summary(self.data(), **self.parameters)
+        return getattr(self._fitted, self.summary)
 
     def fitted(self):
         """Each test gets its own, which shares no state with the next."""
@@ -75,16 +87,32 @@ ENTRIES = [
     Entry("EdgeworthMLEstimator", samples, "sketch_"),
     Entry("PopcornMLEstimator", samples, "sketch_", {"expansion": "gaussian"}),
     Entry("PoissonMLEstimator", samples, "sketch_"),
+    Entry(
+        "MomentCumulantEstimator", partial(samples, TRIANGLE), "sketch_", {"detectors": TRIANGLE}
+    ),
+    Entry("PopcornMLEstimator", partial(samples, TRIANGLE), "sketch_", {"detectors": TRIANGLE}),
+    Entry("EdgeworthMLEstimator", partial(samples, CORNER), "sketch_", {"detectors": CORNER}),
     Entry("IsotropicEstimator", strain, "spectrum_"),
     Entry("IntermittentEstimator", strain, "segments_", refuses=("aic", "bic")),
+    Entry(
+        "SpectralEstimator",
+        strain,
+        "spectrum_",
+        {"model": PowerLaw(omega=uniform(0, 1e-3)), "random_state": 0},
+        refuses=("score", "aic", "bic", "scorer"),
+    ),
+    Entry(
+        "MergerRateEstimator",
+        strain,
+        skng.Candidates.from_strain,
+        {"population": HEAVY, "random_state": 0},
+        refuses=("aic", "bic", "scorer"),
+    ),
 ]
 
 
 @pytest.fixture(params=ENTRIES, ids=str)
 def entry(request):
-    pending = ("test_a_grid_search_on", "test_a_pickle_keeps")
-    if request.param.summary == "sketch_" and request.node.name.startswith(pending):
-        request.applymarker(pytest.mark.xfail(reason="not yet for a sketch", strict=False))
     return request.param
 
 
@@ -150,7 +178,7 @@ def test_a_warning_that_is_an_error_fails_the_fit_as_a_whole(entry, monkeypatch)
     estimator = entry.new()
     monkeypatch.setattr(Result, "warnings", planted)
     with warnings.catch_warnings(action="error"), pytest.raises(SkngWarning):
-        estimator.fit(getattr(entry.fitted(), entry.summary))
+        estimator.fit(entry.summarised)
     assert vars(estimator).keys() == vars(entry.new()).keys()
 
 
@@ -184,7 +212,7 @@ def test_the_limit_lies_above_the_estimate_and_grows_with_the_confidence(entry):
 def test_the_fit_keeps_the_warnings_that_it_raised(entry):
     estimator = entry.new()
     with warnings.catch_warnings(record=True, action="always") as caught:
-        assert estimator.fit(getattr(entry.fitted(), entry.summary)) is estimator
+        assert estimator.fit(entry.summarised) is estimator
         kept = [str(each) for each in estimator.warnings_]
     assert kept == [str(item.message) for item in caught]
     assert all(type(each).__name__ in str(estimator.summary()) for each in estimator.warnings_)
@@ -208,7 +236,7 @@ def test_a_way_to_compare_models_works_or_says_what_to_use(entry, way):
 def test_a_grid_search_on_the_summary_works_or_says_what_to_pass(entry):
     search = GridSearchCV(entry.new(), {}, cv=2, refit=False, error_score="raise")
     try:
-        outcome = search.fit(getattr(entry.fitted(), entry.summary)).best_score_
+        outcome = search.fit(entry.summarised).best_score_
     except (TypeError, ValueError) as error:
         outcome = str(error)
     if isinstance(outcome, str):
@@ -274,15 +302,18 @@ def test_remove_data_keeps_the_result_and_what_cannot_work_says_so(entry):
             except ValueError as error:
                 refusals.append(str(error))
         assert all("remove_data" in refusal for refusal in refusals)
-    assert_equal(result_of(fit.fit(getattr(entry.fitted(), entry.summary))), expected)
+    assert_equal(result_of(fit.fit(entry.summarised)), expected)
 
 
 def later(X):
     """The same data at another time."""
-    return X if isinstance(X, np.ndarray) else replace(X, start_time=X.start_time + 1000)
+    return X if isinstance(X, np.ndarray) else replace(X, start_time=X.start_time + 1024)
 
 
-@pytest.mark.parametrize("entry", [e for e in ENTRIES if hasattr(e.new(), "partial_fit")], ids=str)
+STREAMED = [entry for entry in ENTRIES if hasattr(getattr(skng, entry.name), "partial_fit")]
+
+
+@pytest.mark.parametrize("entry", STREAMED, ids=str)
 def test_partial_fit_in_two_calls_gives_the_fit_of_both(entry):
     parts = [entry.data(), later(entry.data())]
     whole = entry.new().fit(np.concatenate(parts) if isinstance(parts[0], np.ndarray) else parts)

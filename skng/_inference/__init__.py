@@ -25,8 +25,6 @@ from skng._inference._reporting import DataRemovedError, LogLikelihood, Reportin
 from skng._inference._result import Result
 from skng._inference._summary import Summary
 
-Skewed = SkewedMean
-
 __all__ = [
     "FEW_BURSTS",
     "CountedInBursts",
@@ -45,7 +43,6 @@ __all__ = [
     "NonNegative",
     "Reporting",
     "Result",
-    "Skewed",
     "SkewedMean",
     "Summary",
     "Symmetric",
