@@ -9,7 +9,6 @@ the detector's overlap with itself. The whitener weighs the frequencies by ``w(f
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.pipeline import Pipeline
@@ -67,7 +66,6 @@ def energy_density(
 
     Examples
     --------
-    >>> import numpy as np
     >>> from sklearn.pipeline import make_pipeline
     >>> from skng import CrossCorrelationDetector, Whitener
     >>> from skng.analysis import energy_density
@@ -141,8 +139,7 @@ def _self_overlap(fit: Any, names: tuple[str, ...] | None) -> float:
         )
     detectors = getattr(fit, "detectors_", None)
     if detectors is not None:
-        overlaps = np.diag(get_site(detectors).overlaps)
-        return float(np.exp(np.log(overlaps).mean()))
+        return get_site(detectors).self_overlap
     if turned_site(names):
         raise ValueError(
             f"The detectors {names} are not aligned, but were fitted as the paper's pair. Fit "

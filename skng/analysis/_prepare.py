@@ -234,6 +234,8 @@ class _Reading:
         # Other names, such as those of files, may differ between parts of one data set.
         if all(re.fullmatch(r"[A-Za-z]\d", name) for name in self.source.detectors):
             settings["detectors"] = [name.upper() for name in self.source.detectors]
+        elif site := turned_site(detector_names(self.source.detectors)):
+            settings["detectors"] = list(site.names)  # the fit must learn of their geometry
         return settings
 
     def stretches(self, progress: bool | None) -> Iterator[WhiteStretch]:

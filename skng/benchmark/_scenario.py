@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from math import nan, sqrt
+from math import cbrt, nan, prod, sqrt
 from typing import Any
 
 from skng._core.validation import Seed, check_count, check_number
 from skng.benchmark._strain_scenario import StrainScenario
 from skng.datasets import Array, Noise, check_noise_variance, get_noise, make_detector_data
+from skng.detectors import Site, get_site
 from skng.distributions import PoissonSources, Signal, get_signal
 
 COLUMNS = [
@@ -20,6 +21,8 @@ COLUMNS = [
     "noise_variance_1",
     "noise_variance_2",
 ]
+# A table has these too, if a scenario names its detectors.
+SITE_COLUMNS = ["noise_variance_3", "detectors"]
 _NOISE_OPTIONS = {
     "student-t": ("degrees_of_freedom",),
     "glitchy": ("glitch_fraction", "glitch_scale"),
@@ -43,12 +46,15 @@ class Scenario:
         Each row's probability of holding a burst.
     noise : {"gaussian", "student-t", "glitchy"}, default="gaussian"
         The distribution of each detector's noise.
-    noise_variance : float or pair of floats, default=1.0
-        For both detectors, or for each. For glitchy noise it is the variance between glitches.
+    noise_variance : float or sequence of floats, default=1.0
+        For all detectors, or for each. For glitchy noise it is the variance between glitches.
     degrees_of_freedom : float, default=10
         Of Student-t noise.
     glitch_fraction, glitch_scale : float, default=0.002 and 8.0
         In glitchy noise, a sample's probability of being a glitch, and how much wider it then is.
+    detectors : two or three of str or skng.detectors.Detector, optional
+        Detectors at one site, such as ``("E1", "E2", "E3")``. Give the estimators the same. By
+        default the paper's aligned pair.
 
     Examples
     --------
@@ -62,30 +68,36 @@ class Scenario:
     ratio: float = 0.1
     duty_cycle: float = 1.0
     noise: str = "gaussian"
-    noise_variance: float | tuple[float, float] = 1.0
+    noise_variance: float | tuple[float, ...] = 1.0
     degrees_of_freedom: float = 10.0
     glitch_fraction: float = 0.002
     glitch_scale: float = 8.0
+    detectors: Any = None
 
     def __post_init__(self) -> None:
         get_signal(self.signal)
         self._noise_model()
         if self.duty_cycle == 0:
             raise ValueError("duty_cycle must be above 0. For noise alone, use ratio=0.")
-        variances = check_noise_variance(self.noise_variance)
+        variances = self._variances()
         if min(variances) == 0:
             raise ValueError("noise_variance must be above 0, because ratio is relative to it.")
         # Plain numbers, so that equal scenarios hash, print and resume alike.
-        plain = {
+        plain: dict[str, Any] = {
             "n_samples": check_count(self.n_samples, "n_samples", low=3),
             "ratio": check_number(self.ratio, "ratio", low=0),
             "duty_cycle": check_number(self.duty_cycle, "duty_cycle", low=0, high=1),
-            "noise_variance": variances[0] if variances[0] == variances[1] else variances,
+            "noise_variance": variances[0] if len(set(variances)) == 1 else variances,
         }
+        if self.detectors is not None:
+            plain["detectors"] = tuple(self.detectors)
         for name in ("degrees_of_freedom", "glitch_fraction", "glitch_scale"):
             plain[name] = float(getattr(self, name))
         for name, value in plain.items():
             object.__setattr__(self, name, value)
+        if self.detectors is not None:
+            # This refuses a signal that the detectors cannot see.
+            make_detector_data(1, signal=self.signal, detectors=self.detectors, random_state=0)
 
     @property
     def truth(self) -> dict[str, float]:
@@ -113,7 +125,7 @@ class Scenario:
         }
 
     def simulate(self, *, random_state: Seed = None) -> Array:
-        """Draw one trial, of shape (n_samples, 2)."""
+        """Draw one trial, of shape (n_samples, n_detectors)."""
         burst = self._burst()
         return make_detector_data(
             self.n_samples,
@@ -125,15 +137,21 @@ class Scenario:
             degrees_of_freedom=self.degrees_of_freedom,
             glitch_fraction=self.glitch_fraction,
             glitch_scale=self.glitch_scale,
+            detectors=self.detectors,
             random_state=random_state,
         )
 
-    def _variances(self) -> tuple[float, float]:
-        return check_noise_variance(self.noise_variance)
+    def _site(self) -> Site | None:
+        return None if self.detectors is None else get_site(self.detectors)
+
+    def _variances(self) -> tuple[float, ...]:
+        site = self._site()
+        return check_noise_variance(self.noise_variance, len(site.names) if site else 2)
 
     def _burst(self) -> Signal | None:
-        first, second = self._variances()
-        variance = self.ratio * sqrt(first * second) / self.duty_cycle
+        variances = self._variances()
+        root = sqrt if len(variances) == 2 else cbrt
+        variance = self.ratio * root(prod(variances)) / self.duty_cycle
         return get_signal(self.signal, variance=variance) if variance else None
 
     def _noise_model(self) -> Noise:
@@ -163,7 +181,12 @@ def describe(name: str, scenario: AnyScenario) -> dict[str, Any]:
     noise = f"{scenario.noise}({', '.join(options)})" if options else scenario.noise
     signal = _text(scenario.signal)
     values = name, scenario.n_samples, signal, scenario.ratio, scenario.duty_cycle, noise
-    return dict(zip(COLUMNS, (*values, *scenario._variances()), strict=True))
+    first, second, *third = scenario._variances()
+    columns = dict(zip(COLUMNS, (*values, first, second), strict=True))
+    if site := scenario._site():
+        columns["noise_variance_3"] = third[0] if third else nan
+        columns["detectors"] = " ".join(site.names)
+    return columns
 
 
 def name_scenarios(scenarios: Any) -> dict[str, AnyScenario]:

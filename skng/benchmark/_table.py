@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skng.benchmark._scenario import COLUMNS
+from skng.benchmark._scenario import COLUMNS, SITE_COLUMNS
 from skng.benchmark._strain_scenario import STRAIN_COLUMNS
 
 
@@ -16,7 +16,8 @@ def groups(
 ) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
     """The labels and the rows of each scenario, split further `by` these columns."""
     present = getattr(results, "columns", ())
-    keys = [*(STRAIN_COLUMNS if is_of_strain(results) else COLUMNS), *by]
+    of_samples = [*COLUMNS, *(name for name in SITE_COLUMNS if name in present)]
+    keys = [*(STRAIN_COLUMNS if is_of_strain(results) else of_samples), *by]
     missing = [name for name in [*keys, "trial", "error", *needed] if name not in present]
     if missing:
         raise ValueError(f"The table lacks the columns {missing}. Pass what {source} returns.")

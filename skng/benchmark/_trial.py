@@ -29,13 +29,16 @@ class Trial:
         data_seed, fit_seed = seed.spawn(2)
         self._X = scenario.simulate(random_state=data_seed)
         self._is_strain = not isinstance(scenario, Scenario)
+        site = scenario._site() if isinstance(scenario, Scenario) else None
+        # With the names, an estimator that takes the detectors for aligned will warn.
+        self._settings = {"detectors": list(site.names)} if site else {}
         self._fit_seed = int(fit_seed.generate_state(1)[0])
         self._sketch_time = 0.0
 
     @cached_property
     def sketch(self) -> Sketch:
         start = perf_counter()
-        sketch = Sketch().update(self._X)
+        sketch = Sketch(settings=self._settings).update(self._X)
         self._sketch_time = perf_counter() - start
         return sketch
 

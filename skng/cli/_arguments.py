@@ -1,6 +1,9 @@
 """The commands and their options."""
 
 import argparse
+import os
+import re
+import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -12,7 +15,10 @@ _EXAMPLES = """examples:
   skng fit H1.hdf5 L1.hdf5 --band 35 350 --delay 0.007 --response 1 -1 --slides 99
   skng fit day1/*.hdf5 --band 35 350 --response 1 -1 --save-sketch day1.npz
   skng fit day*.npz --json
+  skng fit E1.gwf E2.gwf E3.gwf --band 10 500
 """
+# A number, or a name without a file's suffix or folder.
+_VALUE = re.compile(r"[-+]?\.?\d[\d.e+-]*|\w[\w:-]*")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -23,7 +29,7 @@ class _Parser(argparse.ArgumentParser):
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(
         prog="skng",
-        description="Detect and measure a non-Gaussian background common to two detectors.",
+        description="Detect and measure a non-Gaussian background common to detectors.",
     )
     parser.add_argument("--version", action="version", version=f"skng {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
@@ -39,7 +45,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    for add in (_add_reading, _add_whitening, _add_fitting, add_common, _add_output):
+    words = sys.argv[1:] if argv is None else argv
+    _add_reading(fit, words)
+    _add_whitening(fit, words)
+    for add in (_add_fitting, add_common, _add_output):
         add(fit)
     search = add_search(commands)
     options, unknown = parser.parse_known_args(argv)
@@ -59,15 +68,29 @@ def given(options: argparse.Namespace, *names: str) -> list[str]:
     return [f"--{name.replace('_', '-')}" for name in names if getattr(options, name) is not None]
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
+def _n_detectors(option: str, words: Sequence[str]) -> int:
+    """Whether `option` is given two values or three. Files may follow either."""
+    following = words[words.index(option) + 1 :] if option in words else []
+    if len(following) < 3 or os.path.exists(following[2]):
+        return 2
+    return 3 if _VALUE.fullmatch(following[2]) else 2
+
+
+def _add_reading(parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
     add = parser.add_argument_group("reading").add_argument
     add("files", nargs="+", metavar="FILE", help="strain (HDF5, GWF, NumPy or text), or sketches")
     add(
         "--channels",
-        nargs=2,
+        nargs=_n_detectors("--channels", words),
         type=channel,
-        metavar=("A", "B"),
-        help="the two detectors, in order: names, or positions from 0",
+        metavar="NAME",
+        help="two detectors, or a triangle's three, in order: names, or positions from 0",
+    )
+    add(
+        "--detectors",
+        nargs=_n_detectors("--detectors", words),
+        metavar="NAME",
+        help="the two or three detectors at one site, such as E1 E2 E3, if the files name none",
     )
     add("--sample-rate", type=number, metavar="HZ", help="the rate of files that state none")
     add(
@@ -78,16 +101,16 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_whitening(parser: argparse.ArgumentParser) -> None:
+def _add_whitening(parser: argparse.ArgumentParser, words: Sequence[str]) -> None:
     about = "Raw strain needs --band. Without it, the samples must be white already."
     add = parser.add_argument_group("whitening", about).add_argument
     add("--band", nargs=2, type=number, metavar=("LOW", "HIGH"), help="the band to keep, in Hz")
     add("--delay", type=number, metavar="SECONDS", help="delay the second detector (default: 0)")
     add(
         "--response",
-        nargs=2,
+        nargs=_n_detectors("--response", words),
         type=number,
-        metavar=("A", "B"),
+        metavar="GAIN",
         help="each detector's response (default: 1 1; H1 and L1 have 1 -1)",
     )
     add(

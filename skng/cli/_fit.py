@@ -8,6 +8,8 @@ from skng.analysis import PreparedStrain, likeliest_bursts
 from skng.cli._input import read
 from skng.cli._output import check_outputs, save_plot
 from skng.cli._report import WarningLog, fit_all, make_estimators
+from skng.detectors import get_site
+from skng.preprocessing import turned_site
 from skng.significance import SignificanceResult, time_slide_test
 from skng.sketch import Sketch
 
@@ -16,6 +18,8 @@ _PREPARATION = "sample_rate", "band", "delay", "response", "notches", "filter_du
 
 def run(options: Namespace) -> dict[str, Any]:
     check_outputs(options)
+    if options.detectors is not None:
+        get_site(options.detectors)  # a mistake shows before the files are read
     log = WarningLog()
     with log.watching("data"):
         sketch, prepared = read(options)
@@ -26,7 +30,11 @@ def run(options: Namespace) -> dict[str, Any]:
     # The whitener shifts a band that does not start at 0, and that removes skewness.
     symmetric = bool(settings["band"]) and settings["band"][0] > 0
     estimators = make_estimators(
-        settings["expansion"], settings["noise"], symmetric=symmetric, poisson=options.poisson
+        settings["expansion"],
+        settings["noise"],
+        symmetric=symmetric,
+        poisson=options.poisson,
+        detectors=settings["detectors"],
     )
     results = fit_all(estimators, sketch, log)
 
@@ -57,6 +65,7 @@ def _settings(options: Namespace, sketch: Sketch) -> dict[str, Any]:
     return {
         "files": options.files,
         "channels": options.channels,
+        "detectors": _site_detectors(options, sketch),
         "quality": options.quality,
         **preparation,
         "expansion": options.expansion,
@@ -64,6 +73,16 @@ def _settings(options: Namespace, sketch: Sketch) -> dict[str, Any]:
         "slides": options.slides,
         "seed": options.seed,
     }
+
+
+def _site_detectors(options: Namespace, sketch: Sketch) -> tuple[str, ...] | None:
+    """The estimators' ``detectors``. Any that are not known to be turned count as aligned."""
+    if options.detectors is not None:
+        return get_site(options.detectors).names
+    site = turned_site(sketch.settings.get("detectors"))
+    if site is None and sketch.n_detectors == 3:
+        raise ValueError("The files do not name their three detectors. Add --detectors E1 E2 E3.")
+    return None if site is None else site.names
 
 
 def _description(sketch: Sketch, prepared: PreparedStrain | None) -> dict[str, Any]:

@@ -70,7 +70,12 @@ def _is_followed(remedy: Remedy, settings: Mapping[str, Any]) -> bool:
 
 
 def make_estimators(
-    expansion: str, noise: str, *, symmetric: bool = False, poisson: bool = False
+    expansion: str,
+    noise: str,
+    *,
+    symmetric: bool = False,
+    poisson: bool = False,
+    detectors: tuple[str, ...] | None = None,
 ) -> dict[str, Any]:
     estimators = {
         "cross_correlation": CrossCorrelationDetector(),
@@ -83,7 +88,7 @@ def make_estimators(
     }
     if poisson:
         estimators["poisson"] = PoissonMLEstimator(noise=noise)
-    return estimators
+    return {name: each.set_params(detectors=detectors) for name, each in estimators.items()}
 
 
 def fit_all(estimators: dict[str, Any], sketch: Any, log: WarningLog) -> dict[str, dict[str, Any]]:

@@ -67,7 +67,10 @@ def _simulation_lines(report: Report) -> list[str]:
 
 def _data_lines(report: Report) -> list[str]:
     data, settings = report["data"], report["settings"]
-    source = f" of {' and '.join(data['detectors'])}" if data["detectors"] else ""
+    source = ""
+    if data["detectors"]:
+        *others, last = data["detectors"]
+        source = f" of {', '.join(others)} and {last}"
     spans = data["spans"]
     times = f", from {spans[0][0]:.3f} s to {spans[-1][1]:.3f} s" if spans else ""
     lines = [f"{data['n_samples']:,} samples{source}{times}."]
@@ -82,7 +85,9 @@ def _data_lines(report: Report) -> list[str]:
         steps += [f"{data['output_rate']:g} samples/s", f"filter match {data['match']:.3f}"]
     lines.append(f"{'Whitened' if settings['band'] else 'Taken as white'}: {'; '.join(steps)}.")
     models = f"Noise model: {settings['noise']}. Expansion: {settings['expansion']}."
-    if report["estimators"]["moments"]["conf_int"]["c3"]["note"] == "fixed":
+    if settings["detectors"]:
+        models += f" Geometry: {' '.join(settings['detectors'])}, which leaves no c3."
+    elif report["estimators"]["moments"]["conf_int"]["c3"]["note"] == "fixed":
         models += " c3 is not fitted: shifting the band removes it."
     return [*lines, models]
 
@@ -120,6 +125,8 @@ def _pvalue(value: float | None) -> str:
 
 def _estimate(fit: dict[str, Any], name: str) -> str:
     if name not in fit or fit["conf_int"].get(name, {}).get("note") == "fixed":
+        return "-"
+    if name in ("c3", "c4") and math.isnan(fit[name]):  # the model lacks it
         return "-"
     error = fit["stderr"].get(name, math.nan)
     if error == math.inf or (name == "duty_cycle" and error >= 1):

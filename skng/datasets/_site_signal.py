@@ -12,9 +12,9 @@ _ROWS_AT_ONCE = 1 << 16
 
 
 def draw_isotropic(burst: Signal, site: Site, size: int, rng: np.random.Generator) -> Array:
-    """Bursts with the site's correlation matrix, of the law `burst` in each detector."""
-    eigenvalues, eigenvectors = np.linalg.eigh(site.correlation)
-    # Each row is a detector's unit vector. A triangle's lie in a plane, 120° apart.
+    """Bursts with the site's covariance, of the law `burst` in each detector."""
+    eigenvalues, eigenvectors = np.linalg.eigh(site.covariance)
+    # Each row is a detector's direction. A triangle's lie in a plane, 120° apart.
     directions = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
     vectors = _spherical(burst, size, rng)
     return vectors[:, : len(directions)] @ directions.T
@@ -42,7 +42,7 @@ def draw_from_the_sky(burst: Signal, site: Site, size: int, rng: np.random.Gener
         for column, detector in zip(block.T, site.detectors, strict=True):
             plus, cross = detector.antenna_pattern(longitude, latitude)
             column[:] = plus * h_plus + cross * h_cross
-    mean_square_response = 0.4 * np.diag(site.overlaps)
+    mean_square_response = 0.4 * site.self_overlap
     return strains / np.sqrt(mean_square_response)
 
 

@@ -35,6 +35,16 @@ class Site:
         return 2 * np.einsum("iab,jab->ij", tensors, tensors)
 
     @property
+    def self_overlap(self) -> float:
+        """γ with itself of the detector whose signal c2 describes: the geometric mean of all."""
+        return float(np.exp(np.log(np.diag(self.overlaps)).mean()))
+
+    @property
+    def covariance(self) -> Array:
+        """That of the signals for c2 = 1. It is the `correlation`, if all arms open alike."""
+        return self.overlaps / self.self_overlap
+
+    @property
     def correlation(self) -> Array:
         """The correlation matrix Γ of an isotropic background's signal in the detectors."""
         overlaps = self.overlaps

@@ -61,7 +61,7 @@ class BurstProbabilityDisplay(Display):
         ----------
         estimator : PopcornMLEstimator, PoissonMLEstimator or Pipeline
             Fitted, or a fitted pipeline that ends in one.
-        X : array, DataFrame or memory map of shape (n_samples, 2)
+        X : array, DataFrame or memory map of shape (n_samples, n_detectors)
             The data, as `estimator` takes them.
         times : array-like, optional
             The time in seconds of each row that the last step sees. A pipeline that starts

@@ -1,14 +1,15 @@
 """The data against the fitted and Gaussian densities."""
 
-import warnings
+from functools import reduce
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import stats
 
-from skng.exceptions import NegativeDensityWarning
+from skng.distributions import edgeworth_pdf, gram_charlier_pdf
+from skng.likelihood import Model, NoSignal, Parameters
 from skng.plot._canvas import Display, literal
-from skng.plot._fitted import BLOCK, Array, blocks, detectors, rows, table_like, unwrap
+from skng.plot._fitted import BLOCK, Array, blocks, centred_rows, rows, unwrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +24,7 @@ class DensityDisplay(Display):
     """The data against the fitted density, on a logarithmic axis that shows the tails.
 
     The variable is the noise-weighted mean of the two detectors, which holds all of the signal.
+    For detectors that are not aligned, it is their sum that is most sensitive to the signal.
     Its unit is the width of its core: the median absolute deviation, scaled to a Gaussian's σ.
 
     Parameters
@@ -68,7 +70,7 @@ class DensityDisplay(Display):
         ----------
         estimator : estimator or Pipeline
             Any of skng's estimators, fitted, or a fitted pipeline that ends in one.
-        X : array, DataFrame or memory map of shape (n_samples, 2)
+        X : array, DataFrame or memory map of shape (n_samples, n_detectors)
             The data, as `estimator` takes them.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, on a new figure.
@@ -79,16 +81,15 @@ class DensityDisplay(Display):
             The numbers and the artists.
         """
         estimator, table = unwrap(estimator, X)
-        noise = np.asarray(estimator.noise_variance_, dtype=float)
-        weight = float(noise[1] / noise.sum()) if (noise > 0).all() else 0.5
-        width, null_width = _core_widths(estimator, table, weight)
-        counts, variance = _histogram(estimator, table, weight, width)
+        weights = _most_sensitive_sum(estimator)
+        width = _core_width(estimator, table, weights)
+        counts, variance = _histogram(estimator, table, weights, width)
         occupied = np.flatnonzero(counts)
         low, high = max(occupied[0] - 2, 0), min(occupied[-1] + 3, len(counts))
         edges = _EDGES[low : high + 1]
         start, stop = np.arcsinh(edges[[0, -1]] / _KNEE)
         grid = _KNEE * np.sinh(np.linspace(start, stop, 200))
-        fit, noise_alone = _marginals(estimator, table, weight, grid * width, null_width)
+        fit, noise_alone = _marginals(estimator, weights, grid * width)
         densities = {
             "fit": fit * width,
             "noise alone": noise_alone * width,
@@ -120,53 +121,68 @@ class DensityDisplay(Display):
             ax.set_xscale("symlog", linthresh=10, linscale=1.5)
         ax.set_ylim(one.min() / 30, 4 * (counts * one).max())
         ax.set(yscale="log", xlim=self.edges[[0, -1]], ylabel="Probability density")
-        ax.set_xlabel("Weighted mean of the detectors (core widths)")
+        ax.set_xlabel("Weighted sum of the detectors (core widths)")
         ax.legend(fontsize="small")
         return self
 
 
-def _core_widths(estimator: Any, table: Any, weight: float) -> tuple[float, float]:
-    """Of the weighted mean and of the null stream, from rows spread over the whole table."""
+def _most_sensitive_sum(estimator: Any) -> Array:
+    """The weights of the sum that has the least noise, and the signal of one detector."""
+    covariance = estimator._result.parameters.geometry.correlation
+    noise = np.asarray(estimator.noise_variance_, dtype=float)
+    scales = np.sqrt(noise / noise.max()) if (noise > 0).all() else np.ones(len(noise))
+    _, axes = np.linalg.eigh(covariance / np.outer(scales, scales))
+    weights = axes[:, -1] / scales
+    return np.copysign(1, weights[0]) * weights / np.sqrt(weights @ covariance @ weights)
+
+
+def _core_width(estimator: Any, table: Any, weights: Array) -> float:
+    """From rows spread over the whole table."""
     sample = rows(table, slice(None, None, 1 + len(table) // BLOCK))
-    first, second = detectors(estimator, sample)
-    mean, null = (
-        float(stats.median_abs_deviation(values, scale="normal") or values.std())
-        for values in (weight * first + (1 - weight) * second, first - second)
-    )
-    if not (mean > 0 and null > 0):
+    values = centred_rows(estimator, sample) @ weights
+    width = float(stats.median_abs_deviation(values, scale="normal") or np.ptp(values))
+    if not width > 0:
         raise ValueError("The rows of X do not vary, so they have no density. Pass the data.")
-    return mean, null
+    return width
 
 
-def _histogram(estimator: Any, table: Any, weight: float, width: float) -> tuple[Array, float]:
+def _histogram(estimator: Any, table: Any, weights: Array, width: float) -> tuple[Array, float]:
     counts, squares = np.zeros(len(_EDGES) - 1), 0.0
     for start, block in blocks(table):
-        first, second = detectors(estimator, block, start)
-        values = (weight * first + (1 - weight) * second) / width
+        values = centred_rows(estimator, block, start) @ weights / width
         counts += np.histogram(np.clip(values, _EDGES[0], _EDGES[-1]), _EDGES)[0]
         squares += float(values @ values)
     return counts, squares / len(table)
 
 
-def _marginals(
-    estimator: Any, table: Any, weight: float, means: Array, null_width: float
-) -> tuple[Array, Array]:
-    """The fitted and noise-only densities of the weighted mean: the null stream integrated out."""
-    mean = means[:, np.newaxis]
-    # The density lies on three ridges: a common signal, and a glitch in either detector alone.
-    ridges = [0 * mean, mean / weight, -mean / (1 - weight)]
-    reach = np.arcsinh(10 + 4 * np.abs(means).max() / null_width)
-    offsets = null_width * np.sinh(np.linspace(-reach, reach, 121))
-    null = np.sort(np.hstack([ridge + offsets for ridge in ridges]), axis=1)
-    first, second = mean + (1 - weight) * null, mean - weight * null
-    nodes = table_like(estimator, table, first.ravel(), second.ravel())
-    with warnings.catch_warnings():
-        # The nodes reach far beyond the data, where a series may be negative.
-        warnings.simplefilter("ignore", NegativeDensityWarning)
-        log_fit = estimator.score_samples(nodes)
-        log_noise = log_fit - estimator.decision_function(nodes)
-    fit, noise = (
-        integrate.trapezoid(np.exp(log).reshape(null.shape), null, axis=1)
-        for log in (log_fit, log_noise)
+def _marginals(estimator: Any, weights: Array, values: Array) -> tuple[Array, Array]:
+    """The fitted and the noise-only density of the weighted sum, at `values` about its mean."""
+    result = estimator._result
+    unit = result.scaling.unit
+    standardised = values / unit + weights @ [noise["mean"] for noise in result.parameters.noises]
+    noise_alone = Model(NoSignal(), result.model.noise)
+    return (
+        _marginal(result.model, result.parameters, weights, standardised) / unit,
+        _marginal(noise_alone, result.null, weights, standardised) / unit,
     )
-    return fit, noise
+
+
+def _marginal(model: Model, parameters: Parameters, weights: Array, values: Array) -> Array:
+    """The sum is the signal of one detector, plus noise that is a mixture of Gaussians."""
+    components = [model.noise.components(noise) for noise in parameters.noises]
+    chances = reduce(np.multiply.outer, [chance for chance, _ in components]).ravel()
+    weighted = [w**2 * variances for w, (_, variances) in zip(weights, components, strict=True)]
+    noise_variances = reduce(np.add.outer, weighted).ravel()
+    x = values - weights @ [noise["mean"] for noise in parameters.noises]
+
+    terms = model.signal.terms(parameters)
+    signals = list(np.broadcast(terms.weight, terms.c2, terms.c3, terms.c4))
+    if terms.quiet_weight is not None:
+        signals.append((terms.quiet_weight, 0.0, 0.0, 0.0))
+    series = edgeworth_pdf if model.signal.series.he6_factor else gram_charlier_pdf
+    density = np.zeros(len(x))
+    for weight, c2, c3, c4 in signals:
+        for chance, variance in zip(chances, noise_variances, strict=True):
+            density += weight * chance * series(x, c2=c2 + variance, c3=c3, c4=c4)
+    # A series can be negative far out.
+    return np.maximum(density, 0)

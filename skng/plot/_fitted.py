@@ -10,7 +10,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from skng._core.columns import (
     as_table,
-    column_positions,
     is_dataframe,
     require_finite,
     take_columns,
@@ -58,20 +57,8 @@ def blocks(table: Any, size: int = BLOCK) -> Iterator[tuple[int, Any]]:
         yield start, rows(table, slice(start, start + size))
 
 
-def detectors(estimator: Any, table: Any, first_row: int = 0) -> tuple[Array, Array]:
-    """The two columns that the estimator reads, about its mean."""
-    columns = take_columns(table, column_positions(table, estimator.channels))
+def centred_rows(estimator: Any, table: Any, first_row: int = 0) -> Array:
+    """The columns that the estimator reads, about its mean."""
+    columns = take_columns(table, estimator._column_positions(table))
     require_finite(columns, first_row)
-    first, second = (
-        column.astype(np.float64) - mean
-        for column, mean in zip(columns, estimator.mean_, strict=True)
-    )
-    return first, second
-
-
-def table_like(estimator: Any, table: Any, first: Array, second: Array) -> Any:
-    """The inverse of `detectors`: a table with the columns of `table`, holding these values."""
-    values = np.zeros((len(first), table.shape[1]))
-    positions = list(column_positions(table, estimator.channels))
-    values[:, positions] = np.column_stack([first, second]) + estimator.mean_
-    return type(table)(values, columns=table.columns) if is_dataframe(table) else values
+    return np.column_stack(columns).astype(np.float64) - estimator.mean_

@@ -28,7 +28,7 @@ def plot_overview(
     ----------
     estimator : estimator or Pipeline
         Any of skng's estimators, fitted, or a fitted pipeline that ends in one.
-    X : array, DataFrame or memory map of shape (n_samples, 2)
+    X : array, DataFrame or memory map of shape (n_samples, n_detectors)
         The data, as `estimator` takes them.
     times : array-like, optional
         The time in seconds of each row that the last step sees. A pipeline that starts with a

@@ -43,8 +43,8 @@ def test_every_form_of_strain_gives_the_same_samples_and_sketch(file):
     assert_array_equal(of_arrays.samples, expected.samples)
     assert_allclose(of_arrays.times, expected.times - GPS, rtol=0, atol=1e-6)
 
-    fitted = CrossCorrelationDetector().fit(sketch_strain(file, band=BAND))
-    assert fitted.statistic_ == pytest.approx(np.corrcoef(expected.samples.T)[0, 1])
+    fitted = CrossCorrelationDetector(detectors=("E1", "E2")).fit(sketch_strain(file, band=BAND))
+    assert fitted.c2_ == pytest.approx(np.cov(expected.samples.T)[0, 1] / -0.5, rel=1e-3)
 
 
 def test_gap_between_pieces_is_not_closed_up():
