@@ -26,7 +26,7 @@ def blocks(page):
 
 
 def uses_strain_files(code):
-    return re.search(r"LOSC|GWOSC|\.hdf5|\.gwf", code) is not None
+    return re.search(r"LOSC|GWOSC|published/|\.hdf5|\.gwf", code) is not None
 
 
 @pytest.mark.parametrize(

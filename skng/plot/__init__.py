@@ -7,6 +7,7 @@ Display keeps the numbers, so that ``plot`` can draw them again, and the artists
 from skng.plot._bursts import BurstProbabilityDisplay
 from skng.plot._canvas import literal as literal
 from skng.plot._comparison import ComparisonDisplay
+from skng.plot._corner import CornerDisplay
 from skng.plot._cross_spectrum import CrossSpectrumDisplay
 from skng.plot._density import DensityDisplay
 from skng.plot._intermittent import BurstDelayDisplay, BurstTimesDisplay
@@ -27,6 +28,7 @@ __all__ = [
     "BurstTimesDisplay",
     "CandidateDisplay",
     "ComparisonDisplay",
+    "CornerDisplay",
     "CrossSpectrumDisplay",
     "DensityDisplay",
     "IntermittentLikelihoodDisplay",
