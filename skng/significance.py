@@ -226,7 +226,7 @@ def _memory(step: Any) -> int:
 
 def _detector_columns(estimator: Any, X: Any) -> Columns:
     table = as_table(X)
-    if hasattr(estimator, "_column_positions"):
+    if isinstance(estimator, SketchEstimator):
         return take_columns(table, estimator._column_positions(table))
     # A user's own estimator takes the channels that it names, or else a pair or a triangle.
     channels = getattr(estimator, "channels", None)

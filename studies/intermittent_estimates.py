@@ -3,13 +3,19 @@
 "ratio" is the mean estimate over the truth. The estimate from the same noise without a signal is
 subtracted first, which leaves the mean as it is and removes most of the scatter. "covered" is for
 the 95% interval, "unwarned" the same among fits without a warning, and "limit" for the 95% limit.
+
+The cases of mergers have real waveforms, and a fifth of the design noise's amplitude. Their number
+is that of the catalogue's population times the factor in the name.
 """
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from intermittent_common import parser_for, run_trials
 
 from skng import IntermittentEstimator
+from skng.backgrounds import Mergers
 from skng.datasets import Bursts, make_strain
 
 DURATION = 256
@@ -17,6 +23,9 @@ DURATION = 256
 MODERATE = Bursts(omega=8e-7, rate=0.2)
 LOUD = Bursts(omega=5e-6, rate=0.2)
 IN_VOLUME = Bursts(omega=2e-6, rate=0.2, population="euclidean")
+REAL = {"lowest_frequency": 20, "quieter": 5, "population": "euclidean"}
+MANY = {**REAL, "background": Mergers(local_rate=1000 * 18)}
+RARE = {**REAL, "background": Mergers(local_rate=50 * 18), "duration": 512}
 CASES = {
     "noise": {},
     "faint chirps": {"bursts": Bursts(omega=1e-6, rate=2)},
@@ -32,13 +41,24 @@ CASES = {
     "loud chirps, euclidean": {"bursts": LOUD, "population": "euclidean"},
     "few: 3 loud chirps": {"bursts": Bursts(omega=5e-6, rate=3 / 64), "duration": 68},
     "few: 8 loud chirps": {"bursts": Bursts(omega=1.3e-5, rate=8 / 64), "duration": 68},
+    "mergers x1000": {**MANY, "spectral_shape": Mergers()},
+    "mergers x1000, power law": MANY,
+    "mergers x50": {**RARE, "spectral_shape": Mergers()},
 }
 
 
 def trial(case, seed):
     options = {"duration": DURATION, **case}
-    estimator = IntermittentEstimator(population=options.pop("population", "single"))
-    strain, truth = make_strain(**options, return_truth=True, random_state=seed)
+    estimator = IntermittentEstimator(
+        population=options.pop("population", "single"),
+        spectral_shape=options.pop("spectral_shape", None),
+    )
+    if quieter := options.pop("quieter", None):
+        noise = make_strain(options["duration"], random_state=seed).data / quieter
+        strain, truth = make_strain(**options, noise=None, return_truth=True, random_state=seed)
+        strain = replace(strain, data=strain.data + noise)
+    else:
+        strain, truth = make_strain(**options, return_truth=True, random_state=seed)
     fit = estimator.fit(strain)
     intervals = fit.conf_int()
     return {
@@ -55,6 +75,7 @@ def trial(case, seed):
         "steady_upper": intervals.upper["steady_omega"],
         "steady_evidence": fit.steady_log_likelihood_ratio_,
         "warnings": [type(warning).__name__ for warning in fit.warnings_],
+        "causes": [warning.cause[:40] for warning in fit.warnings_],
     }
 
 
@@ -84,7 +105,7 @@ def main():
     by_case = {name: rows.set_index("trial") for name, rows in trials.groupby("case", sort=False)}
     table = {}
     for name, rows in by_case.items():
-        has_same_noise = not {"duration", "detectors"} & set(CASES[name])
+        has_same_noise = not {"duration", "detectors", "quieter"} & set(CASES[name])
         table[name] = reduce(rows, by_case["noise"]["omega"] if has_same_noise else 0.0)
     print(pd.DataFrame(table).T.round(3))
     print(trials.explode("warnings").groupby(["case", "warnings"]).size())

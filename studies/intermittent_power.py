@@ -93,8 +93,9 @@ def trial(case, seed, band=DEFAULT_BAND):
         segments = Segments.from_strain(strain, band=band)
         with open_table(segments, SoughtSpectrum(), n_jobs=None) as table:
             single = Maxima(table, POPULATIONS["single"])
+            in_volume = single.with_population(POPULATIONS["euclidean"])
             statistics["single"] = single.log_likelihood_ratio
-            statistics["euclidean"] = single.with_other_population().log_likelihood_ratio
+            statistics["euclidean"] = in_volume.log_likelihood_ratio
     return statistics
 
 

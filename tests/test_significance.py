@@ -65,6 +65,20 @@ def test_a_slide_puts_every_pair_of_a_triangle_out_of_step():
     assert monte_carlo_test(EachPair(), X, 19, random_state=0).pvalue == 0.05
 
 
+@both
+def test_a_triangles_columns_are_found_by_name(test):
+    names = ("E1", "E2", "E3")
+    X = make_detector_data(5000, signal_variance=0.2, detectors=names, random_state=0)
+    table = pd.DataFrame(X, columns=names).assign(E0=X.sum(axis=1))[["E0", "E3", "E1", "E2"]]
+    estimator = CrossCorrelationDetector(detectors=names)
+    result = test(estimator, table, 19, random_state=0)
+    assert result.statistic == estimator.fit(X).statistic_
+    assert result.pvalue == 0.05
+    np.testing.assert_array_equal(
+        result.null_distribution, test(estimator, X, 19, random_state=0).null_distribution
+    )
+
+
 def test_a_pipeline_is_slid_after_its_filters_and_beyond_their_memory():
     pipeline = make_pipeline(Smoother(), make_pipeline(StandardScaler(), Coincidence()))
     result = time_slide_test(pipeline, NOISE, n_slides=899, random_state=0, min_shift=1)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from skng._bursts._burst_spectrum import check_spectrum
 from skng._bursts._maxima import Maxima
 from skng._bursts._measurement import DETECTED, HINT, Measurement
 from skng._bursts._populations import HIGHEST_POSITION, POPULATIONS
@@ -26,6 +27,7 @@ from skng.exceptions import (
 _VAGUE = 0.5  # a relative error beyond which the likelihood is not near a parabola
 _MUCH_OF_THE_TIME = 0.2
 _BETTER_FIT = 4.0  # in log likelihood
+_SLIGHTLY_BETTER_FIT = 1.0
 # Bursts that keep this share of their ln Λ without any coherence are no sign of a wave.
 _INCOHERENT_SHARE = 0.7
 _MOST_STRETCHES = 48
@@ -48,9 +50,14 @@ def fit_warnings(measurement: Measurement, estimates: Mapping[str, Estimate]) ->
     if incoherent := _check_coherence(measurement):
         # If the bursts are noise, their shape is of no concern.
         return found + _check_swelling(measurement) + incoherent
-    # The tails of long bursts look like noise that swells, and are then the cause to name.
-    found += _check_tails(measurement, omega) or _check_swelling(measurement)
-    return found + _check_population(measurement) + _check_steady_part(measurement, estimates)
+    # Long tails look like noise that swells and like a wrong spectrum, so they are named first.
+    if long_tails := _check_tails(measurement, omega):
+        found += long_tails
+    else:
+        found += _check_swelling(measurement)
+        found += check_spectrum(measurement.survey.spectrum, search.table.model.band)
+    found += _check_population(measurement) or _check_sharp_edge(measurement.best, omega)
+    return found + _check_steady_part(measurement, estimates)
 
 
 def _check_duty_cycle(search: Maxima, duty_cycle: Estimate) -> list[SkngWarning]:
@@ -133,12 +140,34 @@ def _check_coherence(measurement: Measurement) -> list[SkngWarning]:
 def _check_population(measurement: Measurement) -> list[SkngWarning]:
     if measurement.other is None or measurement.gain_of_other < _BETTER_FIT:
         return []
-    name = next(key for key, each in POPULATIONS.items() if each is measurement.other.population)
+    name = measurement.other.population.name
     cause = (
         f'The population "{name}" fits better, by {measurement.gain_of_other:.3g} in ln Λ. The '
         "interval of Ω spans both fits, but the duty cycle and a burst's energy are biased."
     )
     remedy = Remedy(f'Use population="{name}".', f"Use --population {name}.", ("population", name))
+    return [SignalMismatchWarning(cause, remedies=[remedy])]
+
+
+def _check_sharp_edge(best: Maxima, omega: Estimate) -> list[SkngWarning]:
+    """Real sources fade out with distance. Even a slight sign of that matters for Ω."""
+    if best.population is not POPULATIONS["euclidean"]:
+        return []
+    fading = best.with_population(POPULATIONS["cosmological"])
+    gain = fading.estimate.log_likelihood - best.estimate.log_likelihood
+    shift = fading.omega - best.omega
+    if gain < _SLIGHTLY_BETTER_FIT or shift < omega.stderr:
+        return []
+    cause = (
+        f'The population "cosmological" fits better, by {gain:.2g} in ln Λ, and gives an Ω that is '
+        f"higher by {shift / omega.stderr:.1f} standard errors. Real mergers do this, and the "
+        "limit on their Ω is then too low."
+    )
+    remedy = Remedy(
+        'Use population="cosmological", and for mergers spectral_shape=skng.backgrounds.Mergers().',
+        "Use --population cosmological.",
+        ("population", "cosmological"),
+    )
     return [SignalMismatchWarning(cause, remedies=[remedy])]
 
 

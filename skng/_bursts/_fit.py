@@ -15,7 +15,7 @@ from skng._bursts._delay import delay_posterior, find_delays
 from skng._bursts._joining import refuse_repeats
 from skng._bursts._maxima import Maxima, profile
 from skng._bursts._model import BurstModel
-from skng._bursts._populations import POPULATIONS
+from skng._bursts._populations import BurstPopulation, population_and_rival
 from skng._bursts._rows import SegmentOdds, plain_log_density, predicted_odds
 from skng._bursts._segments import Segments
 from skng._bursts._solution import Solution, solve
@@ -37,11 +37,15 @@ class BurstFit:
         segments: Segments,
         spectrum: SoughtSpectrum,
         population: str,
+        *,
+        calibration_error: float = 0.0,
         n_jobs: int | None = None,
     ) -> None:
         self._segments = segments
         self.spectrum = spectrum
-        self.population = population
+        self._population_name = population
+        self.population, _ = population_and_rival(population, spectrum)
+        self.calibration_error = calibration_error
         self.n_jobs = n_jobs
         self.preparation = segments._preparation
         self.has_data = True
@@ -57,7 +61,7 @@ class BurstFit:
     @cached_property
     def solution(self) -> Solution:
         self.refuse_repeats()
-        return solve(self._segments, self.spectrum, POPULATIONS[self.population], self.n_jobs)
+        return solve(self._segments, self.spectrum, self._population_name, self.n_jobs)
 
     @property
     def result(self) -> Result:
@@ -105,13 +109,13 @@ class BurstFit:
 
     @property
     def burst_omega_range(self) -> tuple[float, float]:
-        low, high = self.solution.model.unit * POPULATIONS[self.population].mean_range
+        low, high = self.solution.model.unit * self.population.mean_range
         return float(low), float(high)
 
     def surface(self, duty_cycles: Floats, burst_omegas: Floats) -> Floats:
         stretches = self.segments("log_likelihood_ratio_surface")._stretches
         solution = self.solution
-        population = POPULATIONS[self.population]
+        population = self.population
         positions = population.position_of(burst_omegas / solution.model.unit)
         spreader = Spreader.suited_to(stretches, self.n_jobs)
         with RatioTable.open(solution.model, stretches, spreader) as table:
@@ -138,7 +142,7 @@ class BurstFit:
         if not len(segments):
             raise ValueError("X has no segments. Pass at least one to score.")
         solution = self.solution
-        population = POPULATIONS[self.population]
+        population = self.population
         points = [solution.estimate, solution.noise]
         n_fitted = solution.n_rows / N_GRIDS
         values = []
@@ -189,8 +193,9 @@ class BurstFit:
         return light
 
     def to_plain(self) -> dict[str, Any]:
-        sought = vars(self.spectrum) | {"population": self.population}
+        sought = vars(self.spectrum) | {"population": self._population_name}
         plain = {"segments": self._segments, "hypothesis": sought, "has_data": self.has_data}
+        plain["calibration_error"] = self.calibration_error
         if "solution" in vars(self):
             plain |= {"solution": self.solution.to_plain(), "delays": self._delays}
         return plain
@@ -201,6 +206,7 @@ class BurstFit:
         sought = dict(plain["hypothesis"])
         population = sought.pop("population")
         fit = cls(plain["segments"], SoughtSpectrum(**sought), population)
+        fit.calibration_error = plain.get("calibration_error", 0.0)
         fit.has_data = plain.get("has_data", True)
         if "solution" in plain:
             fit.solution = Solution.from_plain(plain["solution"])
@@ -209,8 +215,12 @@ class BurstFit:
 
 
 def _slide(
-    model: BurstModel, population: str, stretches: Share, scratch: Path | None, fraction: float
+    model: BurstModel,
+    population: BurstPopulation,
+    stretches: Share,
+    scratch: Path | None,
+    fraction: float,
 ) -> float:
     slid = [stretch.slide(fraction) for stretch in stretches]
     with RatioTable.open(model, slid, Spreader(scratch=scratch)) as table:
-        return Maxima(table, POPULATIONS[population]).log_likelihood_ratio
+        return Maxima(table, population).log_likelihood_ratio

@@ -11,7 +11,6 @@ from skng._bursts._mixture import Mixture, Point
 from skng._bursts._populations import (
     HIGHEST_POSITION,
     LOWEST_POSITION,
-    POPULATIONS,
     BurstPopulation,
 )
 from skng._bursts._stretch import N_GRIDS
@@ -42,8 +41,7 @@ class Maxima:
         """The maxima of a table with the same noise and bursts, which start from these."""
         return Maxima(table, self.population, self)
 
-    def with_other_population(self) -> "Maxima":
-        (other,) = set(POPULATIONS.values()) - {self.population}
+    def with_population(self, other: BurstPopulation) -> "Maxima":
         return Maxima(self.table, other, self)
 
     @cached_property
@@ -100,6 +98,12 @@ class Maxima:
             starts.append(both)
         likelihood = BurstLikelihood(self.table, self.population, ABSENT)
         return _best(self.noise, [likelihood.maximum(start) for start in starts])
+
+    @property
+    def omega(self) -> float:
+        """The estimate of the total, in the model's unit."""
+        point = self.estimate
+        return point.steady + point.duty_cycle * float(self.population.mean(point.position))
 
     @property
     def log_likelihood_ratio(self) -> float:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from skng._bursts._blocks import Page
 from skng._bursts._maxima import Maxima
 from skng._bursts._mixture import Mixture
+from skng._bursts._populations import BurstPopulation
 from skng._bursts._rows import odds_in
 from skng._bursts._runs import beside, least_log_odds
 from skng._bursts._survey import TAIL_SEGMENTS, Survey, survey_of
@@ -34,7 +35,7 @@ class Measurement:
     search : Maxima
         Of all segments. It gives ln Λ.
     best, other : Maxima
-        Of the user's population and of the other one. Without bursts: `search`, and None.
+        Of the user's population and of its rival. Without bursts: `search`, and None.
     survey : Survey
         Of the `best` fit.
     """
@@ -45,14 +46,14 @@ class Measurement:
     survey: Survey
 
     @classmethod
-    def of(cls, search: Maxima) -> Self:
+    def of(cls, search: Maxima, rival: BurstPopulation) -> Self:
         table = search.table
         best, other = search, None
         if search.gain_of_bursts >= HINT:
             mixture = Mixture.at(search.estimate, table.model, search.population)
             in_tails = partial(_in_tails, mixture, table.segment_duration)
             best = search.again(table.without_steady_in(in_tails))
-            other = best.with_other_population()
+            other = best.with_population(rival)
 
         mixture = Mixture.at(best.estimate, table.model, best.population)
         least = least_log_odds(best.estimate.duty_cycle)

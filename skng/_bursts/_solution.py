@@ -12,7 +12,7 @@ from skng._bursts._maxima import Maxima
 from skng._bursts._measurement import Measurement
 from skng._bursts._mixture import Point
 from skng._bursts._model import BurstModel
-from skng._bursts._populations import BurstPopulation
+from skng._bursts._populations import population_and_rival
 from skng._bursts._runs import BurstRuns
 from skng._bursts._segments import Segments
 from skng._bursts._signal import SignalInBins
@@ -86,11 +86,12 @@ def open_table(
 
 
 def solve(
-    segments: Segments, spectrum: SoughtSpectrum, population: BurstPopulation, n_jobs: int | None
+    segments: Segments, spectrum: SoughtSpectrum, population: str, n_jobs: int | None
 ) -> Solution:
+    own, rival = population_and_rival(population, spectrum)
     with open_table(segments, spectrum, n_jobs) as table:
-        maxima = Maxima(table, population)
-        measurement = Measurement.of(maxima)
+        maxima = Maxima(table, own)
+        measurement = Measurement.of(maxima, rival)
         estimates = estimates_of(measurement)
         warnings = segments._strain_warnings() + fit_warnings(measurement, estimates)
         result = Result(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from skng._bursts._blocks import Page
+from skng._bursts._burst_spectrum import BurstSpectrum, burst_amplitudes
 from skng._bursts._mixture import Mixture
 from skng._bursts._model import BurstModel
 from skng._bursts._rows import odds_in
@@ -44,6 +45,7 @@ class Survey(NamedTuple):
     steady: Floats
     information: Floats
     coherence: Coherence
+    spectrum: BurstSpectrum
 
 
 def survey_of(
@@ -51,19 +53,23 @@ def survey_of(
 ) -> Survey:
     log_odds = odds_in(page, mixture).log_odds
     is_likely = log_odds > least_log_odds
-    offsets = share[0].segment_duration * np.arange(TAIL_SEGMENTS + 1.0, LONG_TAIL_SEGMENTS + 1)
+    duration = share[0].segment_duration
+    offsets = duration * np.arange(TAIL_SEGMENTS + 1.0, LONG_TAIL_SEGMENTS + 1)
     is_near = beside(page.times, log_odds > 0, offsets).astype(np.intp)
 
     steady, information = np.zeros((2, 2))
     # This leaves out loud segments and the tails of bursts.
     is_steady = np.zeros(len(page.times), dtype=bool)
+    is_quiet = is_steady.copy()
     for block in page.blocks:
         steady += np.bincount(is_near[block.rows], block.steady, 2) / N_GRIDS
         information += np.bincount(is_near[block.rows], block.information, 2) / N_GRIDS
         is_steady[block.rows] = block.information > 0
+        is_quiet[block.rows] = block.is_quiet
 
-    bursts_by_stretch = []
-    coherence = Coherence.none(model.band, share[0].segment_duration)
+    bursts_by_stretch, amplitudes = [], []
+    reach = (TAIL_SEGMENTS + 0.25) * duration
+    coherence = Coherence.none(model.band, duration)
     first = 0
     for unread in share:
         stretch = unread.loaded()
@@ -71,6 +77,8 @@ def survey_of(
         first = rows.stop
         bursts_by_stretch.append(float(expit(log_odds[rows]).sum()))
         coherence.gather(stretch, is_steady[rows], model)
+        is_burst = log_odds[rows] > 0
+        amplitudes.append(burst_amplitudes(stretch, model, is_burst, is_quiet[rows], reach))
 
     n_seen, n_expected = count_bursts(log_odds)
     return Survey(
@@ -81,4 +89,5 @@ def survey_of(
         steady=steady,
         information=information,
         coherence=coherence,
+        spectrum=BurstSpectrum.of(np.vstack(amplitudes)),
     )

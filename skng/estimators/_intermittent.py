@@ -18,11 +18,11 @@ from skng._bursts import (
     segments_of_strain,
 )
 from skng._core.validation import check_choice, check_count, check_number, check_probability
-from skng._inference import Floats
+from skng._inference import Floats, Result
 from skng.backgrounds import SoughtSpectrum
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
 from skng.estimators._separated import SeparatedSearch
-from skng.spectra import CrossSpectrum
+from skng.spectra import CrossSpectrum, checked_calibration_errors, with_calibration_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,12 +55,15 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         mergers give :class:`skng.backgrounds.Mergers`, whose spectrum turns over.
     segment_duration : float, default=0.125
         In seconds. It is best near the time that a burst spends in the band.
-    population : {"single", "euclidean"}, default="single"
-        Sources at one distance, or uniform in volume out to a greatest distance.
+    population : {"single", "euclidean", "cosmological"}, default="single"
+        Sources at one distance, uniform in volume out to a greatest distance, or thinning out
+        gradually as real ones do. With the shape of `Mergers`, "euclidean" means the last.
     reference_frequency : float, default=25.0
         The frequency in Hz at which Ω is given.
     hubble_constant : float, default=67.66
         H0 in km/s/Mpc. Ω is proportional to 1/H0².
+    calibration_error : float or mapping, default=0
+        As for :class:`IsotropicEstimator`. The limit allows for it.
     n_jobs : int, optional
         The number of threads that whiten the strain, and of processes that fit over two hours of
         segments from files. It does not change the result.
@@ -122,6 +125,7 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         population: str = "single",
         reference_frequency: float = REFERENCE_FREQUENCY,
         hubble_constant: float = HUBBLE_CONSTANT,
+        calibration_error: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.detectors = detectors
@@ -134,6 +138,7 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         self.population = population
         self.reference_frequency = reference_frequency
         self.hubble_constant = hubble_constant
+        self.calibration_error = calibration_error
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: None = None) -> Self:
@@ -173,7 +178,7 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         fit = self._unsolved(X)
         if self.__sklearn_is_fitted__():
             segments = self._fit.segments("partial_fit") + fit.segments("partial_fit")
-            fit = BurstFit(segments, fit.spectrum, fit.population, self.n_jobs)
+            fit = self._unsolved(segments)
         self._keep(fit, announce=False)
         return self
 
@@ -284,6 +289,11 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         return pd.Series(posterior, delays, name="probability")
 
     @property
+    def _result(self) -> Result:
+        fit = self._fitted
+        return with_calibration_error(fit.result, fit.calibration_error, fit.preparation.baseline)
+
+    @property
     def omega_(self) -> float:
         return self._result.value("omega")
 
@@ -347,11 +357,13 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         check_number(spectrum.spectral_index, "spectral_index", low=-10, high=10)
         population = check_choice(self.population, "population", POPULATIONS)
         options = {name: getattr(self, name) for name in ("band", "notches", "segment_duration")}
-        if not isinstance(X, Segments):
+        if isinstance(X, Segments):
+            X._preparation.refuse_contradiction(detectors=self.detectors, **options)
+        else:
             X = self._segments_of_strain(X, **options)
-            return BurstFit(X, spectrum, population, self.n_jobs)
-        fit = BurstFit(X, spectrum, population, self.n_jobs)
-        fit.preparation.refuse_contradiction(detectors=self.detectors, **options)
+        baseline = "-".join(sorted(X.detectors))
+        (error,) = checked_calibration_errors(self.calibration_error, [baseline])
+        fit = BurstFit(X, spectrum, population, calibration_error=float(error), n_jobs=self.n_jobs)
         fit.refuse_repeats()
         return fit
 

@@ -6,13 +6,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
+from scipy.stats import lomax
 
 from skng import IntermittentEstimator, Segments
-from skng._bursts import POPULATIONS, _blocks
+from skng._bursts import POPULATIONS, _blocks, _noise
 from skng._bursts._blocks import tabulate
 from skng._bursts._burst_ratio import AMPLITUDES, BurstRatio, power, products
+from skng._bursts._estimates import estimates_of
 from skng._bursts._likelihood import BurstLikelihood
 from skng._bursts._maxima import ANY_SIGN, Maxima, _gains_of_bursts
+from skng._bursts._measurement import Measurement
 from skng._bursts._mixture import Mixture, Point
 from skng._bursts._rows import odds_in
 from skng._bursts._runs import BurstRuns, beside, count_bursts
@@ -21,6 +24,7 @@ from skng._bursts._sources import LOG2_LOUDNESS
 from skng._bursts._stretch import InMemory
 from skng.backgrounds import SoughtSpectrum
 from skng.datasets import Bursts, make_strain
+from skng.estimators import fit_of
 
 SINGLE = POPULATIONS["single"]
 
@@ -253,6 +257,54 @@ def test_the_scan_for_starts_gives_the_gain_of_adding_bursts(table, stretch, poi
         assert gain == pytest.approx(np.log(ratios / without).sum(), abs=0.01)
 
 
+def test_a_delay_turns_the_cross_spectrum_before_it_is_smeared(model, stretch):
+    f = stretch.fine_frequencies
+    whitened = stretch.gains[2] * np.append(0, SoughtSpectrum().strain_spectrum(f[1:]))
+    turned = whitened * np.exp(-2j * np.pi * np.outer(model.signal.delays, f))
+    assert_allclose(model.signal.delayed_covariances(stretch), stretch.basis.smear(turned), 1e-9)
+
+
+def test_segments_left_out_of_the_steady_term_lose_their_information_too(table):
+    (page,) = table.sum(lambda page: [page])
+    masked = table.without_steady_in(lambda page: page.times < 30)
+    (found,) = masked.sum(lambda page: [page])
+    for field in (lambda block: block.steady, lambda block: block.information):
+        assert_array_equal(joined(found, field), joined(page, field) * (page.times >= 30))
+    assert masked.information == pytest.approx(joined(found, lambda each: each.information).sum())
+
+
+def test_a_thinned_pilot_gives_glitches_the_weight_of_all(model, stretch, monkeypatch):
+    components = model.all_components[0]
+    shapes = model.noise_shapes(stretch, model.signal.variances(stretch))[0]
+    powers = power(stretch.coefficients[0])
+    powers[::5] *= 300
+    shares = []
+    for size in (1000, 40):
+        monkeypatch.setattr(_noise, "_LOUD_IN_PILOT", size)
+        pilot = _noise.Pilot.of(components, shapes, powers, stretch.times, thinning=1)
+        chosen, weights = _noise.choose_components(components, pilot)
+        shares.append(weights[components.size[chosen] > 100].sum())
+    assert len(pilot.loud.counts) <= 40
+    assert_allclose(shares, 1 / 5, rtol=0.1)
+
+
+def test_the_interval_of_a_few_bursts_spans_both_populations_and_their_chance(table):
+    measurement = Measurement.of(Maxima(table, SINGLE), POPULATIONS["euclidean"])
+    assert abs(measurement.gain_of_other) < 2
+    omega = estimates_of(measurement)["omega"]
+    swapped = replace(measurement, best=measurement.other, other=measurement.best)
+    of_other = estimates_of(swapped)["omega"]
+    assert omega.value != of_other.value
+    assert omega.interval(0.05) == of_other.interval(0.05)
+    # The limit on so few bursts lies beyond that from their error alone.
+    n_bursts = measurement.survey.n_seen
+    assert 3 <= n_bursts <= 12
+    one_fit = estimates_of(replace(measurement, other=measurement.best))
+    bursts = one_fit["intermittent_omega"]
+    plain = bursts.value * np.exp(1.645 * bursts.stderr / bursts.value)
+    assert bursts.upper_limit(0.95) > 1.1 * plain
+
+
 def test_a_slide_moves_the_second_detectors_levels_with_its_coefficients(stretch):
     slid = stretch.slide(0.3)
     for name in ("coefficients", "levels"):
@@ -260,6 +312,20 @@ def test_a_slide_moves_the_second_detectors_levels_with_its_coefficients(stretch
         expected = [first, np.roll(second, round(0.3 * len(stretch)), axis=0)]
         assert_array_equal(getattr(slid, name), expected)
     assert_array_equal(slid.times, stretch.times)
+
+
+@pytest.mark.filterwarnings("ignore::skng.exceptions.SignalMismatchWarning")
+def test_a_listed_burst_is_no_surer_than_the_fit_and_no_sharper_than_the_grid():
+    bursts = Bursts(omega=1e-3, count=1, waveform="gaussian")
+    strain = make_strain(32, sample_rate=256, bursts=bursts, random_state=0)
+    fit = fit_of(IntermittentEstimator(band=(24, 72)).fit(strain))
+    step = fit.delay_grid[1] - fit.delay_grid[0]
+    fit.solution = replace(fit.solution, gain_of_bursts=0.0)
+    likeliest = fit.bursts().iloc[0]
+    assert likeliest["probability"] == pytest.approx(1 / 2, abs=1e-3)
+    squares = (fit.delay_grid - likeliest["delay"]) ** 2
+    variance = fit.delay_posterior(0) @ squares + step**2 / 12
+    assert likeliest["delay_error"] ** 2 == pytest.approx(variance, rel=1e-6, abs=0)
 
 
 def test_a_selection_keeps_each_segments_level(stretch):
@@ -293,12 +359,20 @@ def test_a_segments_time_is_its_middle_and_none_touches_a_gap():
 
 @pytest.mark.parametrize("position", [1.0, 4.3, 9.0])
 def test_sources_in_a_volume_are_fewer_as_the_power_three_halves(position):
-    single, volume = (each.weights(position) for each in POPULATIONS.values())
+    single, volume = SINGLE.weights(position), POPULATIONS["euclidean"].weights(position)
     assert_allclose([single.sum(), volume.sum()], 1)
     assert single @ np.log2(AMPLITUDES) == pytest.approx(position - 2)
     beyond = volume[int(position) + 2 :]
     assert_allclose(beyond[1:] / beyond[:-1], 2**-1.5)
     assert SINGLE.position_of(SINGLE.mean(position)) == pytest.approx(position, abs=1e-3)
+
+
+def test_cosmological_sources_follow_scipys_lomax_distribution():
+    chances = POPULATIONS["cosmological"].weights(8.0)
+    # The spline shares a whole position among three scales. A grid of powers weighs by A.
+    laws = [lomax(1.5, scale=scale).pdf(AMPLITUDES) * AMPLITUDES for scale in (8, 16, 32)]
+    expected = np.array([1, 4, 1]) / 6 @ [law / law.sum() for law in laws]
+    assert_allclose(chances, expected)
 
 
 def test_likely_segments_that_lie_close_are_one_burst():

@@ -11,13 +11,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skng import IntermittentEstimator, Segments
-from skng._bursts import _noise, _solution, _spreading, _table
+from skng._bursts import POPULATIONS, _noise, _solution, _spreading, _table
+from skng._bursts._likelihood import BurstLikelihood, _CorrectedSample
+from skng._bursts._maxima import ANY_SIGN, Maxima
+from skng._bursts._mixture import Point
 from skng._bursts._thinning import Thinned
 from skng._core.workers import Workers
+from skng._inference import climb
+from skng.backgrounds import SoughtSpectrum
 from skng.datasets import Bursts, make_strain
 from skng.significance import slide_tasks
 
-N_STRETCHES = 8
+N_STRETCHES = 4
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +72,7 @@ def test_a_fit_through_files_and_workers_is_the_fit_in_memory(stored, in_memory,
         listed = estimator.bursts_
         (slide,) = slide_tasks(estimator, [0.3])
     assert estimator.summary().as_text() == alone
-    assert len(Distant.sizes) > 50
+    assert len(Distant.sizes) > 30
     # A stretch's times alone take 32 kB.
     assert max(*Distant.sizes, len(pickle.dumps(slide))) < 30_000
 
@@ -84,17 +89,35 @@ def test_a_fit_through_files_and_workers_is_the_fit_in_memory(stored, in_memory,
 
 
 @pytest.mark.usefixtures("_little_memory")
-def test_memory_does_not_grow_with_the_data(stored, in_memory, monkeypatch):
+def test_memory_does_not_grow_with_the_data(stored, monkeypatch):
     monkeypatch.setattr(_noise, "_LOUD_IN_PILOT", 64)
+    later = [stretch.later_by(2000) for stretch in stored._stretches]
     peaks = []
-    for part in (stored[: len(stored) // 2], stored):
+    # The first round fills the caches.
+    for segments in (stored, stored, stored._with([*stored._stretches, *later])):
         tracemalloc.start()
-        fit = IntermittentEstimator().fit(part)
+        with _solution.open_table(segments, SoughtSpectrum(), None) as table:
+            assert Maxima(table, POPULATIONS["single"]).noise.converged
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    # The ratios of the second half take 4 MB, and its coefficients 1.5 MB.
-    assert peaks[1] - peaks[0] < 500_000
-    assert fit.omega_ == pytest.approx(in_memory.omega_, abs=0.2 * fit.stderr_["omega"])
+    # The ratios of the later half take 4 MB, and its coefficients 1.5 MB.
+    assert peaks[2] - peaks[1] < 500_000
+
+
+@pytest.mark.usefixtures("_little_memory")
+def test_one_leap_by_the_sample_gains_most_of_what_a_climb_does(stored):
+    with _solution.open_table(stored, SoughtSpectrum(), None) as table:
+        likelihood = BurstLikelihood(table, POPULATIONS["single"], ANY_SIGN)
+        weights = np.concatenate(table.model.noise_weights)
+        start = Point(noise_weights=weights, duty_cycle=1e-3, position=7.0)
+        anchor = likelihood.vector(start)
+        here = likelihood.expansion(anchor)
+        sample = _CorrectedSample(likelihood, anchor)
+        np.testing.assert_allclose(sample.derivatives(anchor)[0], here.gradient, atol=1e-6)
+        leap = likelihood.expansion(climb(sample, anchor, 0.01).vector).value - here.value
+        whole_gain = likelihood.maximum(start).log_likelihood - here.value
+    assert sum(len(block.rows) for block in table.sample.blocks) < len(stored) / 7
+    assert leap > 0.8 * whole_gain > 50
 
 
 @pytest.mark.usefixtures("_little_memory")

@@ -1,5 +1,7 @@
 """What the search finds in simulated and real strain, and when it warns."""
 
+import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from skng._bursts import POPULATIONS, _blocks
 from skng._bursts._maxima import Maxima
 from skng._bursts._spreading import Spreader
 from skng._bursts._table import RatioTable
+from skng.backgrounds import Mergers
 from skng.datasets import Bursts, make_strain
 from skng.detectors import overlap_reduction, strain_spectrum
 from skng.estimators import fit_of
@@ -155,6 +158,16 @@ def test_omega_follows_its_conventions(segments, fit):
     assert other.omega_ == pytest.approx(fit.omega_, rel=1e-3)
 
 
+def test_a_calibration_error_raises_the_limit_from_where_few_bursts_put_it(segments, fit):
+    slight, large = (
+        pickle.loads(pickle.dumps(IntermittentEstimator(calibration_error=error).fit(segments)))
+        for error in (1e-3, {"L1-H1": 0.15})
+    )
+    assert slight.upper_limit() == pytest.approx(fit.upper_limit(), rel=1e-2, abs=0)
+    assert 1.05 < large.upper_limit() / fit.upper_limit() < 1 / (1 - 1.645 * 0.15)
+    assert large.stderr_ == fit.stderr_
+
+
 def test_the_surface_peaks_at_the_fit(fit):
     factors = np.array([0.3, 1, 3])
     duty_cycles = [*fit.duty_cycle_ * factors, 0.9]
@@ -196,6 +209,37 @@ def test_the_wrong_population_is_flagged():
     bursts = Bursts(omega=2e-5, count=400, population="euclidean", waveform="gaussian")
     with pytest.warns(SignalMismatchWarning, match='population="euclidean"'):
         cheap_fit(256, bursts=bursts)
+
+
+@pytest.mark.parametrize(
+    "shape", [lambda f: f ** (2 / 3) / (1 + (f / 90) ** 8), lambda f: f**2.5], ids=["cut", "blue"]
+)
+def test_bursts_of_another_spectrum_are_flagged_until_it_is_given(shape):
+    # Ω is proportional to f³·|h|².
+    bursts = Bursts(omega=2e-6, count=60, waveform=lambda f: np.sqrt(shape(f) / f**3))
+    strain = make_strain(256, sample_rate=512, bursts=bursts, glitch_rate=0.1, random_state=0)
+    segments = Segments.from_strain(strain, **CHEAP)
+    with pytest.warns(SignalMismatchWarning) as caught:
+        IntermittentEstimator().fit(segments)
+    assert any("spectral_shape" in str(each.message) for each in caught)
+    fit = IntermittentEstimator(spectral_shape=shape).fit(segments)
+    assert abs(fit.intermittent_omega_ - 2e-6) < 3 * fit.stderr_["intermittent_omega"]
+
+
+def test_real_mergers_are_measured_with_their_shape_and_flagged_without():
+    pytest.importorskip("lalsimulation")
+    mergers = Mergers(local_rate=18_000)
+    options = {"sample_rate": 512, "random_state": 0}
+    signal = make_strain(512, noise=None, background=mergers, lowest_frequency=20, **options)
+    strain = replace(signal, data=signal.data + make_strain(512, **options).data / 5)
+    segments = Segments.from_strain(strain, **CHEAP)
+    with pytest.warns(SignalMismatchWarning, match="Mergers"):
+        plain = IntermittentEstimator(population="euclidean").fit(segments)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The bursts last longer")  # as the light ones do
+        fit = IntermittentEstimator(population="euclidean", spectral_shape=mergers).fit(segments)
+    assert abs(fit.omega_ - mergers(25)) < 3 * fit.stderr_["omega"] < 0.35 * mergers(25)
+    assert fit.omega_ > 1.1 * plain.omega_
 
 
 def test_rescaled_strain_is_flagged(noise):
@@ -263,7 +307,7 @@ def test_steep_noise_does_not_leak_into_the_segments(data_dir, band, duration):
     signal = overlap_reduction(f[inside], "E1", "E2") * strain_spectrum(f[inside])
     optimum = (2 * fit.segments_.duration * f[1] * np.sum(signal**2 / asd[inside] ** 4)) ** -0.5
     # A segment's edges cost 3%, and an error is the larger of two, one of which scatters by 9%.
-    assert fit.stderr_["omega"] == pytest.approx(optimum, rel=0.03 + 2 * 0.09)
+    assert fit.stderr_["omega"] == pytest.approx(optimum, rel=0.03 + 2 * 0.09, abs=0)
 
 
 def real_strain(data_dir, start):
