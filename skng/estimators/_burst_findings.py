@@ -15,8 +15,9 @@ from skng.estimators._findings import (
 )
 from skng.estimators._kurtosis import excess_kurtosis
 from skng.estimators._loud_bursts import allow_for_fitted_bursts
+from skng.estimators._remedies import USE_CROSS_MOMENTS
 from skng.estimators._series_checks import edge_notes
-from skng.exceptions import IdentifiabilityWarning, Remedy
+from skng.exceptions import IdentifiabilityWarning, Remedy, SkngWarning, StandardErrorWarning
 from skng.likelihood import BurstSignal, Fit, Model, SteadySignal, estimate
 from skng.sketch import StandardisedSamples
 
@@ -40,7 +41,7 @@ def read_burst_fit(
     mismatch = check_against_covariance(c2, model_free, samples, "The signal is not bursts alone.")
     if mismatch:
         alternatives.append(model_free)
-    findings.warnings += mismatch + check_noise_is_off_its_edge(fit)
+    findings.warnings += mismatch + check_noise_is_off_its_edge(fit) + _check_grid(fit)
 
     doubt = _why_frequency_is_unmeasured(fit, signal, estimates[signal.frequency_name])
     if doubt:
@@ -70,6 +71,21 @@ def read_burst_fit(
 def expected_bursts(fit: Fit) -> float:
     """The number of samples that hold signal, according to the fit."""
     return float(fit.model.signal.occupancy(fit.parameters) * fit.samples.n_samples)
+
+
+def _check_grid(fit: Fit) -> list[SkngWarning]:
+    """A triangle's grid shifts a fit of bursts by a fixed amount, while the errors shrink."""
+    # In standard errors: the most that studies/triangle_speed.py finds, for faint and loud bursts.
+    shift = min(
+        1.5e-4 * np.sqrt(abs(fit.log_likelihood_ratio)), 2.5e-5 * np.sqrt(fit.samples.n_samples)
+    )
+    if fit.parameters.geometry.n_detectors != 3 or shift < 1 / 3:
+        return []
+    cause = (
+        f"The bursts are measured so precisely that the sketch's grid may shift the fit by "
+        f"{shift:.1f} standard errors, which the errors do not include."
+    )
+    return [StandardErrorWarning(cause, remedies=[USE_CROSS_MOMENTS])]
 
 
 def _estimates(
@@ -111,10 +127,12 @@ def _why_frequency_is_unmeasured(fit: Fit, signal: BurstSignal, frequency: Estim
     if signal.is_too_frequent_to_count(fit.parameters):
         return f"{symbol} is at least {frequency.value:.3g}, where the signal is all but Gaussian"
 
-    highest = max(peak.height for peak in fit.peaks)
+    # The peaks are those of the coarse points, so the fit's own lies a little off the fit.
+    highest = max(fit.peaks, key=lambda peak: peak.height)
+    own = signal.values(highest.parameters)[signal.frequency_name]
     for peak in fit.peaks:
         other = signal.values(peak.parameters)[signal.frequency_name]
-        distance = frequency.value * abs(np.log(other / frequency.value))
-        if peak.height > highest - _AS_LIKELY and distance > 3 * frequency.stderr:
+        distance = frequency.value * np.abs(np.log(other / np.array([frequency.value, own]))).min()
+        if peak.height > highest.height - _AS_LIKELY and distance > 3 * frequency.stderr:
             return f"{symbol} = {other:.3g} fits about as well as {symbol} = {frequency.value:.3g}"
     return ""

@@ -70,9 +70,12 @@ def _echo_in_null_stream(samples: StandardisedSamples) -> str:
     expected = np.dot(variances, own_sums / np.maximum(own_rows, 1)) / null_variance
     error = np.sqrt((1 + np.sum(np.square(variances / null_variance))) / n_rows)
 
+    # A signal that is in step, but not white, changes the null stream's colour by at most this.
+    in_step = max(np.trace(samples.covariance) - samples.covariance.sum(), 0.0) / null_variance
+
     measured = np.divide(of_null_stream, n_rows)
     worst = int(np.argmax(expected - measured))
     is_negative = measured[worst] < -_ALARM / np.sqrt(n_rows)
-    if not is_negative or expected[worst] - measured[worst] < _ALARM * error:
+    if not is_negative or expected[worst] - measured[worst] < in_step + _ALARM * error:
         return ""
     return f"it has an autocorrelation of {measured[worst]:.2g} at lag {worst + 1}"

@@ -73,6 +73,6 @@ def check_pair_is_aligned(labels: Sequence[str]) -> list[SkngWarning]:
     )
     remedy = Remedy(
         f"Give detectors={names}, and leave the signs of both as they were recorded.",
-        "Leave out --response, so that the detectors' own geometry is used.",
+        "",
     )
     return [SignalMismatchWarning(cause, remedies=[remedy])]

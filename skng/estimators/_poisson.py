@@ -13,7 +13,7 @@ from skng.estimators._findings import DETECTED, Findings
 from skng.estimators._remedies import USE_CROSS_MOMENTS
 from skng.estimators._result import NOT_MEASURED
 from skng.exceptions import Remedy, SignalMismatchWarning, SkngWarning
-from skng.likelihood import MAX_RATE, Fit, Model, PoissonSignal, climb_from
+from skng.likelihood import MAX_RATE, Fit, Model, PoissonSignal, gain_of_wider_model
 from skng.sketch import StandardisedSamples
 
 _NOT_THIS_MODEL = 8.0  # a gain in ln Λ from one more parameter: 4 standard deviations
@@ -114,10 +114,8 @@ class PoissonMLEstimator(BurstEstimator):
 
 def _check_sources_add_up(fit: Fit) -> list[SkngWarning]:
     """Sources that are not Gaussian, not equal or not Poisson in number bias λ."""
-    points = fit.samples.coarse
     wider_model = Model(PoissonSignal(has_free_growth=True), fit.model.noise)
-    wider = climb_from(fit.parameters, wider_model, points, tolerance=0.1)
-    gain = wider.height - fit.model.log_likelihood(fit.parameters, points)
+    gain, _ = gain_of_wider_model(fit, wider_model)
     if not gain > _NOT_THIS_MODEL:
         return []
     cause = (

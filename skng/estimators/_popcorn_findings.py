@@ -9,7 +9,7 @@ from skng.estimators._remedies import USE_CROSS_MOMENTS, USE_GAUSSIAN_BURSTS, US
 from skng.estimators._series_checks import check_series_edge, check_truncation
 from skng.estimators._steady_findings import read_steady_fit
 from skng.exceptions import Remedy, SkngWarning, StandardErrorWarning, TruncationBiasWarning
-from skng.likelihood import Fit, PopcornSignal, Series, climb_from
+from skng.likelihood import Fit, PopcornSignal, Series, gain_of_wider_model
 from skng.sketch import StandardisedSamples
 
 _BURSTS_FOR_A_SHAPE = 300
@@ -87,15 +87,13 @@ def _check_bursts_are_gaussian(fit: Fit, signal: PopcornSignal) -> list[SkngWarn
     """Bursts that are taken for Gaussian and are not, bias ξ and c4."""
     if fit.log_likelihood_ratio < DETECTED:
         return []
-    points = fit.samples.coarse
     with_kurtosis = replace(fit.model, signal=replace(signal, series=Series(has_kurtosis=True)))
-    wider = climb_from(fit.parameters, with_kurtosis, points, tolerance=0.1)
-    gain = wider.height - fit.model.log_likelihood(fit.parameters, points)
+    gain, wider = gain_of_wider_model(fit, with_kurtosis)
     if not gain > _NOT_GAUSSIAN:
         return []
     cause = (
         f"The bursts are not Gaussian: freeing their kurtosis raises ln Λ by {gain:.3g}, and gives "
-        f"ξ = {signal.occupancy(wider.parameters):.3g} in place of "
+        f"ξ = {signal.occupancy(wider):.3g} in place of "
         f"{signal.occupancy(fit.parameters):.3g}. The duty cycle and c4 of this fit are biased."
     )
     return [TruncationBiasWarning(cause, remedies=[_USE_SERIES, _OTHER_MODEL, USE_CROSS_MOMENTS])]

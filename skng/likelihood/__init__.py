@@ -33,7 +33,7 @@ from skng.likelihood._popcorn import SteadyPopcornSignal as SteadyPopcornSignal
 from skng.likelihood._samples import gaussian_from_moments as gaussian_from_moments
 from skng.likelihood._samples import noise_from_moments as noise_from_moments
 from skng.likelihood._search import Fit as Fit
-from skng.likelihood._search import climb_from as climb_from
+from skng.likelihood._search import gain_of_wider_model as gain_of_wider_model
 from skng.likelihood._search import maximise as maximise
 from skng.likelihood._series import EXPANSIONS as EXPANSIONS
 from skng.likelihood._series import MAX_KURTOSIS as MAX_KURTOSIS

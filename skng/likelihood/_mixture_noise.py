@@ -83,6 +83,39 @@ class MixtureNoise(NoiseModel):
                 return peak
             peak = higher
 
+    def simplified(self, peak: Peak, points: WeightedPoints) -> Parameters:
+        """Merge neighbouring components wherever that costs little. One glitch component stays."""
+        parameters = peak.parameters
+        for detector, noise in enumerate(parameters.noises):
+            n_components = _n_components(noise)
+            if n_components < 2:
+                continue
+            trials = [
+                parameters.with_noise(detector, self._merged(noise, at))
+                for at in range(n_components)
+            ]
+            heights = [peak.model.log_likelihood(trial, points) for trial in trials]
+            if (
+                max(heights)
+                > peak.model.log_likelihood(parameters, points) - _WORTH_A_COMPONENT / 2
+            ):
+                parameters = trials[np.argmax(heights)]
+        return parameters
+
+    def _merged(self, noise: Named, at: int) -> Named:
+        """One component for the two at this place in order of width, with their joint variance."""
+        weights, variances = self.components(noise)
+        order = np.argsort(variances)
+        starts = np.delete(np.arange(len(order)), at + 1)
+        powers = np.add.reduceat((weights * variances)[order], starts)
+        weights = np.add.reduceat(weights[order], starts)
+        variances = powers / weights
+        return noise | {
+            "variance": variances[0],
+            "log_odds": np.log(weights[1:] / weights[0]),
+            "log_ratio": np.log(variances[1:] / variances[0]),
+        }
+
     def check(self, fit: Fit) -> list[SkngWarning]:
         """A mixture of Gaussians has heavy tails, but neither skewness nor light ones."""
         samples, series, geometry = fit.samples, fit.model.signal.series, fit.parameters.geometry

@@ -10,7 +10,7 @@ import numpy as np
 
 from skng.exceptions import SkngWarning
 from skng.likelihood._parameters import Bounds, Named, Parameters, Values
-from skng.likelihood._samples import gaussian_from_bulk, gaussian_from_moments
+from skng.likelihood._samples import WeightedPoints, gaussian_from_bulk, gaussian_from_moments
 from skng.likelihood._signal_model import NoSignal
 from skng.likelihood._steady import SteadySignal
 
@@ -63,6 +63,10 @@ class NoiseModel(ABC):
     def refine(self, search: Search, peak: Peak) -> Peak:
         """Give the noise more parameters, where they pay."""
         return peak
+
+    def simplified(self, peak: Peak, points: WeightedPoints) -> Parameters:
+        """The peak's parameters, without those of the noise that have ceased to pay."""
+        return peak.parameters
 
     def fit_steady(self, search: Search, null: Peak) -> Peak:
         """The fit of a steady Gaussian signal, from which every other signal starts."""

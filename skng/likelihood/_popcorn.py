@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from skng.likelihood._search import Peak, Search
 
 _N_SCAN_PEAKS = 2
-_SAME_PEAK = 0.01  # a difference in log likelihood
+_SAME_PEAK, _FAR_ABOVE = 0.01, 100.0  # differences in log likelihood
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,10 @@ class PopcornSignal(BurstSignal):
                 peaks.append(peak)
         peaks = [free_the_shape(search, self, peak) for peak in peaks]
 
-        if self.duty_cycle is None:
+        # Gaussian bursts far above the steady fit would only be found again, by a long climb.
+        is_far_above = any(peak.height > steady.height + _FAR_ABOVE for peak in peaks)
+        is_needless = is_far_above and not self.series.has_kurtosis
+        if self.duty_cycle is None and not (is_needless and search.geometry.n_detectors == 3):
             # Starting from ξ = 1 too keeps the maximum at or above that of a steady signal.
             shaped = free_the_shape(search, SteadySignal(self.series), steady)
             peaks.append(search.climb(self, shaped.parameters))

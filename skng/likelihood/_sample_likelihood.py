@@ -15,10 +15,21 @@ _IMAGINARY_STEP = 1e-30
 
 
 class SampleLikelihood(Likelihood):
-    """``Σ weight·ln p``, less the model's penalty. `like` gives the number of noise components."""
+    """``Σ weight·ln p``, less the model's penalty. `like` gives the number of noise components.
 
-    def __init__(self, model: Model, points: WeightedPoints, like: Parameters) -> None:
+    A `guide` is the same likelihood on fewer points. It gives the curvature, which costs a gradient
+    for each parameter, and which only steers a climb and does not move its end.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        points: WeightedPoints,
+        like: Parameters,
+        guide: Likelihood | None = None,
+    ) -> None:
         self.model = model
+        self._guide = guide
         self.points = points
         self.n_samples = float(points.weight.sum())
         self.packing = model.packing(like, self.n_samples)
@@ -43,6 +54,11 @@ class SampleLikelihood(Likelihood):
 
     def contributions(self, vector: Floats) -> Floats:
         return np.append(self.points.weight * self.log_density(vector), -self.penalty(vector))
+
+    def derivatives(self, vector: Floats) -> tuple[Floats, Floats]:
+        if self._guide is not None and np.isfinite(self._guide.contributions(vector)).all():
+            return self.gradients(vector[None])[0], self._guide.derivatives(vector)[1]
+        return super().derivatives(vector)
 
     def gradients(self, vectors: Floats) -> Floats:
         """By the chain rule: the likelihood depends on the parameters through the table."""

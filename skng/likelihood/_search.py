@@ -17,7 +17,8 @@ from skng.likelihood._sample_likelihood import SampleLikelihood
 from skng.likelihood._samples import Samples, WeightedPoints
 from skng.likelihood._signal_model import SignalModel
 
-_ROUGH, _EXACT = 1e-3, 1e-6  # the log likelihood that a climb may leave ungained
+# The log likelihood that a climb may leave ungained.
+_NEAR_THE_TOP, _ROUGH, _EXACT = 3.0, 1e-3, 1e-6
 
 
 @dataclass(frozen=True)
@@ -106,12 +107,22 @@ class Search:
         return Model(signal, self._noise)
 
     def climb(self, signal: SignalModel, start: Parameters) -> Peak:
-        peak = climb_from(start, self.model(signal), self.points, _ROUGH)
+        if self.geometry.n_detectors == 2 or self._noise.is_gaussian:
+            return self._climb(signal, start, _ROUGH)
+        # A triangle's terms grow as the cube of its noise's components. Those that stood in for
+        # the signal become idle on the way up, and are dropped.
+        peak = self._climb(signal, start, _NEAR_THE_TOP)
+        peak = self._climb(signal, self._noise.simplified(peak, self.points), _ROUGH)
+        simpler = self._noise.simplified(peak, self.points)
+        return peak if simpler is peak.parameters else self._climb(signal, simpler, _ROUGH)
+
+    def _climb(self, signal: SignalModel, start: Parameters, tolerance: float) -> Peak:
+        peak = climb_from(start, self.model(signal), self.points, tolerance)
         self.n_iter += peak.n_iter
         return peak
 
     def polish(self, peak: Peak) -> Peak:
-        return climb_from(peak.parameters, peak.model, self.samples.fine, _EXACT)
+        return _climb_on_fine_points(peak.parameters, peak.model, self.samples, _EXACT)
 
     def peak_at(self, signal: SignalModel, parameters: Parameters) -> Peak:
         """A Gaussian model's maximum, known in closed form."""
@@ -119,9 +130,36 @@ class Search:
         return Peak(model, parameters, model.log_likelihood(parameters, self.points))
 
 
-def climb_from(start: Parameters, model: Model, points: WeightedPoints, tolerance: float) -> Peak:
+def gain_of_wider_model(fit: Fit, model: Model) -> tuple[float, Parameters]:
+    """What a `model` that nests the fitted one adds to the log likelihood, and its parameters."""
+    # A triangle's coarse points would show gains that its samples do not have.
+    if fit.parameters.geometry.n_detectors == 3:
+        wider = _climb_on_fine_points(fit.parameters, model, fit.samples, tolerance=0.1)
+        return wider.height - fit.best.log_likelihood, wider.parameters
+    points = fit.samples.coarse
+    wider = climb_from(fit.parameters, model, points, tolerance=0.1)
+    return wider.height - fit.model.log_likelihood(fit.parameters, points), wider.parameters
+
+
+def _climb_on_fine_points(
+    start: Parameters, model: Model, samples: Samples, tolerance: float
+) -> Peak:
+    # A triangle has too many of them to take the curvature from them too.
+    guide = None
+    if start.geometry.n_detectors == 3 and not model.signal.series.is_sharp(start):
+        guide = SampleLikelihood(model, samples.coarse, like=start)
+    return climb_from(start, model, samples.fine, tolerance, guide)
+
+
+def climb_from(
+    start: Parameters,
+    model: Model,
+    points: WeightedPoints,
+    tolerance: float,
+    guide: SampleLikelihood | None = None,
+) -> Peak:
     """The nearest maximum of `model`, to within `tolerance` in log likelihood."""
-    likelihood = SampleLikelihood(model, points, like=start)
+    likelihood = SampleLikelihood(model, points, like=start, guide=guide)
     tolerance = max(tolerance, 1e-16 * likelihood.n_samples)  # no gain below rounding can be seen
 
     # A start must be positive at every point, as a Gaussian is.
