@@ -193,7 +193,7 @@ def power(scale):
             thresholds = np.quantile(in_noise, 0.95, axis=0)
             row = {"noise": noise, "detectors": geometry}
             row["ln Λ in noise: 95%, most"] = f"{thresholds[0]:.1f}, {in_noise[:, 0].max():.1f}"
-            for variance in (7,):
+            for variance in (3,):
                 found = np.mean(statistics(n_signal, variance) > thresholds, axis=0)
                 row[f"variance {variance}"] = f"{found[0]:.0%} ({found[1]:.0%})"
             rows.append(row)

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from skng._core.columns import Channels, column_positions
-from skng.detectors import Site, get_detector, get_site
+from skng.detectors import Site, get_site
 from skng.exceptions import Remedy, SignalMismatchWarning, SkngWarning
-from skng.sketch import Sketch, column_labels, names_at_one_site, stated_names
-
-_NULL_CHANNEL = "E0"
+from skng.sketch import Sketch, are_detectors, column_labels, names_at_one_site, stated_names
 
 
 def site_positions(table: Any, channels: Channels, site: Site | None) -> tuple[int, ...]:
@@ -45,20 +43,12 @@ def _require_these_detectors(labels: Sequence[str], site: Site) -> None:
     wanted = [name.upper() for name in site.names]
     if not labels or list(labels) == wanted:
         return
-    if set(labels) & set(wanted) or all(map(_is_a_detector, labels)):
+    if set(labels) & set(wanted) or are_detectors(labels):
         raise ValueError(
             f"The columns are of {', '.join(labels)}, but `detectors` names "
             f"{', '.join(site.names)}. Make the two agree, in their order too, or pick the right "
             "columns with `channels`."
         )
-
-
-def _is_a_detector(label: str) -> bool:
-    try:
-        get_detector(label)
-    except ValueError:
-        return label == _NULL_CHANNEL
-    return True
 
 
 def check_pair_is_aligned(labels: Sequence[str]) -> list[SkngWarning]:

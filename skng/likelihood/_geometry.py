@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skng._core.columns import Columns
 from skng._inference import Floats
 from skng.detectors import Site
 from skng.likelihood import _planar_terms, _terms
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from skng.likelihood._series import Series
 
 Values = Any  # a number, or an array of them
-Columns = tuple[Floats, ...]
 
 _TOLERANCE = 1e-4  # in Γ. Published arms close their triangle far better.
 _LEAST_CORRELATION = 0.05
@@ -141,8 +141,7 @@ def geometry_of(site: Site | None) -> Geometry:
     """
     if site is None:
         return ALIGNED
-    overlaps = site.overlaps
-    gamma = overlaps / np.exp(np.log(np.diag(overlaps)).mean())
+    gamma = site.covariance
     if len(gamma) == 3:
         return _triangle(gamma, site.names)
     if np.abs(gamma - 1).max() < _TOLERANCE:

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from skng._core.columns import Columns
 from skng._inference import Floats
-from skng.likelihood._geometry import Columns, Geometry
+from skng.likelihood._geometry import Geometry
 from skng.likelihood._noise_model import NoiseModel
 from skng.likelihood._parameters import Named, Packing, Parameters, Values
 from skng.likelihood._samples import WeightedPoints, sum_over_samples

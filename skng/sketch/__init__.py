@@ -17,6 +17,7 @@ from skng.sketch._moments import monomials as monomials
 from skng.sketch._moments import orders as orders
 from skng.sketch._moments import own_moments as own_moments
 from skng.sketch._moments import shift_moments as shift_moments
+from skng.sketch._names import are_detectors as are_detectors
 from skng.sketch._names import column_labels as column_labels
 from skng.sketch._names import names_at_one_site as names_at_one_site
 from skng.sketch._points import Points as Points

@@ -41,7 +41,7 @@ Version 2 is that of a triangle, and of a pair whose columns were named after de
 It adds:
 
 ``names`` : uint8, (bytes,)
-    Those detectors' names, as a JSON list in UTF-8. It is empty if the columns named none.
+    The detectors' names, as a JSON list in UTF-8. It is empty if the columns named none.
 ``core_sums_K`` : float64, (5, 5, 5)
     For a triangle, the power sums of the rows in the core of its grid.
 

@@ -37,14 +37,6 @@ class Points:
     columns: tuple[Floats, ...]
     weight: Floats
 
-    @property
-    def first(self) -> Floats:
-        return self.columns[0]
-
-    @property
-    def second(self) -> Floats:
-        return self.columns[1]
-
     @classmethod
     def join(cls, parts: Sequence["Points"]) -> "Points":
         if len(parts) == 1:

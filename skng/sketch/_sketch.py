@@ -22,7 +22,7 @@ from skng._pickles import PlainPickle
 from skng.sketch import _file, _pickled
 from skng.sketch._dask import read_dask_array
 from skng.sketch._file import Spans
-from skng.sketch._names import column_labels, names_at_one_site
+from skng.sketch._names import column_labels, names_to_keep
 from skng.sketch._state import State
 
 
@@ -51,7 +51,7 @@ class Sketch(PlainPickle):
     True
     """
 
-    # The detectors at one site after which the columns were named. Older pickles lack this.
+    # The detectors after which the columns were named. Older pickles lack this.
     _names: tuple[str, ...] = ()
 
     def __init__(self, *, settings: Mapping[str, Any] | None = None) -> None:
@@ -120,7 +120,7 @@ class Sketch(PlainPickle):
             spans = _join_spans(spans, (_checked_span(span),))
         table = as_table(X)
         positions = column_positions(table, channels, self._n_columns_to_take(table, channels))
-        names = _common_names(self._names, names_at_one_site(column_labels(table, positions)))
+        names = _common_names(self._names, names_to_keep(column_labels(table, positions)))
         if is_dask_array(table):
             state = self._state + read_dask_array(table, positions)
         else:

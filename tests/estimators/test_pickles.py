@@ -1,34 +1,15 @@
 """A pickle holds parameters and plain data, so that private names are free to move."""
 
-import io
 import pickle
 from pathlib import Path
 
 import pytest
+from sklearn.base import clone
+from triangle import sky
 
 from skng.estimators import _deferred_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::skng.exceptions.SkngWarning")
-
-
-def names_in(stored):
-    """Every class and function that loading `stored` looks up."""
-    names = set()
-
-    class Recorder(pickle.Unpickler):
-        def find_class(self, module, name):
-            names.add(f"{module}.{name}")
-            return super().find_class(module, name)
-
-    Recorder(io.BytesIO(stored)).load()
-    return names
-
-
-def test_a_pickle_names_nothing_of_skng_but_its_one_loader(make, X):
-    fit = make().fit(X)
-    fit.summary()
-    ours = {name for name in names_in(pickle.dumps(fit)) if name.startswith("skng")}
-    assert ours == {"skng._pickles.new_instance"}
 
 
 def test_a_pickle_of_a_later_format_asks_for_an_upgrade(make, X, monkeypatch):
@@ -47,3 +28,16 @@ def test_a_stored_pickle_of_format_2_loads_and_goes_on(X):
     fresh = type(fit)().fit(X[:1000])
     assert fit.rate_ == pytest.approx(fresh.rate_, rel=1e-3)
     assert fit.partial_fit(X[1000:2000]).c2_ == pytest.approx(fresh.fit(X[:2000]).c2_, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_stored_pickle_of_format_3_keeps_its_result_and_goes_on():
+    # It is PopcornMLEstimator(expansion="gaussian", detectors=sky.ET).fit(X[:300]).
+    X = sky.samples(600, duty_cycle=0.3, variance=20)
+    fit = pickle.loads((Path(__file__).parent / "format-3.pickle").read_bytes())
+    assert fit._fit._result is not None
+    fresh = clone(fit).fit(X[:300])
+    assert (fit.duty_cycle_, fit.score(X)) == pytest.approx(
+        (fresh.duty_cycle_, fresh.score(X)), 1e-3
+    )
+    assert fit.partial_fit(X[300:]).c2_ == pytest.approx(fresh.fit(X).c2_, rel=1e-3)

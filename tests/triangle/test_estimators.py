@@ -330,6 +330,7 @@ def test_columns_are_found_by_the_detectors_names():
         ({}, lambda: Sketch().update(X), "sketch holds a triangle"),
         ({"detectors": ET}, lambda: Sketch().update(X[:, :2]), "sketch holds two detectors"),
         ({"detectors": ET[:2]}, lambda: Sketch().update(NAMED[["E2", "E3"]]), "are of E2, E3"),
+        ({"detectors": ET}, lambda: Sketch().update(NAMED.rename(columns={"E3": "E0"})), "E2, E0"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(options, data, message):
