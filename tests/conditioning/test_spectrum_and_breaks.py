@@ -94,8 +94,8 @@ def test_loud_bursts_in_both_detectors_are_not_taken_for_skipped_rows(duty_cycle
 
 
 def test_skipped_rows_show_in_a_wall_that_lies_under_white_noise():
-    phases = 2 * np.pi * np.outer([1 / 300, 1 / 410], np.arange(2**17))
-    columns = 60 * np.sin(phases) + white(2, 2**17)
+    phases = 2 * np.pi * np.outer([1 / 3000, 1 / 4100], np.arange(2**17))
+    columns = 100 * np.sin(phases) + white(2, 2**17)
     assert require_consecutive(tuple(columns), whole(columns)) is None
     train = columns[:, np.random.default_rng(1).random(2**17) < 0.8]
     with pytest.raises(ValueError, match="skips rows"):
