@@ -1,12 +1,15 @@
 """Detect and measure non-Gaussian stochastic gravitational-wave backgrounds.
 
-The method is that of Martellini & Regimbau, arXiv:1405.5775.
+The moment and Edgeworth estimators are those of Martellini & Regimbau (arXiv:1405.5775), who extend
+the popcorn likelihood of Drasco & Flanagan (gr-qc/0210032). The standard search is that of Allen &
+Romano (Phys. Rev. D 59, 102001), and the search for mergers follows Smith & Thrane
+(arXiv:1712.00688).
 """
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Candidates",
