@@ -83,6 +83,7 @@ def _search(sources: list[Any], options: Namespace) -> SearchResult:
         spectral_index=options.spectral_index,
         spectral_shape=_shape(options.spectral_shape),
         hubble_constant=options.hubble_constant,
+        calibration_error=options.calibration_error,
         gate_threshold=options.gate_threshold,
         intermittent=options.intermittent and not options.steady_only,
         burst_band=options.burst_band,

@@ -94,6 +94,12 @@ def _add_searching(parser: argparse.ArgumentParser) -> None:
         "is taken to be for it",
     )
     add(
+        "--calibration-error",
+        type=_calibration_error,
+        metavar="ERROR",
+        help="for the limits on Omega: a fraction, or each baseline's as H1-L1:0.15,H1-V1:0.12,...",
+    )
+    add(
         "--notches",
         "--notch",
         "--notch-list",
@@ -177,6 +183,13 @@ def _notch_or_file(text: str) -> Any:
             message = f"write a range as LOW:HIGH, and put spaces between notches; got {text!r}"
             raise argparse.ArgumentTypeError(message) from None
         return text
+
+
+def _calibration_error(text: str) -> float | dict[str, float]:
+    if ":" not in text:
+        return number(text)
+    pairs = [item.partition(":") for item in text.split(",")]
+    return {baseline: number(error) for baseline, _, error in pairs}
 
 
 def _threshold(text: str) -> float:

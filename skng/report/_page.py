@@ -1,6 +1,7 @@
 """Filling the template."""
 
 import os
+import re
 from importlib.resources import files
 from typing import Any
 
@@ -132,6 +133,8 @@ def _settings(plain: dict[str, Any]) -> dict[str, str]:
     }
     if settings["hubble_constant"] is not None:
         shown["Hubble constant"] = f"{settings['hubble_constant']:g} km/s/Mpc"
+    if errors := settings.get("calibration_error"):
+        shown["error of calibration"] = re.sub("[{'}]", "", str(errors))
     if settings["keep_injections"] is not None:  # spectra do not say how they were made
         shown |= flag_rows(plain)
         shown["gate threshold"] = f"{settings['gate_threshold'] or 'none'}"

@@ -16,6 +16,7 @@ from skng.search._plan import plan_of
 from skng.search._record import Record
 from skng.search._request import Request
 from skng.search._resume import parts_to_keep
+from skng.spectra import checked_calibration_errors
 
 
 def complete_run(request: Request, folder: Folder, workers: Workers) -> Run:
@@ -25,6 +26,7 @@ def complete_run(request: Request, folder: Folder, workers: Workers) -> Run:
     recipe = request.recipe(plan.sample_rate)
     for plugin in request.plugins:
         plugin.summariser(recipe, plan.network, plan.sample_rate)  # it refuses bad settings
+    checked_calibration_errors(request.calibration_error, list(plan.coincident))
     parts = plan.parts
     manifest = Manifest(
         recipe=recipe,

@@ -114,7 +114,9 @@ class IntermittentPlugin(SearchPlugin):
                 found.append((baseline, GapWarning(cause)))
                 continue
             estimator = IntermittentEstimator(
-                **request.sought, population=request.given.get("population", "single")
+                **request.sought,
+                calibration_error=request.calibration_error,
+                population=request.given.get("population", "single"),
             )
             with parts.workers.bar(f"fitting {baseline}"):
                 segments = Segments.merge(map(Segments.load, files[baseline]))

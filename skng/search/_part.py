@@ -77,7 +77,7 @@ def analyse(part: Part, recipe: Recipe, folder: Path, is_saved: bool) -> Record:
     for (plugin, detectors), summaries in reading.summaries.items():
         path = folder / f"{part.name_for(detectors)}.{attempt}.{plugin.kind}.{plugin.suffix}"
         plugin.summary.merge(summaries).save(path)
-        outputs.append(Output.of(plugin.kind, detectors, path))
+        outputs.append(Output.of(plugin.kind, detectors, path, is_saved))
     return Record(
         name=part.name,
         skng_version=__version__,

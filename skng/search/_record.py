@@ -31,7 +31,7 @@ class Input(NamedTuple):
 
 
 class Output(NamedTuple):
-    """The file of one `kind` of summary, of the `detectors`. Version 1 had no `checksum`."""
+    """The file of one `kind` of summary, of the `detectors`. Only a saved run has its `checksum`."""
 
     kind: str
     detectors: str
@@ -40,8 +40,9 @@ class Output(NamedTuple):
     checksum: int | None
 
     @classmethod
-    def of(cls, kind: str, detectors: str, path: Path) -> Self:
-        return cls(kind, detectors, path.name, path.stat().st_size, _checksum(path))
+    def of(cls, kind: str, detectors: str, path: Path, is_saved: bool) -> Self:
+        checksum = _checksum(path) if is_saved else None
+        return cls(kind, detectors, path.name, path.stat().st_size, checksum)
 
     def is_intact(self, folder: Path) -> bool:
         check_shared(folder)

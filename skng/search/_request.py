@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from skng._core.validation import as_generator, check_count, check_number
-from skng.backgrounds import SoughtSpectrum
+from skng.backgrounds import SoughtSpectrum, baseline_name
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
 from skng.search._folder import Run
 from skng.search._plugin import SearchPlugin
@@ -16,7 +16,7 @@ from skng.search._plugins import PLUGINS
 from skng.search._recipe import Recipe, stated_settings
 from skng.search._sources import Kind, flattened, kind_of
 from skng.significance import draw_fractions
-from skng.spectra import CrossSpectrum, Settings
+from skng.spectra import CrossSpectrum, Settings, checked_calibration_errors
 
 # A spectrum can be cut to these after it was made. Other summaries cannot.
 _CUTS = ("band", "notches")
@@ -45,6 +45,7 @@ class Request:
     sought : dict
         The estimators' arguments that describe the background's spectrum. It has a Hubble constant
         only if the user gave one.
+    calibration_error : float or dict
     fractions : list of float
         The share of a stretch by which each time slide moves.
     """
@@ -57,6 +58,7 @@ class Request:
     time_lists: dict[str, Any]
     given: dict[str, Any]
     sought: dict[str, Any]
+    calibration_error: Any
     fractions: list[float]
     seed: int | None
     save: Any
@@ -82,6 +84,7 @@ class Request:
             time_lists={name: options[name] for name in _TIME_LISTS if options[name] is not None},
             given=given,
             sought=_sought(options),
+            calibration_error=_calibration_error(options["calibration_error"]),
             fractions=draw_fractions(n_slides, as_generator(seed)).tolist(),
             seed=int(seed) if isinstance(seed, Integral) else None,
             save=options["save"],
@@ -155,6 +158,7 @@ class Request:
             "hubble_constant": None if spectrum.hubble_constant is None else HUBBLE_CONSTANT,
             "spectral_shape": None,
             **self.sought,
+            "calibration_error": self.calibration_error,
             "n_slides": len(self.fractions),
             "seed": self.seed,
         }
@@ -205,3 +209,10 @@ def _sought(options: Mapping[str, Any]) -> dict[str, Any]:
         )
     checked = SoughtSpectrum.checked(**given)
     return {"spectral_index": index} | {name: getattr(checked, name) for name in given}
+
+
+def _calibration_error(given: Any) -> float | dict[str, float]:
+    if not isinstance(given, Mapping):
+        return float(checked_calibration_errors(0 if given is None else given, ["any"])[0])
+    names = list(map(baseline_name, given))
+    return dict(zip(names, checked_calibration_errors(given, names).tolist(), strict=True))

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -35,6 +35,7 @@ def run_search(
     spectral_index: float = 2 / 3,
     spectral_shape: Callable[[Any], Any] | None = None,
     hubble_constant: float | None = None,
+    calibration_error: float | Mapping[str, float] | None = None,
     gate_threshold: float | None = None,
     intermittent: bool = True,
     burst_band: tuple[float, float] | None = None,
@@ -77,9 +78,10 @@ def run_search(
     hubble_constant : float, optional
         The H0 in km/s/Mpc for which Ω is given, 67.66 by default. A spectrum that states no H0 is
         taken to be for this one, and is never converted.
+    calibration_error : float or dict, optional
+        The relative error of calibration that the limits on Ω allow for, or that of each baseline.
     gate_threshold : float, optional
-        As for that estimator, and only for the standard search. It is 20 by default, and infinity
-        gates nothing.
+        The standard search gates what is louder. It is 20 by default, and infinity gates nothing.
     intermittent : bool, default=True
         False leaves out the intermittent search, which needs most of the disk.
     burst_band : (low, high), optional

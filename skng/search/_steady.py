@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from skng._conditioning import (
     NoDataError,
@@ -74,10 +75,12 @@ class SteadyPlugin(SearchPlugin):
 
     def fit(self, parts: FinishedParts, request: Request, fields: dict[str, Any]) -> list[Sourced]:
         spectrum = self._merged(parts) if parts.runs else _spectrum_of_files(request)
-        estimator = IsotropicEstimator(**request.sought, **request.cuts)
+        estimator = IsotropicEstimator(
+            **request.sought, **request.cuts, calibration_error=request.calibration_error
+        )
         steady = fit_quietly(estimator, spectrum)
-        power_laws, of_other_indices = _power_laws(steady, request)
-        fields.update(steady=steady, power_laws=power_laws, baselines=_baselines(steady, request))
+        power_laws, of_other_indices = _power_laws(steady)
+        fields.update(steady=steady, power_laws=power_laws, baselines=_baselines(steady))
         found = list(steady.warnings_)
         for run in parts.runs[:1]:  # a spectrum does not know which notches it was made with
             found += notch_warnings(run.manifest.recipe.notches, run.manifest.recipe.band)
@@ -166,7 +169,7 @@ def _spectrum_of_files(request: Request) -> CrossSpectrum:
     return total
 
 
-def _power_laws(steady: IsotropicEstimator, request: Request) -> tuple[pd.DataFrame, list[Sourced]]:
+def _power_laws(steady: IsotropicEstimator) -> tuple[pd.DataFrame, list[Sourced]]:
     """The fits of the usual indices and the chosen one, and the warnings that only others raise."""
     chosen = float(steady.spectral_index)
     indices = sorted({chosen, *(index for index in _USUAL_INDICES if abs(index - chosen) > 0.01)})
@@ -177,12 +180,16 @@ def _power_laws(steady: IsotropicEstimator, request: Request) -> tuple[pd.DataFr
     for index in indices:
         fit = steady
         if index != chosen or steady.spectral_shape is not None:
-            sought = request.sought | {"spectral_index": index, "spectral_shape": None}
-            fit = fit_quietly(IsotropicEstimator(**sought), steady.spectrum_)
+            fit = _refit(steady, steady.spectrum_, spectral_index=index, spectral_shape=None)
         new = [warning for warning in fit.warnings_ if type(warning) not in known]
         found += [(f"steady, index {index:.3g}", warning) for warning in new]
         rows.append(_numbers(fit))
     return pd.DataFrame(rows, pd.Index(indices, name="spectral_index")), found
+
+
+def _refit(steady: IsotropicEstimator, spectrum: CrossSpectrum, **changes: Any) -> Any:
+    """The fit of a spectrum that has been cut already."""
+    return fit_quietly(clone(steady).set_params(band=None, notches=None, **changes), spectrum)
 
 
 def _numbers(fit: IsotropicEstimator) -> dict[str, float]:
@@ -197,7 +204,7 @@ def _numbers(fit: IsotropicEstimator) -> dict[str, float]:
     }
 
 
-def _baselines(steady: IsotropicEstimator, request: Request) -> pd.DataFrame:
+def _baselines(steady: IsotropicEstimator) -> pd.DataFrame:
     """Each baseline's own estimate, and its seconds used and lost."""
     whole = steady.spectrum_
     rows = {}
@@ -211,7 +218,7 @@ def _baselines(steady: IsotropicEstimator, request: Request) -> pd.DataFrame:
                 lost = {cause: own[cause].sum() for cause in whole.time_lost}
                 rows[name] = {"omega": np.nan, "stderr": np.inf} | row | lost
                 continue
-            fit = fit_quietly(IsotropicEstimator(**request.sought), spectrum)
+            fit = _refit(steady, spectrum)
         rows[name] = {"omega": fit.omega_, "stderr": fit.stderr_["omega"]} | row
         rows[name] |= fit.spectrum_.time_lost
     columns = ["omega", "stderr", "start", "stop", "used", *whole.time_lost]
@@ -257,7 +264,9 @@ def _main_table(plain: Plain) -> TextTable:
         note = "The spectrum states no H0. Omega is for the one that its makers took."
     elif hubble_constant != HUBBLE_CONSTANT:
         note = f"Omega is for H0 = {hubble_constant:g} km/s/Mpc."
-    return TextTable(title, headings, rows, note)
+    if plain["settings"].get("calibration_error"):
+        note += " The limits on Omega allow for the error of calibration."
+    return TextTable(title, headings, rows, note.strip())
 
 
 def _baseline_table(plain: Plain) -> TextTable:

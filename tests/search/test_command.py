@@ -80,6 +80,21 @@ def test_pygwbs_outputs_give_pygwbs_result(pattern, options, as_json, data_dir):
     assert found["steady"]["stderr"] == pytest.approx(3.813e-8, rel=1e-3, abs=0)
 
 
+def test_an_error_of_calibration_raises_every_limit(skng, as_json, files, whole, analysed):
+    assert "no value for the baseline H1-L1" in skng(*files, "--calibration-error", "H1-V1:0.1")[2]
+    assert not analysed
+    found = as_json(*files, "--calibration-error", "L1-H1:0.2,H1-V1:0.1")
+    for law in found["steady"]["power_laws"]:
+        index = law["spectral_index"]
+        with intercept_warnings(SkngWarning):
+            fit = IsotropicEstimator(spectral_index=index, calibration_error=0.2)
+            fit.fit(whole.steady.spectrum_)
+        assert law["upper_limit"] == fit.upper_limit() > whole.power_laws.loc[index, "upper_limit"]
+    assert found["intermittent"]["H1-L1"]["upper_limit"] > whole.intermittent["H1-L1"].upper_limit()
+    assert "allow for the error of calibration" in as_text(found)
+    assert _settings(found)["error of calibration"] == "H1-L1: 0.2, H1-V1: 0.1"
+
+
 def test_the_text_has_the_results_the_bursts_the_time_and_the_warnings(skng, files, whole):
     status, out, err = skng(*files, "--slides", 2, "--progress")
     assert status == 0
