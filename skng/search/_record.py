@@ -31,7 +31,7 @@ class Input(NamedTuple):
 
 
 class Output(NamedTuple):
-    """The file of one `kind` of summary, of the `detectors`. Only a saved run has its `checksum`."""
+    """The file of one `kind` of summary, of the `detectors`. A saved run has its `checksum`."""
 
     kind: str
     detectors: str
