@@ -118,9 +118,9 @@ def _add_searching(parser: argparse.ArgumentParser) -> None:
     add("--segment-duration", type=number, metavar="SECONDS", help="its segments (default: 0.125)")
     add(
         "--population",
-        choices=["single", "euclidean"],
+        choices=["single", "euclidean", "cosmological"],
         default="single",
-        help="its sources: at one distance, or uniform in volume (default: single)",
+        help="sources at one distance, uniform in volume, or at any redshift (default: single)",
     )
     add(
         "--gate-threshold",

@@ -15,7 +15,8 @@ def listed_once(by_baseline: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     tables = [table.assign(baseline=name) for name, table in by_baseline.items() if len(table)]
     if not tables:
         return pd.DataFrame(columns=[*_COLUMNS, "baseline", "baselines"])
-    table = pd.concat(tables).sort_values("log_odds", ascending=False, kind="stable")
+    # The odds assume that a baseline's bursts exist, and only the probability weighs that too.
+    table = pd.concat(tables).sort_values(["probability", "log_odds"], ascending=False)
     times, starts, stops, names = (
         table[key].to_numpy() for key in ("time", "start", "stop", "baseline")
     )

@@ -14,6 +14,7 @@ from skng._bursts import (
     DEFAULT_BAND,
     DEFAULT_DURATION,
     DETECTED,
+    POPULATIONS,
     Preparation,
     Segments,
     segments_of_stretch,
@@ -74,7 +75,7 @@ class IntermittentPlugin(SearchPlugin):
         if (duration := options["segment_duration"]) is not None:
             seconds = in_units(duration, "s", name="segment_duration")
             given["segment_duration"] = checked_positive("segment_duration", seconds, "seconds")
-        if check_choice(options["population"], "population", ("single", "euclidean")) != "single":
+        if check_choice(options["population"], "population", POPULATIONS) != "single":
             given["population"] = options["population"]
         return given
 

@@ -42,7 +42,7 @@ class SearchResult(PlainPickle):
         The time slides of each of those fits, if any were asked for.
     bursts : DataFrame
         The ``bursts_`` of all those fits, likeliest first. A burst is listed once, by the
-        ``baseline`` with its highest ``log_odds``, and ``baselines`` names all that list it.
+        ``baseline`` with its highest ``probability``, and ``baselines`` names all that have it.
     mergers : MergerRateEstimator or None
         The search for mergers, of all detectors together, if it was asked for.
     warnings : tuple of (str, SkngWarning)

@@ -116,13 +116,17 @@ def test_a_folder_of_frames_is_strain(as_json, data_dir, tmp_path):
     assert as_json(tmp_path, *options)["steady"] == as_json(*frames, *options)["steady"]
 
 
-def test_a_job_opens_only_its_own_files_of_a_cache(search, own_files, tmp_path):
+def write_cache(paths, folder):
     lines = []
-    for path in own_files:
+    for path in paths:
         name, start = path.stem.split("-")
         lines.append(f"{name[0]} {name}_SIM {start} 64 file://localhost{path}\n")
-    cache = tmp_path / "run.lcf"
-    cache.write_text("".join(lines))
+    (folder / "run.lcf").write_text("".join(lines))
+    return folder / "run.lcf"
+
+
+def test_a_job_opens_only_its_own_files_of_a_cache(search, own_files, tmp_path):
+    cache = write_cache(own_files, tmp_path)
     options = {"intermittent": False, "vetoes": {"H1": [(START + 64, START + 100)]}}
     expected = search(own_files, **options)
     for job in (4, 3, 2, 1):
@@ -132,4 +136,15 @@ def test_a_job_opens_only_its_own_files_of_a_cache(search, own_files, tmp_path):
     merged = search(sorted(tmp_path.glob("job*")))
     assert merged.to_dict()["steady"] == expected.to_dict()["steady"]
     assert merged.unusable["H1"]["vetoes"] == 36
+    assert "IncompleteRunWarning" not in categories(merged.to_dict())
+
+
+def test_a_job_whose_time_is_all_vetoed_is_not_missed_in_the_merge(search, files, tmp_path):
+    cache = write_cache(files[6:], tmp_path)
+    options = {"intermittent": False, "vetoes": [(START + 2596, START + 2660)]}
+    with pytest.raises(ValueError, match="Too little data"):
+        search(cache, job=(1, 2), save=tmp_path / "job1", **options)
+    last = search(cache, job=(2, 2), save=tmp_path / "job2", **options)
+    merged = search(tmp_path / "job1", tmp_path / "job2")
+    assert merged.steady.omega_ == last.steady.omega_
     assert "IncompleteRunWarning" not in categories(merged.to_dict())

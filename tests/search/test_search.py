@@ -124,7 +124,7 @@ def test_two_bursts_of_one_baseline_stay_two_beside_another_baselines_one():
     def table(times, log_odds, half):
         times = np.array(times)
         columns = {"time": times, "log_odds": log_odds, "start": times - half, "stop": times + half}
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns).assign(probability=1.0)
 
     listed = listed_once(
         {"H1-L1": table([10.0, 10.3, 20.0], [5, 7, 1], 0.1), "H1-V1": table([10.1], [9], 0.3)}

@@ -396,6 +396,17 @@ def test_a_pickled_result_of_version_1_opens_with_both_its_estimators(search):
     assert result.to_dict()["warnings"]
 
 
+def test_a_folder_and_a_pickled_result_of_version_2_open(search):
+    """They are of 32 s of three detectors, of which V1 has its first 4 s vetoed, and one slide."""
+    pickled = pickle.loads(STORED.with_name("result-version-2.pickle").read_bytes())
+    for result in (search(STORED.with_name("run-version-2")), pickled):
+        plain = result.to_dict()
+        assert plain["steady"]["omega"] == pytest.approx(1.0327756e-04, rel=1e-6, abs=0)
+        assert result.baselines["used"].to_dict() == {"H1-L1": 28, "H1-V1": 24, "L1-V1": 24}
+        assert plain["intermittent"]["L1-V1"]["time_used"] == pytest.approx(24, abs=0.2)
+        assert plain["unusable"]["V1"] == {"vetoes": 4}
+
+
 def test_a_newer_or_damaged_folder_is_refused_and_an_older_skng_is_named(search, tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "run")
     (record,) = folder.glob("parts/*.json")
