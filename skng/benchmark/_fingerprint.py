@@ -92,6 +92,11 @@ def _state(value: Any) -> Any:
         return value.get_state()
     if isinstance(value, np.random.Generator):
         return value.bit_generator.state
+    if hasattr(value, "dist") and hasattr(value, "kwds"):
+        # A frozen SciPy distribution also holds NumPy's global generator. A histogram has no
+        # arguments, so its quantiles stand for it.
+        quantiles = [f"{each:.9g}" for each in value.ppf(np.linspace(0.01, 0.99, 25))]
+        return [value.dist.name, value.args, value.kwds, quantiles]
     if hasattr(value, "get_params"):
         return {k: v for k, v in value.get_params(deep=False).items() if k != "n_jobs"}
     if is_dataclass(value):
