@@ -186,7 +186,12 @@ def _consecutive_chunks(columns: Columns, rate: int) -> Iterator[Chunk]:
         pair = (columns[0][rows], columns[1][rows])
         runs = true_spans(present_rows(pair[0], "first") & present_rows(pair[1], "second"))
         if first_row == 0:
-            require_consecutive(pair, runs)
+            try:
+                require_consecutive(pair, runs)
+            except ValueError as error:
+                # Bursts that drown the noise can look like skipped rows.
+                remedy = "If the rows are in order, pass them as a skng.io.Strain."
+                raise ValueError(f"{error} {remedy}") from None
         splices.update(rows.start + row for row in find_breaks(pair, runs, rate).splices)
     for before, stop in itertools.pairwise([-1, *sorted(splices), n_rows]):
         yield Chunk(tuple(column[before + 1 : stop] for column in columns), before + 1)
