@@ -101,6 +101,6 @@ def check_spectrum(spectrum: BurstSpectrum, band: tuple[float, float]) -> list[S
     remedy = Remedy(
         "Give their spectrum as spectral_shape, such as skng.backgrounds.Mergers() for mergers, or "
         "change spectral_index.",
-        "Change --spectral-index, or give their spectrum as spectral_shape in Python.",
+        "For mergers use --spectral-shape mergers, or else change --spectral-index.",
     )
     return [SignalMismatchWarning(cause, remedies=[remedy])]

@@ -165,7 +165,7 @@ def _check_sharp_edge(best: Maxima, omega: Estimate) -> list[SkngWarning]:
     )
     remedy = Remedy(
         'Use population="cosmological", and for mergers spectral_shape=skng.backgrounds.Mergers().',
-        "Use --population cosmological.",
+        "Use --population cosmological, and for mergers --spectral-shape mergers.",
         ("population", "cosmological"),
     )
     return [SignalMismatchWarning(cause, remedies=[remedy])]

@@ -8,7 +8,7 @@ from skng._bursts._likelihood import BurstLikelihood
 from skng._bursts._maxima import ANY_SIGN, Maxima
 from skng._bursts._measurement import Measurement
 from skng._bursts._mixture import Point
-from skng._bursts._populations import BurstPopulation
+from skng._bursts._populations import POPULATIONS, BurstPopulation
 from skng._inference import (
     FEW_BURSTS,
     CountedInBursts,
@@ -100,9 +100,15 @@ def _estimates(maxima: Maxima, counts: tuple[int, float], has_bursts: bool) -> d
     n_seen, n_expected = counts
     seen_part = intermittent * min(_ENERGY_OF_SEEN * n_seen / max(n_expected, 1), 1)
 
+    n_bursts: float = n_seen
+    widens_interval = n_seen < FEW_BURSTS
+    if maxima.population is POPULATIONS["cosmological"]:
+        n_bursts = equivalent_bursts(n_seen)
+        widens_interval = True
+
     def counted(plain: Estimate) -> Estimate:
         return CountedInBursts.of(
-            plain, burst_part=seen_part, n_bursts=n_seen, widens_interval=n_seen < FEW_BURSTS
+            plain, burst_part=seen_part, n_bursts=n_bursts, widens_interval=widens_interval
         )
 
     bursts = Logarithmic(intermittent, errors["intermittent_omega"])
@@ -113,6 +119,15 @@ def _estimates(maxima: Maxima, counts: tuple[int, float], has_bursts: bool) -> d
         "duty_cycle": Fraction(point.duty_cycle, errors["duty_cycle"]),
         "burst_omega": Logarithmic(burst, errors["burst_omega"]),
     }
+
+
+def equivalent_bursts(n_real: int) -> float:
+    """The number of Gaussian bursts whose total falls short by as much as that of real sources.
+
+    The nearest real sources last for many segments, and their energies have no finite variance. So
+    a sum of n scatters by n^(−1/3), and most data lack the sources that would show it in the error.
+    """
+    return min(n_real, 3 * n_real ** (2 / 3))
 
 
 def _errors(maxima: Maxima, point: Point, population: BurstPopulation | None) -> dict[str, float]:

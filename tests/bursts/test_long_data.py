@@ -89,19 +89,19 @@ def test_a_fit_through_files_and_workers_is_the_fit_in_memory(stored, in_memory,
 
 
 @pytest.mark.usefixtures("_little_memory")
+@pytest.mark.usefixtures("in_memory")  # which has filled the caches
 def test_memory_does_not_grow_with_the_data(stored, monkeypatch):
     monkeypatch.setattr(_noise, "_LOUD_IN_PILOT", 64)
     later = [stretch.later_by(2000) for stretch in stored._stretches]
     peaks = []
-    # The first round fills the caches.
-    for segments in (stored, stored, stored._with([*stored._stretches, *later])):
+    for segments in (stored, stored._with([*stored._stretches, *later])):
         tracemalloc.start()
         with _solution.open_table(segments, SoughtSpectrum(), None) as table:
             assert Maxima(table, POPULATIONS["single"]).noise.converged
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     # The ratios of the later half take 4 MB, and its coefficients 1.5 MB.
-    assert peaks[2] - peaks[1] < 500_000
+    assert peaks[1] - peaks[0] < 500_000
 
 
 @pytest.mark.usefixtures("_little_memory")
