@@ -43,7 +43,7 @@ def _signal_in_null_stream(samples: StandardisedSamples, geometry: Geometry) -> 
     of_pairs = {f"pair {a} {b}": joint.weights_of_one(a, b) - gamma[a, b] * c2 for a, b in pairs}
     # The null stream shares no fourth cumulant with two different detectors. Bursts test this best.
     of_bursts = {
-        f"bursts {a} {b}": sum(joint.weights_of_one(each, a, b, b) for each in range(3))
+        f"bursts {a} {b}": np.sum([joint.weights_of_one(at, a, b, b) for at in range(3)], axis=0)
         for a, b in permutations(range(3), 2)
     }
     formulas = _joint.Formulas(geometry, of_pairs | of_bursts)

@@ -47,7 +47,7 @@ class JointCumulants:
         """``M_ab·M_cd + M_ac·M_bd + M_ad·M_bc`` for each cumulant of fourth order."""
         a, b, c, d = self._fours
         pairings = [((a, b), (c, d)), ((a, c), (b, d)), ((a, d), (b, c))]
-        return sum(matrix[..., *one] * matrix[..., *other] for one, other in pairings)
+        return np.sum([matrix[..., *one] * matrix[..., *other] for one, other in pairings], axis=0)
 
     def covariance(self, values: NDArray[Any]) -> NDArray[Any]:
         """Those of second order, as a matrix."""

@@ -97,7 +97,7 @@ def _loud_in_a_plane(samples: StandardisedSamples, geometry: Geometry) -> tuple[
 
 def _tally(samples: StandardisedSamples, is_loud: NDArray[np.bool_], power: Floats) -> _Loud:
     weight, share = samples.coarse.weight[is_loud], power[is_loud] / samples.n_samples
-    return _Loud(weight.sum(), weight @ share, weight @ share**2)
+    return _Loud(weight.sum(), float(weight @ share), float(weight @ share**2))
 
 
 def _burst_power(samples: StandardisedSamples, geometry: Geometry) -> Floats:

@@ -21,8 +21,7 @@ class Streams:
         self._weight = points.weight
         self.n_samples = samples.n_samples
         self.name = "h1 − h2" if geometry.is_aligned else "h1 + h2 + h3"
-        parts = zip(geometry.null_stream, points.columns, strict=True)
-        self.null = self._standardised(sum(weight * column for weight, column in parts))
+        self.null = self._standardised(np.dot(geometry.null_stream, points.columns))
 
         # Without the null stream, an aligned pair's two detectors are one and the same.
         self.signals = []
