@@ -23,7 +23,7 @@ from skng.search import (
 _MOST_EVENTS = 10
 _MOST_LINES = 50
 # The tables are spelled for any terminal. A page can do better.
-_SYMBOLS = {"Omega": "Ω", "Lambda": "Λ", "+-": "±"}
+_SYMBOLS = {"Omega": "Ω", "Lambda": "Λ", "+-": "±", "^3": "³"}
 
 
 def write_report(
