@@ -147,7 +147,7 @@ class Folder:
             if version <= _VERSION:
                 plain = _verified(plain)
                 del plain["format"], plain["version"]
-                return Manifest(**(plain | {"recipe": Recipe.from_plain(plain["recipe"])}))
+                return Manifest(recipe=Recipe.from_plain(plain.pop("recipe")), **plain)
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise ValueError(
                 f"{path} is damaged, or is not of a saved run ({error}). Restore it from a copy, "

@@ -115,7 +115,8 @@ def _is_intact(record: Record, kinds: Sequence[str], folder: Path) -> bool:
 
 
 def _refuse_time_twice(runs: Sequence[Run]) -> None:
-    spans, holders = defaultdict(list), defaultdict(list)
+    spans: dict[str, list[list[float]]] = defaultdict(list)
+    holders: dict[str, list[str]] = defaultdict(list)
     for run in runs:
         for record in run.records:
             for baseline, own in record.spans.items():
