@@ -109,20 +109,27 @@ class Amplitude:
         found: list[SkngWarning] = []
         if self.shot_noise == 0:
             return found
+        n_gates = sum(part.stretches["n_gates"].sum() for part in self.spectrum._parts)
+        gated = ""
+        if n_gates:
+            gated = (
+                f" The {n_gates:.0f} gates may also have cut the loudest bursts, which neither Ω "
+                "nor its limit allows for."
+            )
         if self._n_bursts < FEW_BURSTS:
             cause = (
                 f"The correlation scatters in time by {self.stderr / self.null_stderr:.2f} times "
                 "what steady noise gives. If a few bursts cause that, the error and the limit "
                 "allow for them, but are rough. If the noise does, the p-value is too small."
             )
-            found.append(ExcessScatterWarning(cause, remedies=[_USE_BURST_SEARCH]))
+            found.append(ExcessScatterWarning(cause + gated, remedies=[_USE_BURST_SEARCH]))
         if self._share_lost() * self.omega > self.stderr / 2:
             cause = (
                 "The background comes in bursts that raise the noise level, so their moments count "
                 f"for less. The true Ω may be {self._share_lost():.0%} higher, which the interval "
                 "and the limit allow for."
             )
-            found.append(SignalMismatchWarning(cause, remedies=[_USE_BURST_SEARCH]))
+            found.append(SignalMismatchWarning(cause + gated, remedies=[_USE_BURST_SEARCH]))
         return found
 
     @property

@@ -88,3 +88,12 @@ def test_intervals_and_limits_cover_forty_loud_chirps(chirp_mass):
 def test_long_loud_bursts_warn_that_the_weights_have_lowered_omega(noise):
     with pytest.warns(SignalMismatchWarning, match="count for less"):
         IsotropicEstimator(**OPTIONS).fit(with_sweeps(noise, 7, 10, 3e-22))
+
+
+@pytest.mark.filterwarnings("ignore::skng.exceptions.SkngWarning")
+def test_a_warning_of_bursts_names_the_gates_that_may_have_cut_the_loudest(noise):
+    X = with_sweeps(noise, 7, 10, 1e-22)
+    X[5 * RATE, 0] += 1e-19
+    for threshold in (20, None):
+        fit = IsotropicEstimator(**OPTIONS | {"gate_threshold": threshold}).fit(X)
+        assert any("gates may also" in str(each) for each in fit.warnings_) == bool(threshold)
