@@ -12,8 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from merger_common import TRUE_RATE
-from merger_runs import factor_of
+from merger_runs import factor_of, true_rate
 
 from skng import Candidates, MergerRateEstimator
 from skng.estimators import fit_of
@@ -24,14 +23,14 @@ PRECISION = 0.3
 STRETCHES_IN_PIECE = (1, 4, 16)
 
 
-def information(fit):
+def information(fit, rate):
     """(rate over its error)² in a day, at the true rate."""
-    of_candidates, _, curvature = fit_of(fit).likelihood.variances(TRUE_RATE)
-    return float((TRUE_RATE * curvature) ** 2 / of_candidates * DAY / fit.duration_)
+    of_candidates, _, curvature = fit_of(fit).likelihood.variances(rate)
+    return float((rate * curvature) ** 2 / of_candidates * DAY / fit.duration_)
 
 
 def pooled(case, candidates):
-    unit = TRUE_RATE * (factor_of(case) or 1)
+    unit = true_rate(case) * (factor_of(case) or 1)
     fit = MergerRateEstimator().fit(candidates)
     faint = MergerRateEstimator(max_snr=12).fit(candidates)
     return {
@@ -43,10 +42,10 @@ def pooled(case, candidates):
         "± ": faint.stderr_["local_rate"] / unit,
         "limit": fit.upper_limit() / unit,
         "p": fit.pvalue_,
-        "found a day": TRUE_RATE * fit.efficiency_["found_a_day"].sum(),
-        "information": information(fit),
-        "days to 30%": PRECISION**-2 / information(fit),
-        "without loud": PRECISION**-2 / information(faint),
+        "found a day": true_rate(case) * fit.efficiency_["found_a_day"].sum(),
+        "information": information(fit, true_rate(case)),
+        "days to 30%": PRECISION**-2 / information(fit, true_rate(case)),
+        "without loud": PRECISION**-2 / information(faint, true_rate(case)),
         "warnings": len(fit.warnings_),
     }, fit
 
@@ -57,7 +56,7 @@ def pieces_of(candidates, size):
 
 
 def coverage(case, candidates, size):
-    truth = TRUE_RATE * factor_of(case)
+    truth = true_rate(case) * factor_of(case)
     fits = pieces_of(candidates, size)
     silent = [fit for fit in fits if not fit.warnings_]
     intervals = np.array([fit.conf_int()["local_rate"] for fit in silent])
@@ -79,7 +78,9 @@ def false_alarms(fit):
     """The candidates with each false-alarm rate or less, beside the number that it promises."""
     rates = 1 / np.array([100, 600, 3600, 6 * 3600, DAY, 10 * DAY])
     counts = [np.sum(fit.candidates_["false_alarm_rate"] <= rate) for rate in rates]
-    return pd.DataFrame({"one in (s)": 1 / rates, "promised": rates * fit.duration_, "seen": counts})
+    return pd.DataFrame(
+        {"one in (s)": 1 / rates, "promised": rates * fit.duration_, "seen": counts}
+    )
 
 
 def main():
@@ -91,7 +92,8 @@ def main():
     warnings.simplefilter("ignore", SkngWarning)
     pd.set_option("display.width", 200, "display.max_columns", 50, "display.precision", 3)
 
-    cases = {path.name.split(".")[0] for path in options.folder.glob(f"*{options.only}*.h5")}
+    cases = {path.name.split(".")[0] for path in options.folder.glob("*.h5")}
+    cases = {case for case in cases if options.only in case}
     rows, covered = [], []
     for case in sorted(cases):
         candidates = Candidates.merge(map(Candidates.load, options.folder.glob(f"{case}.*.h5")))
@@ -101,7 +103,7 @@ def main():
             print(f"{case}: {warning.cause}")
         if not factor_of(case):
             print(case, false_alarms(fit), sep="\n")
-        if options.coverage and case.startswith(("clean", "glitchy", "hostile", "three", "lal")):
+        if options.coverage and not case.startswith("heavier"):
             covered += [coverage(case, candidates, size) for size in STRETCHES_IN_PIECE]
     print(pd.DataFrame(rows).to_string(index=False))
     if covered:

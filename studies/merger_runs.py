@@ -3,7 +3,8 @@
     python merger_runs.py FOLDER clean-300=10 hostile=211 ...
 
 Each argument is a case and its number of runs. Runs that the folder holds are not made again, and
-the cases take turns. A number in a case's name is its rate over the true one.
+the cases take turns. A number in a case's name is its rate over the true one. With quick_ before
+its name, a case has only heavy black holes, which need few templates.
 """
 
 import argparse
@@ -20,6 +21,8 @@ from skng.datasets import make_strain
 from skng.exceptions import SkngWarning
 
 GLITCHY = {"glitch_rate": 1 / 50, "drift": 0.1}
+# Heavy black holes alone, of which as many are found as of the default population.
+QUICK = Mergers(min_mass=25, local_rate=2.4)
 KINDS = ("clean", "glitchy", "three", "lal", "precessing", "heavier", "hostile")
 
 
@@ -27,13 +30,23 @@ def factor_of(case):
     return float(case.partition("-")[2] or 0)
 
 
+def is_quick(case):
+    return case.startswith("quick_")
+
+
+def true_rate(case):
+    return QUICK.local_rate if is_quick(case) else TRUE_RATE
+
+
 def population_of(case):
+    if is_quick(case):
+        return QUICK.with_values(local_rate=QUICK.local_rate * factor_of(case))
     changes = {"peak_mass": 45.0} if case.startswith("heavier") else {}
     return Mergers(local_rate=TRUE_RATE * factor_of(case), **changes)
 
 
 def strain_of(case, run):
-    kind = case.partition("-")[0]
+    kind = case.removeprefix("quick_").partition("-")[0]
     seed = zlib.crc32(f"{case} {run}".encode())
     start = run * RUN_SECONDS
     options = {"noise": NOISE, "start_time": start, "stretch_duration": 1024, "random_state": seed}
@@ -65,7 +78,9 @@ def main():
     for _, case, run in sorted(jobs):
         path = options.folder / f"{case}.{run:04d}.h5"
         if not path.exists():
-            Candidates.from_strain(strain_of(case, run), random_state=run).save(path)
+            population = QUICK if is_quick(case) else None
+            strain = strain_of(case, run)
+            Candidates.from_strain(strain, population=population, random_state=run).save(path)
             print(path, flush=True)
 
 

@@ -34,6 +34,7 @@ from skng._inference import Floats
 from skng._pickles import new_instance
 from skng.backgrounds import Mergers
 from skng.exceptions import SkngWarning
+from skng.io import calibration_warnings
 
 # About nine hours. The tables of the rest go to a temporary file.
 _STRETCHES_IN_MEMORY = 128
@@ -303,6 +304,7 @@ def strain_warnings(candidates: Candidates) -> list[SkngWarning]:
         *not_raw_warnings(filtered, whitened),
         *too_quiet_warnings(too_quiet, candidates.times, weights),
         *notch_warnings(candidates.notches, candidates.band),
+        *calibration_warnings(candidates.detectors, candidates.band, stretches[0].start),
     ]
 
 

@@ -149,6 +149,7 @@ def _with_tail(tally: Tally, slope: float) -> Floats:
     enough = np.flatnonzero(above * tally.n_slides >= _IN_TAIL)
     start = enough[-1] if len(enough) else int(np.argmax(RANKS > 0))
     above[: start + 1] = np.maximum(above[: start + 1], _IN_TAIL / tally.n_slides)
-    tail = above[start] * np.exp(-slope * (RANKS[start:] - RANKS[start]))
-    above[start:] = np.maximum(above[start:], tail)
-    return -np.diff(above, append=0)
+    # The tail falls no faster than that from any rank, so one loud slide raises all beyond it.
+    falls = np.exp(-slope * RANKS[start:])
+    above[start:] = falls * np.maximum.accumulate(above[start:] / falls)
+    return np.maximum(-np.diff(above, append=0), 0)

@@ -1,31 +1,28 @@
 """The search of one stretch: its candidates, those of its slides, and those of added mergers."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from skng._chirps._added import IN_COPY, SECONDS_EACH, Copy, Sources, add_mergers
+from skng._chirps._added import IN_COPY, SECONDS_EACH, Sources, add_mergers
+from skng._chirps._all_series import AllSeries
 from skng._chirps._bank import Bank, get_bank
-from skng._chirps._filters import Spectrum, block_frequencies
+from skng._chirps._filters import block_frequencies
 from skng._chirps._grid import (
-    BLOCK_SECONDS,
     FINE_IN_TICK,
     FINE_RATE,
     GLITCH_TICKS_AFTER,
     GLITCH_TICKS_BEFORE,
-    LEAD_SECONDS,
     OWN_SECONDS,
 )
 from skng._chirps._kernels import Sums
 from skng._chirps._pairings import Pairings, pair, shared_times
 from skng._chirps._placement import Table, reference_noise
 from skng._chirps._ratios import sky_of
-from skng._chirps._records import SINGLE, SearchedStretch, Tables, candidate_type
+from skng._chirps._records import SINGLE, Kind, SearchedStretch, Tables, candidate_type
 from skng._chirps._series import OneDetector, relative_gain
 from skng._chirps._settings import ChirpSettings
-from skng._chirps._sweep import Blocks, sweep
+from skng._chirps._sweep import sweep
 from skng._conditioning import TICKS_PER_SECOND, ConditionedStretch, TransformedStretch
 from skng._inference import Floats
 from skng.detectors import Network
@@ -64,7 +61,7 @@ def search(transformed: TransformedStretch, settings: ChirpSettings) -> Searched
     sources = Sources.draw(detectors, network, rng)
     copies, added = add_mergers(detectors, sources, live, rng)
     n_blocks = -(-len(live) // OWN_SECONDS)
-    series = _Series.of(detectors, n_blocks, copies)
+    series = AllSeries.of(detectors, n_blocks, copies)
     copied = [copy.block for copy in copies]
     pairings = [pair(members, seconds, n_blocks, copied) for members, seconds in shared]
     skies = [sky_of(network.select(members)) for members, _ in shared]
@@ -126,77 +123,11 @@ def depth_of(stretches: list[ConditionedStretch], band: tuple[float, float]) -> 
     return int(_DEPTH_STEP ** np.clip(np.round(steps), 0, 3))
 
 
-class _Series(NamedTuple):
-    """The stretch's own blocks and then the copies, with what is needed to read candidates.
-
-    `origins` has the block of the stretch that each is from. `unlimited` has their transforms with
-    nothing turned down, and `limited` marks the seconds near something that was.
-    """
-
-    blocks: Blocks
-    origins: NDArray[np.intp]
-    unlimited: Spectrum
-    limited: NDArray[np.bool_]
-    duration: int
-
-    @classmethod
-    def of(cls, detectors: list[OneDetector], n_blocks: int, copies: list[Copy]) -> "_Series":
-        own_blocks = list(range(n_blocks))
-        spectra, unlimited, limited, drift = [], [], [], []
-        for index, detector in enumerate(detectors):
-            versions = [(detector.stretch.series[0], own_blocks)]
-            versions += [(copy.samples[index], [copy.block]) for copy in copies]
-            for samples, blocks in versions:
-                limits = detector.limits(samples)
-                spectra.append(detector.spectra(samples, limits, blocks))
-                lowest = limits.reshape(-1, TICKS_PER_SECOND).min(axis=1)
-                near = _in_blocks(maximum_filter1d(lowest < 1, 5), blocks)
-                limited.append(near)
-                as_it_is = np.ones_like(limits)
-                unlimited.append(
-                    detector.spectra(samples, as_it_is, blocks) if near.any() else spectra[-1]
-                )
-                drift.append(_in_blocks(detector.level_by_second**-0.5, blocks))
-
-        def by_detector(parts: list[NDArray[np.generic]]) -> NDArray[np.generic]:
-            joined = np.concatenate(parts)
-            return joined.reshape(len(detectors), -1, *joined.shape[1:])
-
-        return cls(
-            Blocks(
-                spectra=by_detector(spectra),
-                normalisations=np.column_stack([each.normalisations for each in detectors]),
-                sensitivities=np.column_stack([each.sensitivities for each in detectors]),
-                drift=by_detector(drift),
-            ),
-            origins=np.array(own_blocks + [copy.block for copy in copies]),
-            unlimited=by_detector(unlimited),
-            limited=by_detector(limited),
-            duration=len(detectors[0].observing),
-        )
-
-    def true_power(self, bank: Bank, template: int, detector: int, position: int) -> float:
-        """|z|² as it would be if nothing were turned down."""
-        block, fine = divmod(position, OWN_SECONDS * FINE_RATE)
-        shape = bank.templates[template]
-        product = self.unlimited[detector, block, shape.bins] * shape.spectrum.conj()
-        # The phase of the first bin does not matter, and that of each next one is a step further.
-        step = np.exp(2j * np.pi * (fine / FINE_RATE + LEAD_SECONDS) / BLOCK_SECONDS)
-        z = product @ np.cumprod(np.full(len(product), step))
-        return abs(z * self.blocks.normalisations[bank.first_template + template, detector]) ** 2
-
-
-def _in_blocks(by_second: NDArray[np.generic], blocks: list[int]) -> NDArray[np.generic]:
-    """The values for the own seconds of these blocks."""
-    seconds = np.add.outer(np.multiply(blocks, OWN_SECONDS), np.arange(OWN_SECONDS))
-    return by_second.take(seconds.ravel(), mode="clip")
-
-
 def _candidates(
     pairings: Pairings,
     sums: Sums,
     singles: Floats,
-    series: _Series,
+    series: AllSeries,
     bank: Bank,
     columns: NDArray[np.intp],
     n_columns: int,
@@ -237,6 +168,15 @@ def _candidates(
         for row in np.flatnonzero(series.limited[detector, positions // FINE_RATE]):
             powers[row, member] = series.true_power(bank, templates[row], detector, positions[row])
     rows["snr"] = np.sqrt(powers.sum(axis=1))
+
+    # Turning a merger down distorts it, so another template may fit it better as it was.
+    positions = sums.positions[pairing, tick].clip(0, last_position)
+    was_limited = series.limited[pairings.members, positions // FINE_RATE].any(axis=1)
+    is_coincident = ~np.isin(kinds, [Kind.SLID, Kind.ADDED_TO_ONE])
+    for row in np.flatnonzero(was_limited & is_coincident):
+        power, best = series.best_fit(bank, templates[row], pairings.members, positions[row])
+        rows["snr"][row] = np.sqrt(power)
+        rows["chirp_mass"][row] = bank.chirp_masses[best]
     return rows
 
 

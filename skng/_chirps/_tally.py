@@ -140,13 +140,18 @@ class Tally:
     ) -> None:
         bins = bin_of(ranks, RANK_EDGES)
         places = rows["place"]
-        is_added = rows["kind"] == Kind.ADDED
-        # As for a real merger, the slides then lose each detector's part of it.
-        leaves_slides = np.isin(places, places[is_added & not_noise])
-        dropped = left_out | (leaves_slides & (rows["kind"] == Kind.ADDED_TO_ONE))
-        used = (places >= 0) & ~dropped
+        # Further off, a change may be due to the next added merger, whose weight is another.
+        lags = np.abs(first_arrivals(rows) - added["time"][places])
+        is_on_time = (places >= 0) & (lags < _FOUND_WITHIN)
+        is_added = is_on_time & (rows["kind"] == Kind.ADDED)
+        is_without = is_on_time & (rows["kind"] == Kind.NOT_ADDED)
+        # Slides leave out the time of a sure merger, whether it was added or was there already. At
+        # such a place only the observed candidates change: those with it, minus those without.
+        in_slides = ~np.isin(places, places[(is_added | is_without) & not_noise])
+        counts = np.where(in_slides, rows["count"], is_added.astype(float) - is_without)
+        used = is_on_time & ~left_out
         effects = np.zeros((len(added), len(RANKS)))
-        np.add.at(effects, (places[used], bins[used]), rows["count"][used])
+        np.add.at(effects, (places[used], bins[used]), counts[used])
         effects = (effects * weights[:, None])[weights > 0]
 
         self.n_added += len(effects)
@@ -158,8 +163,7 @@ class Tally:
         snr_bins = bin_of(added["snr"], SNR_EDGES)
         np.add.at(self.present, snr_bins, weights)
         np.add.at(self.present_squares, snr_bins, weights**2)
-        is_on_time = np.abs(first_arrivals(rows) - added["time"][places]) < _FOUND_WITHIN
-        found = is_added & used & is_on_time
+        found = is_added & used
         mass_bins = bin_of(np.log(rows["chirp_mass"][found]), LOG_MASS_EDGES)
         np.add.at(self.by_snr, (snr_bins[places[found]], bins[found]), weights[places[found]])
         np.add.at(self.by_mass, (mass_bins, bins[found]), weights[places[found]])

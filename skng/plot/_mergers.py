@@ -312,6 +312,7 @@ class CandidateDisplay(Display):
         ax.set_yticks(offsets, [literal(name) for name in self.strain])
         ax.set(xlabel=f"Seconds from {self.time:.3f}", ylabel="Whitened strain")
         ax.set_xlim(self.times[0], self.times[-1])
+        ax.set_ylim(offsets[-1] - spacing / 2, 0.75 * spacing)
         lines = [self.strain_lines_[0], self.template_lines_[0]]
         ax.legend(lines, ["strain", "best template"], loc="upper left", ncols=2)
         return self

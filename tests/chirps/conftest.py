@@ -10,7 +10,7 @@ START = 10**9
 @pytest.fixture(scope="session")
 def heavy():
     """One kind of binary needs few templates, which makes the search quick."""
-    return Mergers(masses=[(40, 35)], spin_mean=0, spin_width=0, max_redshift=1.0, local_rate=400)
+    return Mergers(masses=[(40, 35)], spin_mean=0, spin_width=0, max_redshift=1.0, local_rate=2500)
 
 
 @pytest.fixture(scope="session")

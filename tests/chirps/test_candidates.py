@@ -72,8 +72,8 @@ def test_a_file_a_pickle_and_the_temporary_file_change_nothing(
 
 def test_a_file_of_version_1_still_gives_its_result():
     fit = MergerRateEstimator().fit(Candidates.load(KEPT))
-    assert fit.candidates_["time"][0] == pytest.approx(0, abs=1e-3, rel=0)
-    assert fit.local_rate_ == pytest.approx(0, rel=0.02)
+    assert fit.candidates_["time"][0] == pytest.approx(1000000021.292, abs=1e-3, rel=0)
+    assert fit.local_rate_ == pytest.approx(6501, abs=0.1 * fit.stderr_["local_rate"])
 
 
 def test_a_foreign_newer_damaged_or_replaced_file_is_named(candidates, tmp_path):

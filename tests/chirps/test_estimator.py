@@ -11,10 +11,14 @@ import pandas as pd
 import pytest
 from merger_common import add_lal_merger, lal_polarisations
 from scipy.stats import uniform
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.model_selection import cross_val_score
 
 from skng import Candidates, CrossSpectrum, MergerRateEstimator
 from skng._chirps import _bank, _placement
+from skng._chirps._glitches import Ranking
+from skng._chirps._known import Known
+from skng._chirps._records import ADDED, SINGLE, Kind, SearchedStretch, Tables, candidate_type
+from skng._chirps._tally import RANKS, Tally
 from skng.backgrounds import Mergers, PowerLaw
 from skng.datasets import make_strain
 from skng.estimators import fit_of
@@ -54,7 +58,9 @@ def test_the_probabilities_add_up_to_the_number_of_candidates_that_are_mergers(f
     truth = mergers[1].bursts
     times = truth["time"][truth["snr"] > 3].to_numpy()
     is_merger = np.abs(table["time"].to_numpy()[:, None] - times).min(axis=1) < 0.05
-    assert table["probability"].sum() == pytest.approx(is_merger.sum(), abs=3 * np.sqrt(len(table)) / 2)
+    assert table["probability"].sum() == pytest.approx(
+        is_merger.sum(), abs=3 * np.sqrt(len(table)) / 2
+    )
 
 
 def test_the_efficiency_rises_from_none_to_nearly_all(fit):
@@ -67,11 +73,30 @@ def test_the_efficiency_rises_from_none_to_nearly_all(fit):
 def test_sure_mergers_do_not_count_as_noise_in_their_slides(candidates, monkeypatch):
     def noise_above_five():
         likelihood = fit_of(MergerRateEstimator().fit(candidates)).likelihood
-        return likelihood.tally.noise[4 * (4 + 5) :].sum()
+        return likelihood.tally.noise[RANKS > 5].sum()
 
     without = noise_above_five()
     monkeypatch.setattr("skng._chirps._tally._SURE", 1e30)
     assert noise_above_five() > without
+
+
+def test_a_faint_added_merger_on_top_of_a_sure_one_counts_for_nothing():
+    rows = np.zeros(5, candidate_type(2))
+    rows["kind"] = [Kind.OBSERVED, Kind.ADDED, Kind.ADDED_TO_ONE, Kind.ADDED_TO_ONE, Kind.NOT_ADDED]
+    rows["count"] = [1, 1, -1, -1, 1]
+    rows["place"] = [-1, 0, 0, 0, 0]
+    rows["log_ratio"] = 20
+    rows["chirp_mass"] = 30
+    tables = Tables(rows, np.zeros(0, SINGLE), np.array([(0.0, 2.5, 1.0)], ADDED))
+    stretch = SearchedStretch(
+        **dict.fromkeys(["start", "stop", "duration", "n_slides", "detectable"], 30.0),
+        **dict.fromkeys(["filtered", "whitened_before", "too_quiet"], ()),
+        observed=(30.0, 30.0),
+        source=tables,
+    )
+    tally = Tally.of([stretch], Ranking.fit([stretch]), Known.checked(None, None))
+    assert tally.observed.sum() == 1
+    assert tally.mergers.sum() == 0
 
 
 def test_leaving_out_loud_mergers_keeps_the_rate(candidates, fit, heavy):
@@ -99,23 +124,22 @@ def test_known_events_that_are_not_the_loudest_are_warned_of(candidates, fit):
     assert known.max_snr_ == np.inf
 
 
-def test_cross_validation_prefers_the_right_masses_and_a_fit_warns_of_the_wrong(mergers, heavy):
-    strain = mergers[0]
-    length = 256 * 512
-    pieces = [
-        replace(strain, data=strain.data[row:][:length], start_time=strain.start_time + row / 512)
-        for row in range(0, 6 * length, length)
-    ]
+def test_cross_validation_prefers_the_right_masses_and_a_fit_warns_of_the_wrong(
+    mergers, heavy, candidates
+):
+    strain = replace(mergers[0], data=mergers[0].data[: 1100 * 512])
     wrong = replace(heavy, masses=[(70, 60, 1), (40, 35, 0.05)])
-    with pytest.warns(SignalMismatchWarning, match="other chirp masses"):
-        search(pieces, wrong)
-    grid = GridSearchCV(
-        MergerRateEstimator(random_state=0), {"population": [wrong, heavy]}, cv=KFold(2), refit=False
-    )
+    with_wrong = Candidates.from_strain(strain, population=wrong, random_state=0)[:4]
+    with pytest.warns(SignalMismatchWarning) as caught:
+        MergerRateEstimator().fit(with_wrong)
+    assert any("other chirp masses" in str(each.message) for each in caught)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SignalMismatchWarning)
-        scores = grid.fit(pieces).cv_results_["mean_test_score"]
-    assert scores[1] > scores[0] > 0
+        of_wrong, of_right = (
+            cross_val_score(MergerRateEstimator(), each, cv=2).mean()
+            for each in (with_wrong, candidates[:4])
+        )
+    assert of_right > of_wrong > 0
 
 
 def test_glitches_and_drift_give_no_rate_and_cost_little_efficiency(heavy, fit):
@@ -124,7 +148,7 @@ def test_glitches_and_drift_give_no_rate_and_cost_little_efficiency(heavy, fit):
     )
     glitchy = search(strain, heavy)
     assert glitchy.pvalue_ > 0.01
-    assert glitchy.upper_limit() < heavy.local_rate / 4
+    assert glitchy.conf_int(alpha=0.01)["local_rate"]["lower"] == 0
     found = [each.efficiency(1e-3)["found_a_day"].sum() for each in (glitchy, fit)]
     assert found[0] > 0.6 * found[1]
 
@@ -148,12 +172,14 @@ def test_any_two_detectors_that_observe_are_used(heavy):
     strain = make_strain(200, detectors=("V1", "H1", "L1"), gaps=gaps, random_state=4)
     strain.data[180 * 1024 :, 0] = np.nan
     signal = np.zeros_like(strain.data)
-    polarisations = lal_polarisations("IMRPhenomT", 56, 49, [0] * 6, 1000, 0.8, 0)
+    polarisations = lal_polarisations("IMRPhenomT", 56, 49, [0] * 6, 500, 0.8, 0)
     for time in (20.5, 60.5, 120.5, 165.5, 190.5):
-        add_lal_merger(signal, strain.detectors, time, polarisations, (1.0, 0.5, 0.3))
+        snrs = add_lal_merger(signal, strain.detectors, time, polarisations, (1.0, 0.5, 0.3))
+    assert min(snrs) > 6
     fit = search(replace(strain, data=strain.data + signal), heavy)
     assert 160 < fit.duration_ <= 176
-    likely = fit.candidates_.query("probability > 0.9").sort_values("time")
+    likely = fit.candidates_[:4].sort_values("time")
+    assert (fit.candidates_["snr"][4:] < 8).all()
     np.testing.assert_allclose(likely["time"], [20.5, 60.5, 120.5, 165.5], atol=0.05)
     absent = likely[["arrival_H1", "arrival_L1", "arrival_V1"]].isna().to_numpy()
     np.testing.assert_array_equal(absent, [[0, 0, 0], [1, 0, 0], [0, 0, 1], [0, 1, 0]])

@@ -34,7 +34,7 @@ def exact(observed, *, noise_scale=1.0):
 
 
 def loud(count):
-    return count * (RANKS == RANKS[-1])
+    return count * (RANKS[-1] == RANKS)
 
 
 def test_the_likelihood_is_the_printed_formula():
@@ -94,7 +94,9 @@ def test_without_a_candidate_the_limit_is_three_mergers():
 def test_the_error_of_the_added_mergers_widens_the_interval():
     likelihood = exact(loud(400), noise_scale=1e-9)
     covariance = 0.1**2 * np.outer(likelihood.mergers, likelihood.mergers)
-    rate = CountedRate.of(replace(likelihood, tally=replace(likelihood.tally, covariance=covariance)))
+    rate = CountedRate.of(
+        replace(likelihood, tally=replace(likelihood.tally, covariance=covariance))
+    )
     assert rate.stderr == pytest.approx(np.hypot(20, 40), rel=0.01)
     lower, upper, _ = rate.interval(0.32)
     assert (upper - lower) / 2 == pytest.approx(np.hypot(20, 40), rel=0.1)

@@ -11,7 +11,7 @@ from skng.plot import CandidateDisplay, RankDisplay, RateLikelihoodDisplay
 
 @pytest.fixture(scope="module")
 def searched():
-    heavy = Mergers(masses=[(40, 35)], spin_mean=0, spin_width=0, max_redshift=1.0, local_rate=1000)
+    heavy = Mergers(masses=[(40, 35)], spin_mean=0, spin_width=0, max_redshift=1.0, local_rate=4000)
     options = {"sample_rate": 512, "lowest_frequency": 18, "random_state": 0}
     strain = make_strain(256, background=heavy, **options)
     return MergerRateEstimator(population=heavy, random_state=0).fit(strain), strain
@@ -38,7 +38,7 @@ def test_the_likelihood_peaks_at_the_fitted_rate(searched):
 
 def test_a_candidates_template_leaves_noise_of_unit_scatter(searched):
     fit, strain = searched
-    loudest = fit.candidates_["snr"].argmax()
+    loudest = int(fit.candidates_["snr"].argmax())
     display = CandidateDisplay.from_estimator(fit, strain, loudest)
     shown, template = (np.array(list(each.values())) for each in (display.strain, display.template))
     # The two traces hold about 200 independent samples.
