@@ -72,8 +72,8 @@ def main():
     print(f"floor: {floor:.2f} s")
     print(f"fit: {seconds:.1f} s, {seconds / floor:.0f} floors, {megabytes:.0f} MB", flush=True)
 
-    clean = make_strain(512, random_state=0)
-    glitchy = make_strain(512, glitch_rate=0.02, glitch_snr=(1e3, 1e4), random_state=0)
+    clean = make_strain(256, random_state=0)
+    glitchy = make_strain(256, glitch_rate=0.02, glitch_snr=(1e3, 1e4), random_state=0)
     plain, slowed = (timed(lambda x=x: Candidates.from_strain(x)) for x in (clean, glitchy))
     print(f"with a glitch of SNR 1e3 to 1e4 every 50 s: {slowed / plain:.2f} times as long")
 

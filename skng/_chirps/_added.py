@@ -32,7 +32,7 @@ _FAINTEST_SNR = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Sources:
+class SourcePool:
     """The pool's mergers, each with a direction and an orientation, and its rough loudness here."""
 
     mergers: Table
@@ -84,7 +84,7 @@ class Copy:
 
 def add_mergers(
     detectors: list[OneDetector],
-    sources: Sources,
+    sources: SourcePool,
     live: NDArray[np.bool_],
     rng: np.random.Generator,
 ) -> tuple[list[Copy], Table]:
@@ -116,7 +116,11 @@ def add_mergers(
 
 
 def _add(
-    samples: list[Samples], detectors: list[OneDetector], sources: Sources, pick: int, time: float
+    samples: list[Samples],
+    detectors: list[OneDetector],
+    sources: SourcePool,
+    pick: int,
+    time: float,
 ) -> float:
     """Add one merger at `time`, and return its signal-to-noise ratio in those that observe then."""
     merger = sources.mergers[pick]

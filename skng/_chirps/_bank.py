@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from skng._chirps._filters import (
     N_SINE_GAUSSIAN_GROUPS,
-    Filter,
+    MatchedFilter,
     block_frequencies,
     sine_gaussians,
 )
@@ -45,7 +45,7 @@ class Bank:
     band: tuple[float, float]
     mergers: Table
     weights: Floats
-    templates: list[Filter]
+    templates: list[MatchedFilter]
     pool: Table
 
     @cached_property
@@ -53,7 +53,7 @@ class Bank:
         return chirp_mass(self.mergers["mass1"], self.mergers["mass2"])
 
     @cached_property
-    def filters(self) -> list[Filter]:
+    def filters(self) -> list[MatchedFilter]:
         """The sine-Gaussians, and then the templates."""
         return [each for each, _ in sine_gaussians(self.band)] + self.templates
 
@@ -131,7 +131,7 @@ def _made(population: Mergers, band: tuple[float, float], depth: int) -> dict[st
     mergers, weights = place_templates(pool, band, depth, rng)
     frequencies = block_frequencies(band)
     templates = [
-        Filter.of(whitened_template(merger, frequencies, band[0]), price=_PRICE / weight)
+        MatchedFilter.of(whitened_template(merger, frequencies, band[0]), price=_PRICE / weight)
         for merger, weight in zip(mergers, weights, strict=True)
     ]
     return {
@@ -148,5 +148,7 @@ def _made(population: Mergers, band: tuple[float, float], depth: int) -> dict[st
 def _from_arrays(band: tuple[float, float], arrays: Any) -> Bank:
     spectra = np.split(arrays["spectra"], np.cumsum(arrays["lengths"])[:-1])
     parts = zip(spectra, arrays["first_bins"], arrays["steps"], strict=True)
-    templates = [Filter(spectrum, int(first), int(steps)) for spectrum, first, steps in parts]
+    templates = [
+        MatchedFilter(spectrum, int(first), int(steps)) for spectrum, first, steps in parts
+    ]
     return Bank(band, arrays["mergers"], arrays["weights"], templates, arrays["pool"])

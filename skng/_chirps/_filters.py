@@ -33,7 +33,7 @@ N_SINE_GAUSSIAN_GROUPS = len(_QUALITIES) * _N_BANDS
 
 
 @dataclass(frozen=True, eq=False)
-class Filter:
+class MatchedFilter:
     """A waveform over the root of the reference noise, with a sum of squares of 1.
 
     `spectrum` starts at `first_bin` of a block's transform. The output has the rate
@@ -88,7 +88,7 @@ def rising(frequencies: Floats, start: float) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def sine_gaussians(band: tuple[float, float]) -> list[tuple[Filter, int]]:
+def sine_gaussians(band: tuple[float, float]) -> list[tuple[MatchedFilter, int]]:
     """Filters for glitches, each with the number of its group."""
     frequencies = block_frequencies(band)
     in_band = rising(frequencies, band[0])
@@ -101,5 +101,5 @@ def sine_gaussians(band: tuple[float, float]) -> list[tuple[Filter, int]]:
             centre = band[0] * np.exp(place * span)
             shape = np.exp(-((quality * (frequencies / centre - 1)) ** 2) / 2)
             group = kind * _N_BANDS + int(place * _N_BANDS)
-            filters.append((Filter.of(shape * in_band, price=0.01), group))
+            filters.append((MatchedFilter.of(shape * in_band, price=0.01), group))
     return filters

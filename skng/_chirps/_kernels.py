@@ -40,7 +40,7 @@ _OWN_FINE = OWN_SECONDS * FINE_RATE
 _LEAD_FINE = LEAD_SECONDS * FINE_RATE
 
 
-class Output(NamedTuple):
+class Filtered(NamedTuple):
     """A filter's z, of shape (n_detectors, n_blocks, n_samples), and how to interpolate it."""
 
     z: Spectrum
@@ -184,7 +184,7 @@ def _coherent_sum(z: Spectrum, sensitivities: Floats, sky: Sky, cell: int, table
 
 @compiled
 def add_terms(
-    output: Output,
+    output: Filtered,
     own: int,
     positions: Integers,
     values: Spectrum,

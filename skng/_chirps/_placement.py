@@ -18,9 +18,10 @@ MATCH = 0.95
 MOST_TEMPLATES = 1200
 # Cut to `LONGEST_CHIRP`, the mergers may lose this share of their squared signal-to-noise ratio.
 _MOST_LOST = 0.25
-# The least likely templates go, up to this share of the weight. Others match their mergers nearly
-# as well, and they would take much of the time.
+# The least likely templates of a large bank go, up to this share of the weight. Others match their
+# mergers nearly as well, and they would take much of the time.
 _DROPPED_WEIGHT = 0.02
+_ALWAYS_KEPT = 100
 
 _N_DRAWN = 1_000_000
 _N_DETECTABLE = 3000
@@ -157,6 +158,7 @@ def place_templates(
     order = np.argsort(-counts, kind="stable")
     shares = counts[order] / counts.sum()
     n_kept = np.searchsorted(np.cumsum(shares), 1 - _DROPPED_WEIGHT) + 1
+    n_kept = max(n_kept, min(_ALWAYS_KEPT, np.count_nonzero(counts)))
     return draws[order[:n_kept]], shares[:n_kept] / shares[:n_kept].sum()
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from skng._chirps._added import IN_COPY, SECONDS_EACH, Sources, add_mergers
+from skng._chirps._added import IN_COPY, SECONDS_EACH, SourcePool, add_mergers
 from skng._chirps._all_series import AllSeries
 from skng._chirps._bank import Bank, get_bank
 from skng._chirps._filters import block_frequencies
@@ -58,7 +58,7 @@ def search(transformed: TransformedStretch, settings: ChirpSettings) -> Searched
 
     start_time = transformed.raw.start_time
     rng = np.random.default_rng([settings.seed, round(start_time) % 2**63])
-    sources = Sources.draw(detectors, network, rng)
+    sources = SourcePool.draw(detectors, network, rng)
     copies, added = add_mergers(detectors, sources, live, rng)
     n_blocks = -(-len(live) // OWN_SECONDS)
     series = AllSeries.of(detectors, n_blocks, copies)

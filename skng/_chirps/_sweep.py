@@ -17,7 +17,7 @@ from scipy.fft import ifft
 from skng._chirps._bank import N_GLITCH_GROUPS, Bank
 from skng._chirps._filters import Spectrum
 from skng._chirps._grid import BLOCK_SECONDS, FINE_RATE, OWN_SECONDS, RATE_STEP
-from skng._chirps._kernels import Output, Sums, add_singles, add_terms, find_seeds, multiply
+from skng._chirps._kernels import Filtered, Sums, add_singles, add_terms, find_seeds, multiply
 from skng._chirps._pairings import Pairings
 from skng._chirps._ratios import Sky, glitch_ratios, merger_ratios
 from skng._conditioning import TICKS_PER_SECOND
@@ -78,7 +78,7 @@ def sweep(blocks: Blocks, bank: Bank, pairings: list[Pairings], skies: list[Sky]
         shape = (n_detectors, n_blocks, each.steps * RATE_STEP * BLOCK_SECONDS)
         z = room[: np.prod(shape)].reshape(shape)
         multiply(blocks.spectra, each.spectrum, each.first_bin, factors[index], z)
-        output = Output(ifft(z, norm="forward", overwrite_x=True), each.taps, each.steps)
+        output = Filtered(ifft(z, norm="forward", overwrite_x=True), each.taps, each.steps)
 
         template = index - bank.first_template
         least = thresholds[template] / 2 if template >= 0 else _SINE_GAUSSIAN_THRESHOLD

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import irfft, rfft
 
 from skng._chirps._bank import get_bank
-from skng._chirps._filters import Filter
+from skng._chirps._filters import MatchedFilter
 from skng._chirps._grid import BLOCK_SECONDS
 from skng._chirps._search import depth_of, whitened_detectors
 from skng._chirps._series import relative_gain
@@ -52,7 +52,7 @@ def traces(
 
 def _trace(
     stretch: ConditionedStretch,
-    template: Filter,
+    template: MatchedFilter,
     band: tuple[float, float],
     time: float,
     arrival: float,

@@ -7,7 +7,7 @@ from scipy.fft import ifft
 from scipy.integrate import quad
 from scipy.special import i0e
 
-from skng._chirps._filters import Filter, block_frequencies
+from skng._chirps._filters import MatchedFilter, block_frequencies
 from skng._chirps._grid import BLOCK_SECONDS, FINE_RATE, LEAD_SECONDS, OWN_SECONDS, RATE_STEP
 from skng._chirps._kernels import find_seeds, multiply
 from skng._chirps._pairings import pair, shared_times
@@ -33,7 +33,9 @@ def test_the_ratio_is_the_integral_over_time_sky_orientation_phase_and_distance(
 def test_a_low_rate_and_interpolation_find_the_loud_samples_of_a_full_transform():
     rng = np.random.default_rng(0)
     frequencies = block_frequencies((20, 400))
-    shape = Filter.of(np.exp(-(((frequencies - 260) / 60) ** 2) + 1j * frequencies), price=0.01)
+    shape = MatchedFilter.of(
+        np.exp(-(((frequencies - 260) / 60) ** 2) + 1j * frequencies), price=0.01
+    )
     assert shape.steps * RATE_STEP < 260  # so its band wraps round
     data = rng.standard_normal(2 * len(frequencies)).astype(np.float32).view(np.complex64)
 
