@@ -3,7 +3,7 @@
     python merger_rate.py FOLDER [--coverage] [--only CASE]
 
 Each case's runs are fitted together, which gives the bias. For the coverage they are cut into
-independent pieces of several lengths, which hold from none to tens of mergers.
+independent pieces of two lengths, which hold from none to about ten mergers.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from merger_runs import factor_of, true_rate
+from merger_runs import factor_of, is_quick, true_rate
 
 from skng import Candidates, MergerRateEstimator
 from skng.estimators import fit_of
@@ -20,7 +20,7 @@ from skng.exceptions import SkngWarning
 
 DAY = 86_400
 PRECISION = 0.3
-STRETCHES_IN_PIECE = (1, 4, 16)
+STRETCHES_IN_PIECE = (1, 4)
 
 
 def information(fit, rate):
@@ -103,7 +103,7 @@ def main():
             print(f"{case}: {warning.cause}")
         if not factor_of(case):
             print(case, false_alarms(fit), sep="\n")
-        if options.coverage and not case.startswith("heavier"):
+        if options.coverage and (is_quick(case) or case == "hostile"):
             covered += [coverage(case, candidates, size) for size in STRETCHES_IN_PIECE]
     print(pd.DataFrame(rows).to_string(index=False))
     if covered:

@@ -42,6 +42,10 @@ def test_the_rate_and_omega_are_the_simulated_ones(fit, heavy):
 def test_each_loud_merger_is_listed_once_with_its_delay_and_loudness(fit, mergers):
     truth = mergers[1].bursts
     loud = truth[(truth[["snr_H1", "snr_L1"]].min(axis=1) > 6)]
+    # Two within a second make one candidate.
+    loud = loud[
+        np.sum(np.abs(loud[["time"]].to_numpy() - loud["time"].to_numpy()) < 1, axis=1) == 1
+    ]
     assert len(loud) >= 8
     table = fit.candidates_
     assert table["probability"].is_monotonic_decreasing
