@@ -147,12 +147,13 @@ class CrossSpectrumDisplay(Display):
         if self.model_range is not None:
             # A polarised model diverges at the zeros of the overlap, so it is averaged as C(f) is.
             frequencies = centres
-            model, *edges_of_band = (
+            model, lower, upper = (
                 np.bincount(bands, (weights * quantity)[shown])[used] / totals[used]
                 for quantity in (self.omega * self.shape, *self.model_range)
             )
-            style = {"color": "C3", "alpha": 0.25, "lw": 0, "label": "its 90% band"}
-            self.band_ = ax.fill_between(centres, *edges_of_band, **style)
+            self.band_ = ax.fill_between(
+                centres, lower, upper, color="C3", alpha=0.25, lw=0, label="90% of the posterior"
+            )
         (self.fit_line_,) = ax.plot(frequencies, model, color="C3", label="fitted background")
         ax.axhline(0, color="0.6", lw=0.5, zorder=0)
         # The errors grow without limit at the zeros of the overlap, and must not set the scale.

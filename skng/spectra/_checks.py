@@ -86,7 +86,7 @@ def _deviation_test(part: BaselineSums, smooth_bins: int) -> tuple[Array, Array,
     """A text file has only the real part, so a line is a bin far from its neighbours."""
     used = part.weight > 0
     deviations = part.weighted / np.sqrt(np.where(used, part.weight, 1))
-    deviations = used * np.abs(deviations - _smooth_part(deviations, used, smooth_bins))
+    deviations = np.abs(deviations - _smooth_part(deviations, used, smooth_bins)) * used
     # If the whole spectrum scatters too much, that has a warning of its own.
     deviations /= max(1.4826 * np.median(deviations[used]), 1)
     return np.log(2) + log_ndtr(-deviations), np.full(len(used), np.nan), deviations

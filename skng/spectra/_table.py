@@ -82,8 +82,8 @@ def table_of_arrays(*arrays: Any) -> SpectrumTable:
         "frequencies, values and errors must have one number for each bin, but have the shapes "
         f"{frequencies.shape}, {values.shape} and {errors.shape}.",
     )
-    errors = np.where(np.ma.getmaskarray(values), np.inf, errors.filled(np.inf))
-    return SpectrumTable(frequencies.filled(np.nan), values.filled(0), errors, None, "The spectrum")
+    sigma = np.where(np.ma.getmaskarray(values), np.inf, errors.filled(np.inf))
+    return SpectrumTable(frequencies.filled(np.nan), values.filled(0), sigma, None, "The spectrum")
 
 
 def read_text(path: PathLike) -> SpectrumTable:
