@@ -174,38 +174,38 @@ def faults(scale):
     show(pd.DataFrame(rows))
 
 
-def power(scale):
+def statistics(names, geometry, n_trials, variance, **noise):
+    """Each trial's statistics, for bursts of this variance in 0.1% of 20,000 samples."""
+    scenario = {"duty_cycle": 1e-3, "signal_variance": variance, **noise}
+    seeds = [(4, list(GEOMETRIES).index(geometry), variance, trial) for trial in range(n_trials)]
+    trials = (fits(names, GEOMETRIES[geometry], 20_000, seed, **scenario) for seed in seeds)
+    return np.array([[each[name].statistic_ for name in names] for each in trials])
+
+
+def power(scale, name="popcorn", **noise):
     """The share of trials with rare bursts that are detected, at 5% of false alarms."""
-    n_samples, n_noise, n_signal = 20_000, round(150 * scale), round(100 * scale)
-    rows = []
-    for noise, name in (("gaussian", "popcorn"), ("glitchy", "popcorn, mixture")):
-        for number, (geometry, detectors) in enumerate(GEOMETRIES.items()):
-            names = [name, "cross-correlation"]
-
-            def statistics(n_trials, variance, names=names, case=(detectors, number, noise)):
-                detectors, number, noise = case
-                scenario = {"duty_cycle": 1e-3, "signal_variance": variance, "noise": noise}
-                seeds = [(4, number, variance, trial) for trial in range(n_trials)]
-                trials = (fits(names, detectors, n_samples, seed, **scenario) for seed in seeds)
-                return np.array([[each[name].statistic_ for name in names] for each in trials])
-
-            in_noise = statistics(n_noise, 0)
-            thresholds = np.quantile(in_noise, 0.95, axis=0)
-            row = {"noise": noise, "detectors": geometry}
-            row["ln Λ in noise: 95%, most"] = f"{thresholds[0]:.1f}, {in_noise[:, 0].max():.1f}"
-            for variance in (3,):
-                found = np.mean(statistics(n_signal, variance) > thresholds, axis=0)
-                row[f"variance {variance}"] = f"{found[0]:.0%} ({found[1]:.0%})"
-            rows.append(row)
-        show(pd.DataFrame(rows[-len(GEOMETRIES) :]))
+    names = [name, "cross-correlation"]
+    for geometry in reversed(GEOMETRIES):
+        in_noise = statistics(names, geometry, round(150 * scale), variance=0, **noise)
+        thresholds = np.quantile(in_noise, 0.95, axis=0)
+        with_bursts = statistics(names, geometry, round(100 * scale), variance=3, **noise)
+        found = np.mean(with_bursts > thresholds, axis=0)
+        print(
+            f"{geometry}: popcorn {found[0]:.0%}, cross-correlation {found[1]:.0%}. In noise, ln Λ "
+            f"is {thresholds[0]:.1f} at 95% and {in_noise[:, 0].max():.1f} at most.",
+            flush=True,
+        )
 
 
+GLITCHY = {"name": "popcorn, mixture", "noise": "glitchy"}
 STUDIES = {
     "errors": errors,
     "coverage": coverage,
     "coverage-of-two": partial(coverage, geometry="E1 and E2"),
     "faults": faults,
     "power": power,
+    "power-with-few-glitches": partial(power, glitch_fraction=0.002, **GLITCHY),
+    "power-with-glitches": partial(power, glitch_fraction=0.01, **GLITCHY),
 }
 
 if __name__ == "__main__":

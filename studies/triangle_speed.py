@@ -1,6 +1,7 @@
 """A triangle's fits beside a pair's: their time, and how close the sketch comes to the exact fit.
 
-Name `speed`, `accuracy` or `stream`. --full uses ten million rows, and a stream of a billion.
+Name `speed`, `accuracy` or `stream`. --full times ten million rows, checks the accuracy on a
+million, and streams a billion.
 """
 
 import argparse
@@ -50,6 +51,7 @@ def speed(n_rows):
 
 def accuracy(n_rows):
     """One Newton step on every sample, from the sketch's maximum, in standard errors."""
+    n_rows //= 10
     cases = [
         ("Edgeworth", FAINT),
         ("Edgeworth", FAINT | {"noise_variance": (1, 9, 100)}),
@@ -80,7 +82,9 @@ def accuracy(n_rows):
 
 def stream(n_rows):
     """The same rows come again with the detectors' noise shifted, which makes new samples."""
-    X, signal = make_detector_data(1_000_000, detectors=ET, return_signal=True, **GLITCHY)
+    X, signal = make_detector_data(
+        1_000_000, detectors=ET, return_signal=True, random_state=0, **GLITCHY
+    )
     noise, sketch = X - signal, Sketch()
     for chunk in range(1, n_rows // 10_000 + 1):
         for column in range(3):

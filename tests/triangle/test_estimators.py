@@ -2,7 +2,7 @@
 
 import pickle
 from functools import partial
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, permutations
 
 import numpy as np
 import pandas as pd
@@ -93,6 +93,16 @@ def test_the_errors_of_a_faint_signal_are_the_derived_ones(n, c2, by_likelihood,
     for make, c4 in ((EdgeworthMLEstimator, by_likelihood), (Cross, by_cumulants)):
         stderr = make(detectors=ET[:n]).fit(sketch).stderr_
         assert (1000 * stderr["c2"], 1000 * stderr["c4"]) == pytest.approx((c2, c4), rel=0.05)
+
+
+def test_the_cross_cumulants_are_weighted_by_their_precision():
+    """Each κ_iiij = −c4/2 has the variance 6·Ni³·Nj/T, and each κ_iijj = c4/2 has 4·Ni²·Nj²/T."""
+    noise = (1, 4, 25)
+    information = sum(
+        1 / (24 * a**3 * b) + 1 / (32 * a**2 * b**2) for a, b in permutations(noise, 2)
+    )
+    fit = Cross(detectors=ET).fit(sky.noise(200_000, np.random.default_rng(2), noise))
+    assert fit.stderr_["c4"] == pytest.approx((200_000 * information) ** -0.5, rel=0.1)
 
 
 def exact_moments(variances, chances, noise_values, noise_chances):
