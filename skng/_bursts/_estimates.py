@@ -25,6 +25,8 @@ from skng._inference import (
 
 # The bursts that stand out carry about this many times their share of the number in energy.
 _ENERGY_OF_SEEN = 3
+# Their faint ends give the steady part up to this share of their energy.
+_STEADY_OF_SAME_SOURCES = 0.5
 _AS_LIKELY = 2.0  # a fit this close in log likelihood lies inside a 95% interval
 # Errors come from the scatter among at least so many spans of time, of 1 to 16 s.
 _SPANS = 64
@@ -101,21 +103,26 @@ def _estimates(maxima: Maxima, counts: tuple[int, float], has_bursts: bool) -> d
     seen_part = intermittent * min(_ENERGY_OF_SEEN * n_seen / max(n_expected, 1), 1)
 
     n_bursts: float = n_seen
-    widens_interval = n_seen < FEW_BURSTS
-    if maxima.population is POPULATIONS["cosmological"]:
+    seen_of_total = seen_part
+    are_real = maxima.population is POPULATIONS["cosmological"]
+    if are_real:
         n_bursts = equivalent_bursts(n_seen)
-        widens_interval = True
+        # The inspirals of real sources pass for a steady part, which comes and goes with them.
+        seen_of_total += np.clip(point.steady, 0, _STEADY_OF_SAME_SOURCES * seen_part)
+        # The sum of n Gaussian bursts scatters by this share of itself.
+        chance = np.sqrt(3 / (n_bursts + 2))
+        errors["omega"] = max(errors["omega"], chance * seen_of_total)
+        errors["intermittent_omega"] = max(errors["intermittent_omega"], chance * seen_part)
 
-    def counted(plain: Estimate) -> Estimate:
-        return CountedInBursts.of(
-            plain, burst_part=seen_part, n_bursts=n_bursts, widens_interval=widens_interval
-        )
+    def counted(plain: Estimate, part: float) -> Estimate:
+        widens = are_real or n_seen < FEW_BURSTS
+        return CountedInBursts.of(plain, burst_part=part, n_bursts=n_bursts, widens_interval=widens)
 
     bursts = Logarithmic(intermittent, errors["intermittent_omega"])
     return {
-        "omega": counted(_Total(omega, errors["omega"], bursts=bursts)),
+        "omega": counted(_Total(omega, errors["omega"], bursts=bursts), seen_of_total),
         "steady_omega": Symmetric(point.steady, errors["steady_omega"]),
-        "intermittent_omega": counted(bursts),
+        "intermittent_omega": counted(bursts, seen_part),
         "duty_cycle": Fraction(point.duty_cycle, errors["duty_cycle"]),
         "burst_omega": Logarithmic(burst, errors["burst_omega"]),
     }

@@ -238,7 +238,9 @@ def test_real_mergers_are_measured_with_their_shape_and_flagged_without():
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The bursts last longer")  # as the light ones do
         fit = IntermittentEstimator(population="euclidean", spectral_shape=mergers).fit(segments)
-    assert abs(fit.omega_ - mergers(25)) < 3 * fit.stderr_["omega"] < 0.35 * mergers(25)
+    assert abs(fit.omega_ - mergers(25)) < 2.5 * fit.stderr_["omega"]
+    # Simulations of half this length scatter by 17%, and that falls as the cube root.
+    assert fit.stderr_["omega"] / fit.omega_ == pytest.approx(0.17 / 2 ** (1 / 3), rel=0.2)
     assert fit.omega_ > 1.1 * plain.omega_
 
 
