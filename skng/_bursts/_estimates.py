@@ -9,6 +9,7 @@ from skng._bursts._maxima import ANY_SIGN, Maxima
 from skng._bursts._measurement import Measurement
 from skng._bursts._mixture import Point
 from skng._bursts._populations import POPULATIONS, BurstPopulation
+from skng._bursts._survey import Survey
 from skng._inference import (
     FEW_BURSTS,
     CountedInBursts,
@@ -70,16 +71,16 @@ class _Unmeasured(Estimate):
 
 def estimates_of(measurement: Measurement) -> dict[str, Estimate]:
     """The estimates by name. Those of Ω span both populations, where the data allow both."""
-    counts = measurement.survey.n_seen, measurement.survey.n_expected
-    estimates = _estimates(measurement.best, counts, measurement.has_bursts)
+    survey = measurement.survey
+    estimates = _estimates(measurement.best, survey, measurement.has_bursts)
     if measurement.other is not None and measurement.gain_of_other > -_AS_LIKELY:
-        others = _estimates(measurement.other, counts, has_bursts=True)
+        others = _estimates(measurement.other, survey, has_bursts=True)
         for name in ("omega", "steady_omega", "intermittent_omega"):
             estimates[name] = Envelope.of(estimates[name], others[name])
     return estimates
 
 
-def _estimates(maxima: Maxima, counts: tuple[int, float], has_bursts: bool) -> dict[str, Estimate]:
+def _estimates(maxima: Maxima, survey: Survey, has_bursts: bool) -> dict[str, Estimate]:
     point = maxima.estimate
     burst = float(maxima.population.mean(point.position)) if point.duty_cycle > 0 else 0.0
     intermittent = point.duty_cycle * burst
@@ -99,14 +100,15 @@ def _estimates(maxima: Maxima, counts: tuple[int, float], has_bursts: bool) -> d
     errors = _errors(maxima, point, maxima.population)
 
     # The limit is about bursts as loud as those that were seen, so only those are counted.
-    n_seen, n_expected = counts
+    n_seen, n_expected = survey.n_seen, survey.n_expected
     seen_part = intermittent * min(_ENERGY_OF_SEEN * n_seen / max(n_expected, 1), 1)
 
     n_bursts: float = n_seen
     seen_of_total = seen_part
     are_real = maxima.population is POPULATIONS["cosmological"]
     if are_real:
-        n_bursts = equivalent_bursts(n_seen)
+        # A long chirp has several peaks. The check of the spectrum counts it once.
+        n_bursts = equivalent_bursts(survey.spectrum.n_bursts)
         # The inspirals of real sources pass for a steady part, which comes and goes with them.
         seen_of_total += np.clip(point.steady, 0, _STEADY_OF_SAME_SOURCES * seen_part)
         # The sum of n Gaussian bursts scatters by this share of itself.
