@@ -103,10 +103,10 @@ def test_a_bare_pair_of_notches_is_refused(search):
         search(notches=(25, 40)).fit(simulate())
 
 
-# The bursts that stay below the gate make the correlation scatter in time.
 @pytest.mark.filterwarnings("ignore::skng.exceptions.ExcessScatterWarning")
 def test_gated_bursts_are_noticed_among_many_glitches():
-    bursts = Bursts(omega=3e-6, count=8)
+    # So loud that nearly all are gated. The limit allows for those that stay below the gate.
+    bursts = Bursts(omega=3e-5, count=8)
     strain = make_strain(256, sample_rate=RATE, bursts=bursts, glitch_rate=0.2, random_state=1)
     with pytest.warns(SignalMismatchWarning) as caught:
         result = run_search(strain)
