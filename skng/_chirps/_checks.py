@@ -5,7 +5,12 @@ import numpy as np
 from skng._chirps._known import Known
 from skng._chirps._likelihood import RateLikelihood
 from skng._chirps._tally import LOG_MASS_EDGES, RANK_EDGES, RANKS, bin_of
-from skng.exceptions import BoundaryWarning, SignalMismatchWarning, SkngWarning
+from skng.exceptions import (
+    BoundaryWarning,
+    SignalMismatchWarning,
+    SkngWarning,
+    StandardErrorWarning,
+)
 
 # Each check raises a false alarm in about one run of 500.
 _FALSE_ALARM = 0.002
@@ -16,6 +21,8 @@ _RANK_GROUPS = (0.0, 3.0, 6.0, 10.0, np.inf)
 # A candidate hides fainter ones for a second on either side.
 _MOST_A_SECOND = 1 / 25
 _FEWEST_CROWDED = 10
+# Simulations have not tested the rate's bias more finely than this.
+_LEAST_RELATIVE_ERROR = 0.06
 
 
 def mass_warnings(likelihood: RateLikelihood, rate: float) -> list[SkngWarning]:
@@ -85,6 +92,16 @@ def crowding_warnings(likelihood: RateLikelihood, rate: float) -> list[SkngWarni
         "the noise, and the rate has not been tested there: it may be biased by over 10%."
     )
     return [BoundaryWarning(cause, remedies=["Use IntermittentEstimator for so frequent bursts."])]
+
+
+def precision_warnings(rate: float, stderr: float) -> list[SkngWarning]:
+    if stderr >= _LEAST_RELATIVE_ERROR * rate:
+        return []
+    cause = (
+        f"The rate's error is {stderr / rate:.1%}, but simulations show only that its bias is "
+        "within about 10%. So the error and the interval may be too small."
+    )
+    return [StandardErrorWarning(cause, remedies=["Add a systematic error of 10%."])]
 
 
 def known_warnings(known: Known) -> list[SkngWarning]:

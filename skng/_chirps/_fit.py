@@ -68,6 +68,7 @@ class MergerFit:
                 *_checks.mass_warnings(likelihood, rate.value),
                 *_checks.rank_warnings(likelihood, rate.value),
                 *_checks.crowding_warnings(likelihood, rate.value),
+                *_checks.precision_warnings(rate.value, rate.stderr),
             ),
         )
         return cls(candidates._settings, known, likelihood, result)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from skng._chirps._checks import crowding_warnings, rank_warnings
+from skng._chirps._checks import crowding_warnings, precision_warnings, rank_warnings
 from skng._chirps._intervals import CountedRate, pvalue
 from skng._chirps._likelihood import RateLikelihood
 from skng._chirps._tally import RANKS, Tally
@@ -111,6 +111,12 @@ def test_the_pvalue_is_the_share_of_noise_runs_that_reach_the_statistic():
         p = pvalue(truth, statistic)
         assert np.mean(statistics >= statistic) == pytest.approx(p, abs=4 * np.sqrt(p / 600))
     assert pvalue(truth, 20) < pvalue(truth, 10) < 1e-4
+
+
+def test_an_error_finer_than_the_bias_was_tested_is_warned_of():
+    assert precision_warnings(100, 2)
+    assert not precision_warnings(100, 10)
+    assert not precision_warnings(0, 10)
 
 
 def test_faint_candidates_without_loud_ones_are_warned_of():
