@@ -119,8 +119,8 @@ def _bank(population: str, band: tuple[float, float], depth: int) -> Bank:
     arrays = _made(Mergers(**json.loads(population)), band, depth)
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_write(path) as file:
-            np.savez(file, **arrays)
+        with atomic_write(path) as target:
+            np.savez(target, **arrays)
     return _from_arrays(band, arrays)
 
 

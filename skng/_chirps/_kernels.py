@@ -247,7 +247,7 @@ def add_terms(
                     highest = np.float32(0)
                     for sample in range(first, last + 1):
                         highest = max(highest, _power(z[members[member], block, sample]))
-                    most += highest / _SAMPLED_SHARE
+                    most += highest / _SAMPLED_SHARE  # type: ignore[assignment]
             tick = (slot * FINE_RATE + offset) // FINE_IN_TICK
             if most <= threshold:
                 continue

@@ -84,4 +84,4 @@ def is_near(values: Floats, times: Floats) -> NDArray[np.bool_]:
 
 def touches(candidates: Table, times: Floats) -> NDArray[np.bool_]:
     """Whether any detector's part of each candidate is near one of the sorted `times`."""
-    return is_near(candidates["arrivals"], times).any(axis=1)
+    return np.asarray(is_near(candidates["arrivals"], times).any(axis=1))

@@ -118,7 +118,8 @@ class RateLikelihood:
     def false_alarm_rates(self, ranks: ArrayLike) -> Floats:
         """How often in a second noise reaches each rank."""
         logs = np.log(from_top(self.noise))
-        beyond = np.maximum(np.asarray(ranks) - RANK_EDGES[-2], 0)
+        ranks = np.asarray(ranks, dtype=np.float64)
+        beyond = np.maximum(ranks - RANK_EDGES[-2], 0)
         logs_at_ranks = np.interp(ranks, RANK_EDGES[:-1], logs) - self.slope * beyond
         return np.exp(logs_at_ranks) / self.tally.duration
 

@@ -18,10 +18,10 @@ _LEAST_SHIFT = 2
 
 
 class Label(NamedTuple):
-    """What a pairing is, what its candidates count, and the copy that it belongs to."""
+    """What a pairing is, what each of its candidates counts, and the copy that it belongs to."""
 
     kind: Kind
-    count: float
+    share: float
     copy: int = -1
 
 

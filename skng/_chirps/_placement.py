@@ -136,7 +136,7 @@ def place_templates(
     shapes = (shapes / np.where(norms > 0, norms, 1)).astype(np.complex64)
     log_masses = np.log(chirp_mass(draws["mass1"], draws["mass2"]))
 
-    def best_match(draw: int, among: NDArray[np.intp]) -> tuple[int, float]:
+    def best_match(draw: int | np.intp, among: NDArray[np.intp]) -> tuple[int, float]:
         near = among[np.argsort(np.abs(log_masses[among] - log_masses[draw]))[:_N_NEIGHBOURS]]
         products = shapes[near] * shapes[draw].conj()
         by_time = ifft(products, next_fast_len(2 * len(frequencies)), norm="forward")
@@ -157,8 +157,8 @@ def place_templates(
     counts = np.bincount([best_match(draw, chosen)[0] for draw in usable], minlength=len(draws))
     order = np.argsort(-counts, kind="stable")
     shares = counts[order] / counts.sum()
-    n_kept = np.searchsorted(np.cumsum(shares), 1 - _DROPPED_WEIGHT) + 1
-    n_kept = max(n_kept, min(_ALWAYS_KEPT, np.count_nonzero(counts)))
+    n_kept = int(np.searchsorted(np.cumsum(shares), 1 - _DROPPED_WEIGHT)) + 1
+    n_kept = max(n_kept, min(_ALWAYS_KEPT, int(np.count_nonzero(counts))))
     return draws[order[:n_kept]], shares[:n_kept] / shares[:n_kept].sum()
 
 

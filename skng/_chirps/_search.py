@@ -100,7 +100,8 @@ def whitened_detectors(
     transformed: TransformedStretch, settings: ChirpSettings
 ) -> tuple[list[ConditionedStretch], list[tuple[str, float, float]]]:
     """Each usable detector alone, in the order of the settings, and the spans that are padding."""
-    stretches, padding = [], []
+    stretches = []
+    padding: list[tuple[str, float, float]] = []
     for name in settings.detectors.names:
         position = (transformed.raw.detectors.names.index(name),)
         raw = transformed.raw.select(position)

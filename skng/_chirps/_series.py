@@ -75,7 +75,7 @@ class OneDetector:
     @cached_property
     def observing(self) -> NDArray[np.bool_]:
         """The seconds that are valid throughout."""
-        return self.stretch.valid.reshape(-1, TICKS_PER_SECOND).all(axis=1)
+        return np.asarray(self.stretch.valid.reshape(-1, TICKS_PER_SECOND).all(axis=1))
 
     @cached_property
     def level(self) -> Floats:

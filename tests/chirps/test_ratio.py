@@ -64,7 +64,7 @@ def test_slides_keep_every_two_detectors_apart_and_use_each_second_once():
     for members, live in shared:
         pairings = pair(members, live, n_blocks=3, copied=[0])
         slid = [label.kind == Kind.SLID for label in pairings.labels]
-        assert sum(label.count for label in pairings.labels[1 : 1 + sum(slid)]) == pytest.approx(1)
+        assert sum(label.share for label in pairings.labels[1 : 1 + sum(slid)]) == pytest.approx(1)
         for seconds in pairings.seconds[slid][:, live]:
             np.testing.assert_array_equal(np.sort(seconds, axis=0).T, [live] * len(members))
             assert np.diff(np.sort(seconds, axis=1), axis=1).min() >= 2
