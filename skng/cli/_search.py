@@ -30,6 +30,9 @@ _PARAMETER = re.compile(r"`([a-z_]+)`")
 _DEMO_SECONDS = 2048
 _DEMO_RATE = 512
 _DEMO_SLIDES = 19
+_DEMO_TITLE = (
+    "Simulated strain: true Ω is {omega:.2g}, with {intermittent_omega:.2g} in {n_bursts} bursts"
+)
 
 
 def run(options: Namespace) -> dict[str, Any]:
@@ -53,7 +56,7 @@ def run(options: Namespace) -> dict[str, Any]:
         try:
             from skng.report import write_report
 
-            title = "Simulated strain" if options.demo else None
+            title = None if truth is None else _DEMO_TITLE.format(**truth)
             write_report(result, options.report, title=title)
         except BaseException:
             # The result may have taken hours, and must not be lost with its report.

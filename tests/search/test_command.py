@@ -162,8 +162,9 @@ def test_the_shape_of_mergers_reaches_both_searches(as_json, files):
         assert own["omega"] == pytest.approx(fit.omega_, rel=1e-4, abs=0)
 
 
-def test_the_demo_finds_its_own_truth(as_json):
-    found = as_json("--demo", "--slides", 0)
+def test_the_demo_finds_its_own_truth(as_json, tmp_path):
+    found = as_json("--demo", "--slides", 0, "--report", tmp_path / "demo.html")
+    assert "true Ω is 8e-07" in (tmp_path / "demo.html").read_text("utf-8")
     truth, steady, bursts = found["truth"], found["steady"], found["intermittent"]["H1-L1"]
     assert steady["omega"] == pytest.approx(truth["omega"], abs=3 * steady["stderr"])
     for name in ("omega", "steady_omega", "intermittent_omega"):
