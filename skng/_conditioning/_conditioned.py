@@ -193,7 +193,7 @@ class TransformedStretch:
         power, noise, gain = (np.array(each) for each in zip(*whitened, strict=True))
 
         own_valid = np.array([detector.far_from_gaps for detector in self._detectors])
-        far_from_gaps = own_valid.all(axis=0)
+        far_from_gaps = np.logical_and.reduce(own_valid)
         too_quiet: tuple[QuietSpan, ...] = ()
         if valid is None:
             valid, too_quiet = self._without_too_quiet(far_from_gaps, power, bandwidth)

@@ -64,7 +64,7 @@ def monomials(columns: Sequence[Floats], powers: NDArray[np.intp]) -> Floats:
     ladders = []
     for x in columns:
         square = x * x
-        ladders.append((None, x, square, square * x, square * square))
+        ladders.append({1: x, 2: square, 3: square * x, 4: square * square})
     products = np.ones((len(powers), len(columns[0])))
     for product, exponents in zip(products, powers.tolist(), strict=True):
         for ladder, exponent in zip(ladders, exponents, strict=True):
