@@ -5,7 +5,7 @@ from itertools import product
 from math import log, pi, sqrt
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear
 from scipy.special import logsumexp
 
 from skng.benchmark._scenario import Scenario
@@ -103,7 +103,8 @@ def _gaussian_mixture(shape: Signal) -> tuple[Array, Array]:
     t = np.concatenate([[0], np.geomspace(0.1 / sqrt(widest), 100, 300)])
     gaussians = np.exp(-np.outer(t**2, variances) / 2)
     wanted = shape.characteristic_function(t).real
-    weights, _ = nnls(gaussians, wanted, maxiter=100_000)
+    # The columns are nearly alike, which the `nnls` of older SciPy cannot bear.
+    weights = lsq_linear(gaussians, wanted, bounds=(0, np.inf), method="bvls", tol=1e-14).x
     if np.abs(gaussians @ weights - wanted).max() > _MIXTURE_TOLERANCE:
         raise ValueError(
             f"The {NAME} for named detectors needs a signal that is a mixture of Gaussians, and "
