@@ -96,4 +96,10 @@ class CornerDisplay(Display):
         )
         self.figure_ = figure
         self.ax_ = np.reshape(np.array(figure.axes), (n, n))  # type: ignore[assignment]
+        # Older versions of corner widen the panels of a given figure, beyond the priors' ends.
+        ranges = [(column.min(), column.max()) for column in map(np.asarray, columns)]
+        for panel, (row, column) in zip(figure.axes, np.ndindex(n, n), strict=True):
+            panel.set_xlim(ranges[column])
+            if row > column:
+                panel.set_ylim(ranges[row])
         return self
