@@ -4,7 +4,6 @@ from skng._conditioning._conditioned import ConditionedStretch as ConditionedStr
 from skng._conditioning._conditioned import TransformedStretch as TransformedStretch
 from skng._conditioning._conditioned import transform as transform
 from skng._conditioning._earlier_filters import filtered_ranges as filtered_ranges
-from skng._conditioning._earlier_filters import filtered_ranges_of as filtered_ranges_of
 from skng._conditioning._gaps import NoDataError as NoDataError
 from skng._conditioning._gaps import Spans as Spans
 from skng._conditioning._gaps import true_spans as true_spans

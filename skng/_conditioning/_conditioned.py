@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from skng._conditioning._filter import EDGE_HZ
 from skng._conditioning._gaps import NoDataError, true_spans
 from skng._conditioning._level import TICKS_PER_SECOND, running_level
-from skng._conditioning._not_raw import FilteredRange, looks_whitened
+from skng._conditioning._not_raw import FilteredRange
 from skng._conditioning._one_detector import BINS_PER_HZ, TransformedDetector, Whitened
-from skng._conditioning._raw_stretches import FILTER_SECONDS, RawStretch, rows_at, too_little_data
+from skng._conditioning._raw_stretches import FILTER_SECONDS, RawStretch, too_little_data
 from skng._conditioning._stretch_spectrum import Array
 from skng._conditioning._too_quiet import QuietSpan, is_padding, too_quiet_ticks
 from skng.detectors import Network
@@ -120,7 +120,16 @@ class _SharedWork:
         series, done = self._bands[key]
         for position in set(positions) - set(done):
             done[position] = self.transformed(position).whiten(passed, rate, out=series[position])
-        return rows_at(series, positions), [done[position] for position in positions]
+        return _rows_at(series, positions), [done[position] for position in positions]
+
+
+def _rows_at(array: NDArray[np.float32], positions: Sequence[int]) -> NDArray[np.float32]:
+    """``array[positions]``, without a copy where they rise in equal steps, as a baseline's do."""
+    first, last = positions[0], positions[-1]
+    step = positions[1] - first if len(positions) > 1 else 1
+    if step > 0 and list(positions) == list(range(first, last + 1, step)):
+        return array[first : last + 1 : step]
+    return array[list(positions)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,9 +233,7 @@ class TransformedStretch:
             },
             filtered=filtered,
             whitened_before=tuple(
-                detector.name
-                for detector in self._detectors
-                if looks_whitened(self.frequencies[::4], detector.noise[::4], band)
+                detector.name for detector in self._detectors if detector.looks_whitened(band)
             ),
             too_quiet=too_quiet,
         )
@@ -265,8 +272,13 @@ def transform(raw: RawStretch) -> TransformedStretch:
     """The stretch, ready to be whitened."""
     if not raw.is_long_enough:
         raise too_little_data(raw.usable_seconds)
-    some_samples = zip(raw.detectors.names, raw.samples[:, ::1009], strict=True)
-    for (first, one), (second, other) in combinations(some_samples, 2):
+    some_samples = {
+        name: np.concatenate([[], *(samples.read(*run, step=1009) for run in runs)])
+        for name, samples, runs in zip(
+            raw.detectors.names, raw.samples, raw.detector_runs, strict=True
+        )
+    }
+    for (first, one), (second, other) in combinations(some_samples.items(), 2):
         if one.any() and np.array_equal(one, other):
             raise ValueError(
                 f"{first} and {second} have the same samples, so one detector's strain was given "

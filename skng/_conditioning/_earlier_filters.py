@@ -74,31 +74,29 @@ def filtered_ranges(
     power = noise_spectrum(column, some_starts, whole, high_pass)
     # That filter is no earlier one.
     power[:high_pass_bin] = power[high_pass_bin]
-    return filtered_ranges_of(whole.frequencies, power, grid.passbands, len(some_starts))
+    return ranges_to_leave_out(
+        find_dips(whole.frequencies, power, len(some_starts)), grid.passbands
+    )
 
 
-def filtered_ranges_of(
-    frequencies: Floats, power: Floats, band: ArrayLike, n_segments: int = _MOST_SEGMENTS
-) -> list[tuple[float, float]]:
-    """Do the same for a spectrum of `n_segments`, from 0 to the Nyquist frequency.
-
-    `band` is (low, high) in Hz, or a list of such pairs.
-    """
+def find_dips(frequencies: Floats, power: Floats, n_segments: int = _MOST_SEGMENTS) -> list["Dip"]:
+    """The dips in a spectrum of `n_segments`, from 0 to the Nyquist frequency."""
     if len(frequencies) < _FEWEST_BINS:
         return []
-    lows, highs = np.reshape(band, (-1, 2)).T
     spectrum = _LogSpectrum.of(frequencies, power)
     # A robust spectrum is as low as the median of its segments, which has a beta distribution.
     middle = (n_segments + 1) / 2
     depth = max(_DIP_OF_ONE_BIN, 1 / betaincinv(middle, middle, _CHANCE))
-    ranges = []
-    for first, last in spectrum.dips(depth):
-        below, above = spectrum.skirt(first, direction=-1), spectrum.skirt(last, direction=+1)
-        affected = (lows < above.edge(_AFFECTED_MARGIN)) & (highs > below.edge(_AFFECTED_MARGIN))
-        if affected.any() or _may_have_ripple(below, above, nyquist=frequencies[-1]):
-            high = min(above.edge(_SAFE_MARGIN), float(frequencies[-1]))
-            ranges.append((below.edge(_SAFE_MARGIN), high))
-    return ranges
+    nyquist = float(frequencies[-1])
+    return [
+        Dip(spectrum.skirt(first, direction=-1), spectrum.skirt(last, direction=+1), nyquist)
+        for first, last in spectrum.dips(depth)
+    ]
+
+
+def ranges_to_leave_out(dips: list["Dip"], band: ArrayLike) -> list[tuple[float, float]]:
+    """The ranges of the dips that bear on `band`: (low, high) in Hz, or a list of such pairs."""
+    return [dip.safe_range for dip in dips if dip.reaches(band) or dip.may_have_ripple]
 
 
 @dataclass(frozen=True)
@@ -113,15 +111,34 @@ class _Skirt:
         return float(self.half_power_hz * self.width_ratio**margin)
 
 
-def _may_have_ripple(below: _Skirt, above: _Skirt, nyquist: float) -> bool:
-    """Whether a stopband, wider than a notch, ends as sharply as a Chebyshev filter's does."""
-    if above.half_power_hz < np.sqrt(2) * below.half_power_hz:
-        return False
-    return any(
-        _WALL_HZ < skirt.half_power_hz < _BELOW_ALIASING * nyquist
-        and 1 / _SHARP < skirt.width_ratio < _SHARP
-        for skirt in (below, above)
-    )
+@dataclass(frozen=True)
+class Dip:
+    """Frequencies that a filter has weakened, between two skirts."""
+
+    below: _Skirt
+    above: _Skirt
+    nyquist: float
+
+    @property
+    def safe_range(self) -> tuple[float, float]:
+        return self.below.edge(_SAFE_MARGIN), min(self.above.edge(_SAFE_MARGIN), self.nyquist)
+
+    def reaches(self, band: ArrayLike) -> bool:
+        lows, highs = np.reshape(band, (-1, 2)).T
+        starts_below = lows < self.above.edge(_AFFECTED_MARGIN)
+        ends_above = highs > self.below.edge(_AFFECTED_MARGIN)
+        return bool(np.any(starts_below & ends_above))
+
+    @property
+    def may_have_ripple(self) -> bool:
+        """Whether a stopband, wider than a notch, ends as sharply as a Chebyshev filter's does."""
+        if self.above.half_power_hz < np.sqrt(2) * self.below.half_power_hz:
+            return False
+        return any(
+            _WALL_HZ < skirt.half_power_hz < _BELOW_ALIASING * self.nyquist
+            and 1 / _SHARP < skirt.width_ratio < _SHARP
+            for skirt in (self.below, self.above)
+        )
 
 
 @dataclass(frozen=True)

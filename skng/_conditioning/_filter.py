@@ -1,5 +1,7 @@
 """The whitening filter of the separated searches: 4 s long, and applied by overlap-save."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -19,15 +21,30 @@ EDGE_HZ = 2 / FILTER_SECONDS
 
 
 def filter_gain(wanted: Array, points_per_hz: int) -> Array:
-    """The exact gain of the filter that is nearest to the `wanted` gains, 1/4 Hz apart."""
-    taps = irfft(wanted)
-    # Negative lags come last, so this is a Hann window around the lag 0.
-    taps *= np.cos(np.pi * np.arange(len(taps)) / len(taps)) ** 2
-    half = len(taps) // 2
-    padded = np.zeros(len(taps) * points_per_hz // FILTER_SECONDS)
-    padded[:half] = taps[:half]
-    padded[-half:] = taps[half:]
-    return rfft(padded).real
+    """The exact gain of the filter that is nearest to the `wanted` gains, 1/4 Hz apart.
+
+    That is the transform of its taps, padded with zeros. It is quicker to transform the taps alone,
+    once for each shift of the grid of 1/4 Hz by a point.
+    """
+    n_lags = len(wanted)
+    n_shifts = points_per_hz // FILTER_SECONDS
+    # The taps are symmetric, so the lags from 0 upwards tell all.
+    taps = irfft(wanted)[:n_lags]
+    shifted = irfft(taps * _window_and_shifts(n_lags, n_shifts), norm="forward")
+    # The negative frequencies of a shift up by r are the positive ones of a shift down by r.
+    mirrored = shifted[(n_shifts - 1) // 2 : 0 : -1, ::-1]
+    gain = np.empty((n_lags, n_shifts))
+    gain[:, : len(shifted)] = shifted[:, :n_lags].T
+    gain[:, len(shifted) :] = mirrored[:, :n_lags].T
+    return gain.ravel()[: (n_lags - 1) * n_shifts + 1]
+
+
+@lru_cache(maxsize=16)
+def _window_and_shifts(n_lags: int, n_shifts: int) -> NDArray[np.complex128]:
+    """A Hann window around the lag 0, times the phases of each shift up to half a bin."""
+    angles = np.linspace(0, np.pi, n_lags)
+    shifts = np.arange(n_shifts // 2 + 1) / n_shifts
+    return np.cos(angles / 2) ** 2 * np.exp(1j * np.outer(shifts, angles))
 
 
 def seconds_in_blocks(duration: int) -> int:

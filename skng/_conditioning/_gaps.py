@@ -1,7 +1,7 @@
 """Finding the runs of rows in which detectors have data."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 Spans = tuple[tuple[int, int], ...]
 
 # So many equal samples in a row are a dropout, even in coarsely digitised data.
-_STUCK_ROWS = 16
+STUCK_ROWS = 16
 
 
 def true_spans(mask: NDArray[np.bool_], shortest: int = 1) -> Spans:
     """Return the start and stop of each run of at least `shortest` true values."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
     return tuple(map(tuple, edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()))
 
 
@@ -36,15 +37,20 @@ def covered(lists: Sequence[Spans], at_least: int) -> Spans:
     return tuple((rows[first], rows[last]) for first, last in true_spans(n_open >= at_least))
 
 
-def present_rows(column: NDArray[Any], name: str) -> NDArray[np.bool_]:
-    """Mark the rows in which a detector is neither NaN nor stuck at one value, such as zero."""
+def present_rows(
+    column: NDArray[Any], name: str, place: Callable[[int], str] = "in row {}".format
+) -> NDArray[np.bool_]:
+    """Mark the rows in which a detector is neither NaN nor stuck at one value, such as zero.
+
+    `place` tells the user where a row is, if the `column` is only a piece of their strain.
+    """
     if (infinite := np.isinf(column)).any():
         raise ValueError(
-            f"The {name} detector's strain holds infinity, first in row {infinite.argmax()}. "
+            f"The {name} detector's strain holds infinity, first {place(int(infinite.argmax()))}. "
             "Set such samples to NaN, which marks a gap."
         )
     present = ~np.isnan(column)
-    for start, stop in true_spans(column[1:] == column[:-1], _STUCK_ROWS - 1):
+    for start, stop in true_spans(column[1:] == column[:-1], STUCK_ROWS - 1):
         present[start : stop + 1] = False
     return present
 

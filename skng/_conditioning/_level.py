@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.special import gammainccinv, gammaincinv
+from scipy.special import gammaincinv
 
 # Validity, power and level are kept for ticks of an eighth of a second.
 TICKS_PER_SECOND = 8
@@ -26,16 +26,16 @@ def running_level(
     values = power[valid]
     width = min(LEVEL_SECONDS * TICKS_PER_SECOND, len(values))
     # One window for each second is enough for so slow a curve.
-    firsts = np.unique(np.r_[0 : len(values) - width : TICKS_PER_SECOND, len(values) - width])
+    last = len(values) - width
+    firsts = np.append(np.arange(0, last, TICKS_PER_SECOND), last)
     windows = sliding_window_view(values, width)[firsts]
     medians = np.sort(windows, axis=1)[:, [width // 2]]
 
     # A tick's power has a gamma distribution, whose shape is its number of independent bins.
     shape = max(bandwidth / TICKS_PER_SECOND, 1.0)
-    lowest = gammaincinv(shape, _TRIMMED) / gammaincinv(shape, 0.5)
-    highest = gammainccinv(shape, _TRIMMED) / gammaincinv(shape, 0.5)
-    kept = (windows >= lowest * medians) & (windows <= highest * medians)
-    means = (windows * kept).sum(axis=1) / kept.sum(axis=1)
+    lowest, median, highest = gammaincinv(shape, [_TRIMMED, 0.5, 1 - _TRIMMED])
+    kept = (windows >= lowest / median * medians) & (windows <= highest / median * medians)
+    means = np.einsum("wt,wt->w", windows, kept) / np.count_nonzero(kept, axis=1)
 
     level[valid] = np.interp(np.arange(len(values)), firsts + (width - 1) / 2, means)
     return level

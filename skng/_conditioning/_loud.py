@@ -29,10 +29,15 @@ def loud_ticks(excess: Array, bandwidth: float, threshold: float) -> NDArray[np.
     """The ticks of whatever has a signal-to-noise ratio above `threshold` in one detector."""
     raised = excess > noise_quantile(bandwidth, _EXTENDS)
     starts = excess > max(threshold**2, noise_quantile(bandwidth, _STARTS))
-    found = binary_propagation(starts, mask=raised)
+    found = _extended(starts, raised)
 
     # Scattered light is faint in each tick, but lasts. What is found already does not count again.
     rest = np.where(found, 0.0, excess)
     in_a_second = TICKS_PER_SECOND * uniform_filter1d(rest, TICKS_PER_SECOND, mode="constant")
     lasting = in_a_second > max(threshold**2, noise_quantile(bandwidth, _STARTS, TICKS_PER_SECOND))
-    return found | binary_propagation(lasting & raised, mask=raised)
+    return found | _extended(lasting & raised, raised)
+
+
+def _extended(starts: NDArray[np.bool_], raised: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The `starts`, with the `raised` ticks that adjoin them. Most stretches have none."""
+    return binary_propagation(starts, mask=raised) if starts.any() else starts

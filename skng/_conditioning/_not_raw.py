@@ -28,11 +28,14 @@ _IN_SKIRTS = 0.3
 _LOWEST_SNR = -4.0
 
 
-def looks_whitened(frequencies: Array, noise: Array, band: tuple[float, float]) -> bool:
-    """Whether a smoothed spectrum is too loud, or too flat, to be that of raw strain."""
+def is_too_loud(frequencies: Array, noise: Array, band: tuple[float, float]) -> bool:
+    """Whether a smoothed spectrum is too loud in `band` to be that of raw strain."""
     inside = noise[(frequencies >= band[0]) & (frequencies <= band[1])]
-    if len(inside) and np.median(inside) > _LOUDEST_STRAIN:
-        return True
+    return bool(2 * np.count_nonzero(inside > _LOUDEST_STRAIN) > len(inside))
+
+
+def is_too_flat(frequencies: Array, noise: Array) -> bool:
+    """Whether a smoothed spectrum is too flat to be that of raw strain."""
     # Real noise can be flat across a narrow band, but not from the seismic wall upwards.
     edges = np.geomspace(10.0, 0.8 * frequencies[-1], 5)
     if edges[-1] < 8 * edges[0]:
@@ -56,10 +59,13 @@ def missing_wall(
     windows = np.searchsorted(frequencies, starts)[:, None] + np.arange(width)
     # A low quantile lies under the clusters of calibration lines.
     levels = np.quantile(power[windows], 0.2, axis=1)
+    least_rise = np.exp(_SURELY_LOWER / np.sqrt(n_segments))
+    if levels.max() < least_rise * levels[0]:
+        return []
     # The skirts of a loud line can fill a whole window, which then says nothing of the floor.
     skirts = line_skirts(power, levels.min())[windows]
     levels[np.quantile(skirts, 0.5, axis=1) > _IN_SKIRTS * levels] = levels[0]
-    if np.log(levels.max() / levels[0]) < _SURELY_LOWER / np.sqrt(n_segments):
+    if levels.max() < least_rise * levels[0]:
         return []
     # The filter still takes much of the power where the spectrum peaks.
     return [(0.0, 1.5 * float(starts[np.argmax(levels)] + _FLOOR_HZ / 2))]

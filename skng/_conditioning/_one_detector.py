@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
 from skng._conditioning import _filter
-from skng._conditioning._earlier_filters import filtered_ranges_of
+from skng._conditioning._earlier_filters import find_dips, ranges_to_leave_out
 from skng._conditioning._level import TICKS_PER_SECOND
-from skng._conditioning._not_raw import FilteredRange, missing_wall
-from skng._conditioning._raw_stretches import FILTER_SECONDS, RawStretch, gaps_between
+from skng._conditioning._not_raw import FilteredRange, is_too_flat, is_too_loud, missing_wall
+from skng._conditioning._raw_stretches import FILTER_SECONDS, RawStretch
 from skng._conditioning._stretch_spectrum import Array, hann, mean_spectrum, smoothed, spread_evenly
 from skng._conditioning._wall import measure_wall
 
@@ -51,7 +51,6 @@ class TransformedDetector:
         (self.name,) = raw.detectors.names
         self.far_from_gaps = _far_from_gaps(raw)
         self._sample_rate = rate = raw.sample_rate
-        self._filtered: dict[tuple[float, float], list[FilteredRange]] = {}
         starts = spread_evenly(raw.segment_starts)
         self._n_segments = len(starts)
 
@@ -59,7 +58,7 @@ class TransformedDetector:
         for dtype in (np.float32, np.float64):
             values, self._scale = _standardised(raw, dtype)
             power = mean_spectrum(values, starts, hann(FILTER_SECONDS * rate))
-            if np.quantile(power, 0.25) > _SINGLE_PRECISION_RANGE**-2:
+            if np.mean(power > _SINGLE_PRECISION_RANGE**-2) > 0.75:
                 break
         # `power` is relative to white noise of unit variance, whose spectrum is 2/rate.
         unit = self._scale**2 * 2 / rate
@@ -71,17 +70,19 @@ class TransformedDetector:
             self.measured_noise = self._wall.without_leakage
             self.noise, self.lines = self._wall.smoothed(len(starts))
         self.frequencies = np.arange(len(power)) / FILTER_SECONDS
+        self._dips = find_dips(self.frequencies, self.measured_noise, len(starts))
+        self._is_too_flat = is_too_flat(self.frequencies[::4], self.noise[::4])
         self._blocks = _filter.block_transforms(values, rate)
 
     def filtered_ranges(self, band: tuple[float, float]) -> list[FilteredRange]:
-        """What an earlier filter has weakened of `band`. It is sought once for all baselines."""
-        if band not in self._filtered:
-            evidence = (self.frequencies, self.measured_noise, band, self._n_segments)
-            ranges = filtered_ranges_of(*evidence)
-            if not any(low <= band[0] <= high for low, high in ranges):
-                ranges += missing_wall(*evidence)
-            self._filtered[band] = [(self.name, float(low), float(high)) for low, high in ranges]
-        return self._filtered[band]
+        """What an earlier filter has weakened of `band`."""
+        ranges = ranges_to_leave_out(self._dips, band)
+        if not any(low <= band[0] <= high for low, high in ranges):
+            ranges += missing_wall(self.frequencies, self.measured_noise, band, self._n_segments)
+        return [(self.name, float(low), float(high)) for low, high in ranges]
+
+    def looks_whitened(self, band: tuple[float, float]) -> bool:
+        return self._is_too_flat or is_too_loud(self.frequencies[::4], self.noise[::4], band)
 
     def whiten(self, passed: NDArray[np.bool_], rate: int, out: NDArray[np.float32]) -> Whitened:
         """Write the `passed` frequencies, whitened and at `rate`, into `out`."""
@@ -98,7 +99,7 @@ class TransformedDetector:
         by_tick[~self.far_from_gaps] = 0.0
 
         gain = _filter.filter_gain(wanted, BINS_PER_HZ)[: int(nyquist * BINS_PER_HZ) + 1]
-        noise = np.interp(np.arange(len(gain)) / BINS_PER_HZ, self.frequencies, self.noise)
+        noise = _interpolated(self.noise, len(gain))
         # `noise` spreads a loud line over 1 Hz, where the real line is far narrower. So it predicts
         # power in the line's wings that is not there, and the prediction is capped at white noise.
         variance = np.minimum(gain**2 * noise, 2 / rate).sum() / BINS_PER_HZ
@@ -120,6 +121,16 @@ class TransformedDetector:
         return irfft(rfft(series), n_rows) * (n_rows / len(series))
 
 
+def _interpolated(noise: Array, n_bins: int) -> Array:
+    """The first `n_bins` of a spectrum on the fine grid, as `np.interp` gives them, but sooner."""
+    steps = BINS_PER_HZ // FILTER_SECONDS
+    lower = noise[: n_bins // steps + 1]
+    upper = np.append(lower[1:], lower[-1])
+    upper_share = np.arange(steps) / steps
+    fine = np.column_stack([lower, upper]) @ np.array([1 - upper_share, upper_share])
+    return fine.ravel()[:n_bins]
+
+
 def _far_from_gaps(raw: RawStretch) -> NDArray[np.bool_]:
     valid = np.zeros(raw.duration * TICKS_PER_SECOND, dtype=bool)
     for start, stop in raw.runs:
@@ -134,16 +145,21 @@ def _standardised(raw: RawStretch, dtype: type) -> tuple[NDArray[np.floating], f
     """The runs with mean 0 and an rms near 1, padded with 0, and the rms that was divided out."""
     (samples,) = raw.samples
     n_rows = _filter.seconds_in_blocks(raw.duration) * raw.sample_rate
-    values: NDArray[np.floating] = np.empty(n_rows, dtype=dtype)
-    for gap in gaps_between(raw.runs, n_rows):
-        values[gap] = 0.0
     # Every 61st sample tells the size well enough, and a prime step keeps clear of lines.
-    pieces = [samples[start:stop:61] for start, stop in raw.runs]
+    pieces = [samples.read(*run, step=61) for run in raw.runs]
     offsets = [piece.mean() for piece in pieces]
-    centred = np.concatenate([piece - piece.mean() for piece in pieces])
-    scale = max(float(centred.std() or np.abs(samples).max()), _SMALLEST_SCALE)
+    some = np.concatenate([piece - offset for piece, offset in zip(pieces, offsets, strict=True)])
+    size = some.std() or max(np.abs(samples.read(*run)).max() for run in raw.runs)
+    scale = max(float(size), _SMALLEST_SCALE)
+
+    values: NDArray[np.floating] = np.empty(n_rows, dtype=dtype)
+    n_filled = 0
     for (start, stop), offset in zip(raw.runs, offsets, strict=True):
+        values[n_filled:start] = 0.0
         for first in range(start, stop, _ROWS_IN_CACHE):
-            rows = slice(first, min(first + _ROWS_IN_CACHE, stop))
-            np.multiply(samples[rows] - offset, 1 / scale, out=values[rows], casting="same_kind")
+            centred = samples.read(first, min(first + _ROWS_IN_CACHE, stop)) - offset
+            centred *= 1 / scale
+            values[first : first + len(centred)] = centred
+        n_filled = stop
+    values[n_filled:] = 0.0
     return values, scale

@@ -9,13 +9,14 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from numpy.typing import NDArray
 
 from skng._conditioning._gaps import (
+    STUCK_ROWS,
     NoDataError,
     Spans,
     covered,
@@ -23,6 +24,7 @@ from skng._conditioning._gaps import (
     starts_within,
     true_spans,
 )
+from skng._conditioning._samples import Samples
 from skng._conditioning._separated_input import Chunk, StrainSource
 from skng.detectors import Network
 
@@ -46,8 +48,8 @@ class RawStretch:
 
     Attributes
     ----------
-    samples : ndarray of shape (n_detectors, n_rows)
-        Margins included. They are 0 outside the `detector_runs`.
+    samples : tuple of Samples
+        Each detector's, margins included. They mean nothing outside the `detector_runs`.
     detector_runs : tuple of tuples of (start, stop)
         For each detector, the rows in which it is usable together with at least one other.
     start_time : float
@@ -55,7 +57,7 @@ class RawStretch:
         first row of the input.
     """
 
-    samples: NDArray[np.float64] = field(repr=False)
+    samples: tuple[Samples, ...] = field(repr=False)
     detector_runs: tuple[Spans, ...]
     sample_rate: int
     start_time: float
@@ -66,7 +68,7 @@ class RawStretch:
         """Some of the detectors, such as a baseline, on the same grid of times."""
         return replace(
             self,
-            samples=rows_at(self.samples, positions),
+            samples=tuple(self.samples[position] for position in positions),
             detector_runs=tuple(self.detector_runs[position] for position in positions),
             detectors=self.detectors.select(positions),
         )
@@ -84,9 +86,9 @@ class RawStretch:
     @property
     def duration(self) -> int:
         """The seconds between the margins."""
-        return self.samples.shape[1] // self.sample_rate - 2 * MARGIN_SECONDS
+        return self.samples[0].n_rows // self.sample_rate - 2 * MARGIN_SECONDS
 
-    @property
+    @cached_property
     def own_runs(self) -> NDArray[np.float64]:
         """The start and stop of each run between the margins, in seconds from `start_time`."""
         seconds = np.reshape(self.runs, (-1, 2)) / self.sample_rate - MARGIN_SECONDS
@@ -122,21 +124,6 @@ class RawStretch:
 
     def _pairs(self) -> Iterator[Self]:
         return filter(None, map(self.select, self.detectors.baselines))
-
-
-def rows_at(array: NDArray[Any], positions: Sequence[int]) -> NDArray[Any]:
-    """``array[positions]``, without a copy where they rise in equal steps, as a baseline's do."""
-    first, last = positions[0], positions[-1]
-    step = positions[1] - first if len(positions) > 1 else 1
-    if step > 0 and list(positions) == list(range(first, last + 1, step)):
-        return array[first : last + 1 : step]
-    return array[list(positions)]
-
-
-def gaps_between(runs: Spans, n_rows: int) -> list[slice]:
-    """The rows before, between and after the `runs`."""
-    edges = [0, *(row for run in runs for row in run), n_rows]
-    return list(map(slice, edges[::2], edges[1::2]))
 
 
 def raw_stretches(
@@ -213,8 +200,12 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
     first = max(chunks[0].first_row // rate - MARGIN_SECONDS - origin, 0)
     window = STRETCH_SECONDS + 2 * CONTEXT_SECONDS
     last = min(-(-chunks[-1].stop_row // rate) + MARGIN_SECONDS - origin, window)
-    samples = _assemble(chunks, (origin + first) * rate, (origin + last) * rate)
-    present = [*map(_present_runs, samples, source.detectors.names)]
+    firsts = [chunk.first_row - (origin + first) * rate for chunk in chunks]
+    by_detector = zip(*(chunk.columns for chunk in chunks), strict=True)
+    samples = [Samples(list(pieces), firsts, (last - first) * rate) for pieces in by_detector]
+    first_time = origin + first + source.time_offset
+    named = zip(samples, source.detectors.names, strict=True)
+    present = [_present_runs(each, name, first_time, rate) for each, name in named]
     # A detector alone is of no use to a search.
     usable = covered(present, at_least=2)
     whole = np.zeros(window, dtype=bool)
@@ -231,16 +222,12 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
 
     first_row = (own[0] - MARGIN_SECONDS - first) * rate
     stop_row = (own[-1] + 1 + MARGIN_SECONDS - first) * rate
-    samples = samples[:, first_row:stop_row]
     kept = [covered([runs, usable, ((first_row, stop_row),)], at_least=3) for runs in present]
     detector_runs = tuple(
         tuple((start - first_row, stop - first_row) for start, stop in runs) for runs in kept
     )
-    for own_samples, runs in zip(samples, detector_runs, strict=True):
-        for gap in gaps_between(runs, len(own_samples)):
-            own_samples[gap] = 0.0
     return RawStretch(
-        samples=samples,
+        samples=tuple(each.between(first_row, stop_row) for each in samples),
         detector_runs=detector_runs,
         sample_rate=rate,
         start_time=origin + own[0] + source.time_offset,
@@ -249,32 +236,23 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
     )
 
 
-def _present_runs(samples: NDArray[np.float64], name: str) -> Spans:
-    """The runs of :func:`present_rows`, with a short cut for strain without gaps, as most is."""
-    for start in range(0, len(samples), _ROWS_IN_CACHE):
-        piece = samples[start : start + _ROWS_IN_CACHE + 1]
-        # A dropout is at least 16 equal samples, so two of every eighth sample show it.
-        if not np.isfinite(piece).all() or (piece[8::8] == piece[:-8:8]).any():
-            return true_spans(present_rows(samples, name))
-    return ((0, len(samples)),)
+def _present_runs(samples: Samples, name: str, first_time: float, rate: int) -> Spans:
+    """The runs of :func:`present_rows`, with a short cut for pieces without gaps, as most are."""
 
+    def place(row: int) -> str:
+        return f"at {first_time + (start + row) / rate:.3f} s"
 
-def _assemble(chunks: list[Chunk], start: int, stop: int) -> NDArray[Any]:
-    """Rows `start` to `stop`, with NaN where no chunk has them."""
-    samples = np.empty((len(chunks[0].columns), stop - start))
-    filled = start
-    for chunk in chunks:
-        first = max(chunk.first_row, filled)
-        last = min(chunk.stop_row, stop)
-        if first < last:
-            samples[:, filled - start : first - start] = np.nan
-            for row, column in zip(samples, chunk.columns, strict=True):
-                row[first - start : last - start] = column[
-                    first - chunk.first_row : last - chunk.first_row
-                ]
-            filled = last
-    samples[:, filled - start :] = np.nan
-    return samples
+    missing = []
+    for start in range(0, samples.n_rows, _ROWS_IN_CACHE):
+        # Pieces overlap, so that every dropout shows its least length in one of them.
+        piece = samples.read(start, start + _ROWS_IN_CACHE + STUCK_ROWS)
+        # Two of every eighth sample then lie in it.
+        some = piece[:: STUCK_ROWS // 2].copy()
+        if not np.isfinite(piece).all() or (some[1:] == some[:-1]).any():
+            gaps = true_spans(~present_rows(piece, name, place))
+            missing += [(start + first, start + stop) for first, stop in gaps]
+    edges = [0, *(row for gap in covered([tuple(missing)], 1) for row in gap), samples.n_rows]
+    return tuple(run for run in zip(edges[::2], edges[1::2], strict=True) if run[0] < run[1])
 
 
 def _boundary(whole: NDArray[np.bool_], nominal: int) -> int:

@@ -180,11 +180,18 @@ def _consecutive_chunks(columns: Columns, rate: int) -> Iterator[Chunk]:
     """
     n_rows = len(columns[0])
     splices: set[int] = set()
+
+    def place(row: int) -> str:
+        return f"in row {rows.start + row}"
+
     for first_row in range(0, n_rows, _ROWS_AT_ONCE):
         # Pieces overlap by a second, so that a splice at their join is seen too.
         rows = slice(max(first_row - rate, 0), first_row + _ROWS_AT_ONCE + rate)
         pair = (columns[0][rows], columns[1][rows])
-        runs = true_spans(present_rows(pair[0], "first") & present_rows(pair[1], "second"))
+        present = [
+            present_rows(*each, place) for each in zip(pair, ("first", "second"), strict=True)
+        ]
+        runs = true_spans(present[0] & present[1])
         if first_row == 0:
             try:
                 require_consecutive(pair, runs)

@@ -1,5 +1,7 @@
 """A stretch's noise spectrum: quick, smooth between its lines, and free of glitches."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import rfft
@@ -30,6 +32,7 @@ def spread_evenly(starts: list[int], count: int = _MAX_SEGMENTS) -> list[int]:
     return [starts[pick] for pick in picks.round().astype(int)]
 
 
+@lru_cache(maxsize=2)
 def hann(length: int) -> Array:
     return np.sin(np.pi * np.arange(length) / length) ** 2
 
@@ -46,24 +49,38 @@ def mean_spectrum(samples: NDArray[np.floating], starts: list[int], window: Arra
     """
     length = len(window)
     window = (window / np.linalg.norm(window)).astype(samples.dtype)
-    segments = np.lib.stride_tricks.sliding_window_view(samples, length)
     n_bins = length // 2 + 1
     n_cells = -(-n_bins // _CELL_BINS)
-    power = np.zeros((len(starts), n_cells * _CELL_BINS), dtype=samples.dtype)
+    power = np.empty((len(starts), n_cells * _CELL_BINS), dtype=samples.dtype)
+    power[:, n_bins:] = 0.0
     for at in range(0, len(starts), _SEGMENTS_PER_BATCH):
         batch = slice(at, at + _SEGMENTS_PER_BATCH)
-        power[batch, :n_bins] = np.abs(rfft(segments[starts[batch]] * window)) ** 2
+        windowed = np.empty((len(starts[batch]), length), dtype=samples.dtype)
+        for start, segment in zip(starts[batch], windowed, strict=True):
+            np.multiply(samples[start : start + length], window, out=segment)
+        np.square(np.abs(rfft(windowed)), out=power[batch, :n_bins])
 
     # Dividing by a rough spectrum keeps lines and slopes from ruling their cells.
     some = power[spread_evenly(list(range(len(starts))), _REFERENCE_SEGMENTS)]
-    reference = np.sort(some, axis=0)[len(some) // 2]
-    reference = np.maximum(reference, 1e-30).reshape(n_cells, _CELL_BINS)
+    reference = np.maximum(_middle_of_few(some), 1e-30).reshape(n_cells, _CELL_BINS)
     cells = power.reshape(len(starts), n_cells, _CELL_BINS)
     loudness = np.einsum("scb,cb->sc", cells, 1 / reference)
     quiet = loudness <= _LOUD_CELL * np.median(loudness, axis=0)
     shares = (quiet / quiet.sum(axis=0)).astype(power.dtype)
     mean = np.einsum("scb,sc->cb", cells, shares).ravel()[:n_bins]
     return np.maximum(mean.astype(np.float64), 1e-30)
+
+
+def _middle_of_few(rows: NDArray[np.floating]) -> NDArray[np.floating]:
+    """``np.sort(rows, axis=0)[len(rows) // 2]``, which is slow for many short columns."""
+    left = list(rows)
+    # Each round of a bubble sort takes out the largest value of every column.
+    while len(left) > len(rows) // 2:
+        largest = left.pop()
+        for at, row in enumerate(left):
+            left[at] = np.minimum(row, largest)
+            largest = np.maximum(row, largest)
+    return largest
 
 
 def smoothed(power: Array, n_segments: int) -> tuple[Array, NDArray[np.bool_]]:

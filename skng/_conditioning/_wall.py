@@ -150,7 +150,9 @@ def measure_wall(
 
 def _leakage(power: Array) -> Array:
     """The most power that a Hann window can carry from the wall into each higher bin."""
-    distances = np.arange(len(power))
-    sidelobes = np.zeros(len(power))
-    sidelobes[_NEAREST_BINS:] = hann_leakage(distances[_NEAREST_BINS:])
-    return np.convolve(power[: _WALL_HZ * FILTER_SECONDS], sidelobes)[: len(power)]
+    return np.convolve(power[: _WALL_HZ * FILTER_SECONDS], _sidelobes(len(power)))[: len(power)]
+
+
+@lru_cache(maxsize=2)
+def _sidelobes(n_bins: int) -> Array:
+    return np.pad(hann_leakage(np.arange(_NEAREST_BINS, n_bins)), (_NEAREST_BINS, 0))

@@ -43,7 +43,11 @@ def test_stretches_hold_each_sample_once_however_the_strain_is_split(start, leng
     for other in (cut(pieces), jobs):
         assert [raw.span for raw in other] == [raw.span for raw in whole]
         for first, second in zip(whole, other, strict=True):
-            assert_array_equal(first.samples, second.samples)
+            assert first.runs == second.runs
+            for one, same in zip(first.samples, second.samples, strict=True):
+                for run in first.runs:
+                    assert_array_equal(one.read(*run), same.read(*run))
+                    assert_array_equal(one.read(*run)[::61], same.read(*run, step=61))
 
 
 def test_strain_that_is_repeated_counts_once():

@@ -7,12 +7,12 @@ from scipy import signal
 
 from skng._conditioning import (
     FrequencyGrid,
-    filtered_ranges_of,
     find_breaks,
     noise_spectrum,
     require_consecutive,
     segment_starts,
 )
+from skng._conditioning._earlier_filters import find_dips, ranges_to_leave_out
 from skng._conditioning._prediction import Predictor, sample_blocks
 
 # At a rate of 2, white noise of unit variance has the spectrum 1.
@@ -107,7 +107,7 @@ def test_a_cluster_of_lines_does_not_hide_a_stopband_beside_it_or_make_one():
     power = np.ones(len(frequencies))
     for low, high in [(300, 345), (365, 420), (445, 510)]:
         power[(frequencies > low) & (frequencies < high)] = 1e4
-    assert filtered_ranges_of(frequencies, power, (30, 900)) == []
+    assert ranges_to_leave_out(find_dips(frequencies, power), (30, 900)) == []
     power[(frequencies > 100) & (frequencies < 140)] = 1e-4
-    ((low, high),) = filtered_ranges_of(frequencies, power, (30, 900))
+    ((low, high),) = ranges_to_leave_out(find_dips(frequencies, power), (30, 900))
     assert (95 < low < 101, 139 < high < 145) == (True, True)

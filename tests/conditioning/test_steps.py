@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from skng._conditioning import open_strain, raw_stretches, transform
+from skng._conditioning._filter import filter_gain
 from skng._conditioning._stretch_spectrum import smoothed
 from skng.datasets import make_strain
 from skng.io import Strain
@@ -22,6 +23,32 @@ def only_stretch(strain):
 
 def design_noise():
     return make_strain(128, sample_rate=RATE, random_state=0)
+
+
+@pytest.mark.parametrize("points_per_hz", [16, 32, 36])
+def test_the_filters_gain_is_the_response_of_its_windowed_taps(points_per_hz):
+    wanted = np.random.default_rng(0).exponential(size=129)
+    taps = np.fft.fftshift(np.fft.irfft(wanted)) * signal.get_window("hann", 256)
+    frequencies = np.arange(32 * points_per_hz + 1) / points_per_hz
+    response = np.cos(2 * np.pi * np.outer(frequencies, np.arange(-128, 128) / 64)) @ taps
+    assert_allclose(filter_gain(wanted, points_per_hz), response, atol=1e-12)
+
+
+@pytest.mark.parametrize("first", [-40, -15, -8, -1, 0])
+def test_a_dropout_is_found_whole_where_the_pieces_that_are_checked_meet(first, monkeypatch):
+    monkeypatch.setattr("skng._conditioning._raw_stretches._ROWS_IN_CACHE", 10 * RATE)
+    strain = design_noise()
+    strain.data[8 * RATE + first :][:16, 0] = 0.0
+    strain.data[18 * RATE + first :][:15, 0] = 0.0
+    (_, stop), (start, _) = only_stretch(strain).runs
+    assert (stop, start) == (10 * RATE + first, 10 * RATE + first + 16)
+
+
+def test_infinity_is_refused_with_its_time():
+    strain = make_strain(400, sample_rate=RATE, start_time=1000, random_state=0)
+    strain.data[350 * RATE + 64, 1] = np.inf
+    with pytest.raises(ValueError, match=r"L1 .* infinity, first at 1350\.250 s"):
+        list(raw_stretches(open_strain(strain)))
 
 
 @pytest.mark.parametrize("n_segments", [7, 48])
