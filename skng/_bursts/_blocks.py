@@ -22,7 +22,7 @@ from skng._inference import Floats
 Reals = NDArray[np.floating[Any]]
 
 # The scores of so many segments stay in the processor's cache.
-_SEGMENTS_AT_ONCE = 4096
+_SEGMENTS_AT_ONCE = 1 << 14
 # What a burst's log ratio has beyond this is withheld, so that the ratio's square stays finite.
 _LARGEST_LOG_RATIO = 300.0
 
@@ -127,7 +127,7 @@ class _StretchRatios:
         level = self._level[rows]
         coarse, _ = self._model.cells
         burst_ratio = BurstRatio.of(coarse, self._variances, self._delayed_covariances, quiet=True)
-        bursts = burst_ratio.of_quiet(self._products[rows])
+        bursts = burst_ratio.of_quiet(self._products.take(rows, axis=0))
         steady, information = self._steady_terms()
         return RatioBlock(
             rows=self._first_row + rows,

@@ -68,7 +68,7 @@ class WhitenedStretch:
             whole=whole,
             monitor=transformed.whiten(monitor_band, notches, filtered=filtered, valid=whole.valid),
             monitor_top=monitor_band[1],
-            lines=transformed.lines[:, nearest],
+            lines=transformed.lines.take(nearest, axis=1),
             span=transformed.raw.span,
         )
 
@@ -130,16 +130,17 @@ def correlate(stretch: WhitenedStretch) -> BaselineSums:
     factor = inverse_variance * response
     weighted = factor * cross.real
     by_second = (weights.amplitudes[1:] ** 2).reshape(-1, TICKS_PER_SECOND).sum(axis=1)
+    n_averages = kept * n
     bands = settings.band_numbers
     sums = replace(
         sums,
         weight=weight,
         weighted=weighted,
-        n_averages=np.where(kept, n, 0.0),
+        n_averages=n_averages,
         self_noise=weight**2 / (2 * n),
-        sensitivity=kept * n * gain**2 / variance,
-        cross=kept * n * cross / np.sqrt(smooth[0] * smooth[1]),
-        power=kept * n * power / smooth,
+        sensitivity=n_averages * gain**2 / variance,
+        cross=n_averages / np.sqrt(smooth[0] * smooth[1]) * cross,
+        power=n_averages * power / smooth,
         broad_weight=sum_by_broad_band(settings.frequencies, weight),
         broad_covariance=covariance_in_time(
             transforms, scale * factor, settings.bins.start, by_second
@@ -197,8 +198,9 @@ def _time_weights(monitor: ConditionedStretch, is_open: NDArray[np.bool_]) -> _T
     if np.count_nonzero(amplitudes) < 4 * TICKS_PER_SECOND:
         return None
     window = _window(amplitudes / amplitudes.max(), rows_per_tick=8).astype(np.float64)
-    weight = np.mean(window**2, axis=1)
-    weight_squared = np.mean(window**4, axis=1)
+    squared = window**2
+    weight = np.mean(squared, axis=1)
+    weight_squared = np.mean(squared**2, axis=1)
 
     # The variance of ∫a·x1·x2 dt follows ∫a²·p1·p2 dt. The powers p are measured in each second, so
     # that noise which swells in both detectors at once, however fast, enters the error.
@@ -251,7 +253,7 @@ def _weighted_transforms(
     transforms = []
     for series in stretch.series:
         np.multiply(series, window, out=padded[:n_rows])
-        transforms.append(long_rfft(padded, first, stop).reshape(-1, per_bin))
+        transforms.append(long_rfft(padded)[first:stop].reshape(-1, per_bin))
     return transforms
 
 
@@ -277,10 +279,11 @@ def _smooth_spectra(
     whole, bins = stretch.whole, stretch.settings.bins
     white = 2 / whole.sample_rate
     predicted = np.maximum(whole.gain[:, bins] ** 2 * whole.noise[:, bins], _DEEPEST_DIP * white)
-    plain = kept & ~stretch.lines[:, bins] & (predicted > 2 * _DEEPEST_DIP * white)
+    is_plain = kept & ~stretch.lines[:, bins] & (predicted > 2 * _DEEPEST_DIP * white)
+    plain = is_plain.astype(np.float64)
     ratio = plain * power / predicted
     overall = (ratio.sum(axis=1, keepdims=True) + 1) / (plain.sum(axis=1, keepdims=True) + 1)
-    count = _moving_sum(plain.astype(np.float64)) + _PRIOR_BINS
+    count = _moving_sum(plain) + _PRIOR_BINS
     correction = (_moving_sum(ratio) + _PRIOR_BINS * overall) / count
 
     # The filter's spectrum was smoothed by a triangle of half-width W. Of a bin's share 1/W in

@@ -144,7 +144,11 @@ def _posterior_quantile(
     mass = softmax(log_likelihood + power * log_a) * np.diff(edges)
 
     def mass_below(log_x: float) -> float:
-        return float(mass @ ndtr((log_x - log_a - power * epsilon**2) / epsilon))
+        # Φ is 1 or 0, to rounding, at all but the points within 9 widths of its step.
+        step = log_x - power * epsilon**2
+        first, stop = np.searchsorted(log_a, [step - 9 * epsilon, step + 9 * epsilon])
+        near = slice(first, stop)
+        return float(mass[:first].sum() + mass[near] @ ndtr((step - log_a[near]) / epsilon))
 
     lowest = np.log(bounds[0]) if bounds[0] > 0 else edges[0] - 8 * epsilon
     highest = min(np.log(bounds[1]), edges[-1] + 8 * epsilon)

@@ -76,7 +76,8 @@ def _products_by_second(
 
     series = []
     for transform, gain in zip(transforms, (root, root * np.sign(factor)), strict=True):
-        blocks = np.zeros((n_blocks * _BLOCK_BINS, 2 * per_bin), dtype=np.float32)
+        blocks = np.empty((n_blocks * _BLOCK_BINS, 2 * per_bin), dtype=np.float32)
+        blocks[:offset] = blocks[offset + n_bins :] = 0.0
         inside = blocks[offset : offset + n_bins]
         np.einsum("fk,f->fk", transform.view(np.float32), gain.astype(np.float32), out=inside)
         blocks = blocks.view(np.complex64).reshape(n_blocks, -1)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -224,14 +223,21 @@ def band_numbers(frequencies: Array) -> NDArray[np.intp]:
 
 
 def sum_by_band(bands: NDArray[np.intp], values: Array) -> Array:
-    """The sum of the `values` that have each band's number."""
-    return np.bincount(bands, values).astype(np.float64, copy=False)
+    """The sum of the `values` that have each band's number. The numbers rise."""
+    return _sums_from(np.searchsorted(bands, np.arange(bands[-1] + 1)), values)
 
 
 def sum_by_broad_band(frequencies: Array, values: Array) -> Array:
     """The sum of the `values` in each of the `BROAD_BANDS`."""
-    edges = np.append(np.searchsorted(frequencies, BROAD_BANDS), len(frequencies))
-    return np.array([values[start:stop].sum() for start, stop in pairwise(edges)])
+    return _sums_from(np.searchsorted(frequencies, BROAD_BANDS), values)
+
+
+def _sums_from(firsts: NDArray[np.intp], values: Array) -> Array:
+    """The sum from each of the `firsts` up to the next, which is 0 if the two are the same."""
+    has_values = np.diff(firsts, append=len(values)) > 0
+    sums = np.zeros(len(firsts))
+    sums[has_values] = np.add.reduceat(values, firsts[has_values])
+    return sums
 
 
 def _step_signs(values: Array) -> Array:
