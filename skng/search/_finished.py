@@ -10,6 +10,7 @@ from typing import Any
 from skng import __version__
 from skng._core.workers import Workers
 from skng.search._folder import Folder, Run
+from skng.search._plugin import SearchPlugin
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,24 @@ class FinishedParts:
     def baselines(self) -> list[str]:
         records = [record for run in self.runs for record in run.records]
         return sorted({name for record in records for name in record.spans})
+
+    def merged(self, plugin: SearchPlugin, detectors: str | None = None) -> Any:
+        """The sum of a search's summaries, of these `detectors` or of any. None if it has none."""
+        in_memory = [
+            summary
+            for run in self.runs
+            for of_part in run.in_memory
+            for (maker, names), summary in of_part.items()
+            if maker is plugin and detectors in (None, names)
+        ]
+        if in_memory:
+            return plugin.summary.merge(in_memory)
+        files = self.files(plugin.kind)
+        paths = [path for names in files if detectors in (None, names) for path in files[names]]
+        if not paths:
+            return None
+        with self.workers.bar("merging", iterable=paths, total=len(paths)) as counted:
+            return plugin.summary.merge(map(plugin.summary.load, counted))
 
     def files(self, kind: str) -> dict[str, list[Path]]:
         """The summaries' files, by their detectors. Their order is fixed, so sums round alike."""

@@ -29,6 +29,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from skng._core.files import atomic_write, writing
+from skng.search._plugin import Summaries
 from skng.search._recipe import Recipe
 from skng.search._record import Output, Record
 
@@ -241,11 +242,15 @@ class TemporaryFolder(Folder):
 
 @dataclass(frozen=True)
 class Run:
-    """A folder, what it was to hold, and the records of the parts that it does hold."""
+    """A folder, what it was to hold, and the records of the parts that it does hold.
+
+    A short run that is not saved writes nothing, and has each part's summaries `in_memory`.
+    """
 
     folder: Folder
     manifest: Manifest
     records: list[Record]
+    in_memory: Sequence[Summaries] = ()
 
     @classmethod
     def found_in(cls, folder: Folder) -> Self:

@@ -11,12 +11,15 @@ from typing import Any
 from skng._core.times import refuse_time_twice
 from skng._core.workers import Workers
 from skng.search._folder import Folder, Manifest, Run
-from skng.search._part import ALL_TIME, analyse
+from skng.search._part import ALL_TIME, Part, analyse, summarise
 from skng.search._plan import plan_of
 from skng.search._record import Record
 from skng.search._request import Request
 from skng.search._resume import parts_to_keep
 from skng.spectra import checked_calibration_errors
+
+# About two hours of one baseline, with the default bands.
+_MOST_BYTES_IN_MEMORY = 1 << 27
 
 
 def complete_run(request: Request, folder: Folder, workers: Workers) -> Run:
@@ -53,7 +56,11 @@ def complete_run(request: Request, folder: Folder, workers: Workers) -> Run:
             folder.forget(name)
     waiting = [part for part in parts if part.name not in finished]
     seconds = [each for part in waiting for each in part.seconds]
-    folder.expect(sum(own.disk_bytes(recipe, each) for own in request.plugins for each in seconds))
+    n_bytes = sum(own.disk_bytes(recipe, each) for own in request.plugins for each in seconds)
+    is_alone = workers.client is None and workers.count == 1 and recipe.mergers is None
+    if is_alone and not folder.is_saved and n_bytes <= _MOST_BYTES_IN_MEMORY:
+        return _run_in_memory(parts, folder, manifest, workers)
+    folder.expect(n_bytes)
     for part in waiting:
         folder.forget(part.name)
     folder.tidy()
@@ -65,6 +72,15 @@ def complete_run(request: Request, folder: Folder, workers: Workers) -> Run:
     workers.run(tasks, lambda _, record: folder.commit(record), name="parts", n_done=len(finished))
     folder.tidy()
     return Run.found_in(folder)
+
+
+def _run_in_memory(parts: list[Part], folder: Folder, manifest: Manifest, workers: Workers) -> Run:
+    """Files would serve only to be read back at once."""
+    tasks = {part.name: partial(summarise, part, manifest.recipe, False) for part in parts}
+    done: dict[str, Any] = {}
+    workers.run(tasks, done.__setitem__, name="parts")
+    records = [done[name][0] for name in manifest.parts]
+    return Run(folder, manifest, records, in_memory=[done[name][1] for name in manifest.parts])
 
 
 def _as_text(value: Any) -> str | None:

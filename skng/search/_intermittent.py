@@ -106,11 +106,11 @@ class IntermittentPlugin(SearchPlugin):
         return _BYTES_PER_CYCLE * (high - low) * seconds
 
     def fit(self, parts: FinishedParts, request: Request, fields: dict[str, Any]) -> list[Sourced]:
-        files = parts.files(self.kind)
         fits: dict[str, IntermittentEstimator] = {}
         found: list[Sourced] = []
         for baseline in parts.baselines:
-            if baseline not in files:
+            segments = parts.merged(self, baseline)
+            if segments is None:
                 cause = "It has no stretch that is long enough for the intermittent search."
                 found.append((baseline, GapWarning(cause)))
                 continue
@@ -120,7 +120,6 @@ class IntermittentPlugin(SearchPlugin):
                 population=request.given.get("population", "single"),
             )
             with parts.workers.bar(f"fitting {baseline}"):
-                segments = Segments.merge(map(Segments.load, files[baseline]))
                 fits[baseline] = fit_quietly(estimator, segments)
                 _ = estimator.bursts_  # their delays are found now, while there are workers
             found += [(f"intermittent, {baseline}", each) for each in estimator.warnings_]
@@ -129,7 +128,8 @@ class IntermittentPlugin(SearchPlugin):
         fields.update(intermittent=fits, slides={})
         if request.fractions:
             for baseline, fit in fits.items():
-                fields["slides"][baseline] = _slides(fit, files[baseline], request.fractions, parts)
+                paths = parts.files(self.kind).get(baseline, [])
+                fields["slides"][baseline] = _slides(fit, paths, request.fractions, parts)
         return found + _disagreements(fields["steady"], fits)
 
     def plain(self, result: SearchResult) -> Plain:

@@ -16,7 +16,7 @@ from skng import __version__
 from skng._conditioning import RawStretch, open_strain, raw_stretches, transform
 from skng.detectors import Network
 from skng.io import Strain, Stretches, UnreadableFileError
-from skng.search._plugin import SearchPlugin
+from skng.search._plugin import SearchPlugin, Summaries
 from skng.search._plugins import PLUGINS
 from skng.search._recipe import Recipe
 from skng.search._record import Input, Output, Record, check_shared
@@ -60,6 +60,19 @@ class Part:
 def analyse(part: Part, recipe: Recipe, folder: Path, is_saved: bool) -> Record:
     """Write each search's summaries of a part into `folder`. This is what a worker does."""
     check_shared(folder)
+    record, summaries = summarise(part, recipe, is_saved)
+    # Each attempt has names of its own, so that a worker which outlives its command harms nothing.
+    attempt = uuid.uuid4().hex[:12]
+    outputs = []
+    for (plugin, detectors), summary in summaries.items():
+        path = folder / f"{part.name_for(detectors)}.{attempt}.{plugin.kind}.{plugin.suffix}"
+        summary.save(path)
+        outputs.append(Output.of(plugin.kind, detectors, path, is_saved))
+    return replace(record, outputs=outputs)
+
+
+def summarise(part: Part, recipe: Recipe, is_saved: bool) -> tuple[Record, Summaries]:
+    """A part's record, as yet without any outputs, and its summaries."""
     damaged = {}
     while True:
         try:
@@ -71,24 +84,22 @@ def analyse(part: Part, recipe: Recipe, folder: Path, is_saved: bool) -> Record:
             damaged[error.path] = error.problem
             part = replace(part, strain=part.strain.without(error.path))
 
-    # Each attempt has names of its own, so that a worker which outlives its command harms nothing.
-    attempt = uuid.uuid4().hex[:12]
-    outputs = []
-    for (plugin, detectors), summaries in reading.summaries.items():
-        path = folder / f"{part.name_for(detectors)}.{attempt}.{plugin.kind}.{plugin.suffix}"
-        plugin.summary.merge(summaries).save(path)
-        outputs.append(Output.of(plugin.kind, detectors, path, is_saved))
-    return Record(
+    record = Record(
         name=part.name,
         skng_version=__version__,
         inputs=part.inputs,
         times_checksum=part.times_checksum,
         strain_checksum=reading.checksum if is_saved else None,
         spans=dict(reading.spans),
-        outputs=outputs,
+        outputs=[],
         damaged=damaged,
         injected=dict(reading.injected),
     )
+    summaries = {
+        (plugin, detectors): plugin.summary.merge(of_stretches)
+        for (plugin, detectors), of_stretches in reading.summaries.items()
+    }
+    return record, summaries
 
 
 def strain_checksum(part: Part) -> int | None:
@@ -139,8 +150,8 @@ class _Reading:
 
     def _add(self, raw: RawStretch) -> None:
         transformed = transform(raw) if raw.is_long_enough else None
-        for plugin, summarise in self._summarisers.items():
-            for detectors, summary in summarise(raw, transformed):
+        for plugin, summariser in self._summarisers.items():
+            for detectors, summary in summariser(raw, transformed):
                 held = self.summaries[plugin, detectors]
                 held.append(summary)
                 if len(held) > _MOST_HELD:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 Sourced = tuple[str, SkngWarning]
 # From a stretch, and its transform if it is long enough, to summaries by their detectors' names.
 Summariser = Callable[["RawStretch", "TransformedStretch | None"], Iterable[tuple[str, Any]]]
+# A part's summaries, by their search and their detectors' names.
+Summaries = dict[tuple["SearchPlugin", str], Any]
 
 
 class SearchPlugin(ABC):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -87,17 +86,9 @@ class SteadyPlugin(SearchPlugin):
         return [("steady", warning) for warning in found] + of_other_indices
 
     def _merged(self, parts: FinishedParts) -> CrossSpectrum:
-        paths = [path for own in parts.files(self.kind).values() for path in own]
-        if not paths:
+        spectrum = parts.merged(self)
+        if spectrum is None:
             raise _nothing_usable(parts, 0.0)
-        with parts.workers.bar("merging", total=len(paths)) as bar:
-
-            def spectra() -> Iterator[CrossSpectrum]:
-                for path in paths:
-                    yield CrossSpectrum.load(path)
-                    bar.update()
-
-            spectrum = CrossSpectrum.merge(spectra())
         if np.isinf(spectrum.errors).all():
             seconds = spectrum.stretches[["used", "edges", "too short"]]
             raise _nothing_usable(parts, seconds.to_numpy().sum())

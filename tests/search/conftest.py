@@ -9,7 +9,7 @@ from skng._core.intercept import intercept_warnings
 from skng.cli import main
 from skng.datasets import Bursts, make_strain
 from skng.exceptions import SkngWarning
-from skng.search import _gather, run_search
+from skng.search import _gather, _part, run_search
 
 RATE = 256
 # A boundary between parts. Three files run across it, and two more lie in parts of their own.
@@ -103,13 +103,14 @@ def assert_like_whole(whole):
 @pytest.fixture
 def analysed(monkeypatch):
     """The names of the parts that this process analyses."""
-    names, analyse = [], _gather.analyse
+    names, summarise = [], _part.summarise
 
     def noting(part, *rest):
         names.append(part.name)
-        return analyse(part, *rest)
+        return summarise(part, *rest)
 
-    monkeypatch.setattr(_gather, "analyse", noting)
+    monkeypatch.setattr(_part, "summarise", noting)
+    monkeypatch.setattr(_gather, "summarise", noting)
     return names
 
 

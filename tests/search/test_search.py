@@ -154,7 +154,7 @@ def test_a_new_search_enters_the_result_the_text_and_the_report(files, tmp_path,
             return 10
 
         def fit(self, parts, request, fields):
-            self.total = Seconds.merge(map(Seconds.load, parts.files(self.kind)["all"]))
+            self.total = parts.merged(self)
             return [("clock", GapWarning("The clock is slow."))]
 
         def plain(self, result):
@@ -259,6 +259,7 @@ def test_spectra_add_but_not_to_themselves(files, tmp_path):
 
 def test_temporary_parts_last_as_long_as_the_segments(files, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr("skng.search._gather._MOST_BYTES_IN_MEMORY", 0)
     run_search(files[:2], intermittent=False)
     assert not list(tmp_path.iterdir())
     fit = run_search(files[:2]).intermittent["H1-L1"]
@@ -270,6 +271,7 @@ def test_temporary_parts_last_as_long_as_the_segments(files, tmp_path, monkeypat
 
 
 def test_a_small_temporary_disk_is_refused_before_any_work(files, analysed, monkeypatch):
+    monkeypatch.setattr("skng.search._gather._MOST_BYTES_IN_MEMORY", 10**6)
     monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=10**6))
     with pytest.raises(OSError, match=r"needs about 0\.0017 GB"):
         run_search(files)
