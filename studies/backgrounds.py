@@ -1,4 +1,4 @@
-"""The figures of docs/backgrounds.md.
+"""The figures for real mergers in the manual's pages on accuracy and speed.
 
 python studies/backgrounds.py STUDY [trials]
 

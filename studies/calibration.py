@@ -1,7 +1,7 @@
 """Are the errors and p-values of the co-located estimators honest?
 
 Each study prints a table: pvalues, slides, coverage, poisson, glitches and moments. Name those to
-run. --full runs the trials of the manual's calibration page, and --keep FOLDER lets the longer ones
+run. --full runs the trials of docs/accuracy-one-site.md, and --keep FOLDER lets the longer ones
 be interrupted and resumed.
 """
 

@@ -3,13 +3,8 @@
     python studies/detection.py --full --save docs/figures/detection.png
 
 Without --full it measures only the power at T = 1e4. --full adds T = 1e6 and the weakest detectable
-signals, and docs/detection.md has its results. Points of one length share their noise and their
-null trials, so their errors are correlated.
-
-The bound at T = 1e9 comes from histograms, and is held against cross-correlation's asymptotic
-2.56/√T. At T = 1e4 and 1e6, that method agrees with the full simulation to within one standard
-error in all nine cases. With ten bursts to a trial, as at T = 1e6 and ξ = 1e-5, cross-correlation's
-power climbs so slowly that 100 trials put no upper error on its weakest signal.
+signals, and docs/accuracy-one-site.md has its results. Points of one length share their noise and
+their null trials, so their errors are correlated.
 """
 
 import argparse

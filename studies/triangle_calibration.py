@@ -1,7 +1,7 @@
 """Are the co-located estimators honest on a triangle, and what does it gain over a pair?
 
 Each study prints a table: errors, coverage, faults and power. Name those to run. --full runs the
-trials of the manual's page on the triangle.
+trials of docs/accuracy-one-site.md.
 """
 
 import argparse

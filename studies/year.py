@@ -11,8 +11,9 @@ The paper stopped at a million samples, because a billion cost too much. This sc
     python studies/year.py --full
 
 Without --full it takes 10⁷ rows, too few to measure c4. The manual has the results at full size, in
-reproduction.md, large-data.md and performance.md. There every fit has c2 = 1.980 ± 0.006. That is
-3.2 errors low by the luck of the draw: its two noise series alone have a covariance of −0.020.
+reproduction.md, accuracy-one-site.md and performance.md. There every fit has c2 = 1.980 ± 0.006.
+That is 3.2 errors low by the luck of the draw: its two noise series alone have a covariance of
+−0.020.
 """
 
 import argparse
