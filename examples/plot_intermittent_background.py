@@ -27,7 +27,8 @@ print(f"standard search: Ω = {standard.omega_:.1e} ± {standard.stderr_['omega'
 
 # %%
 # The segments are made once, and serve both the fit and the time slides. The total Ω is known no
-# better than in the standard search, because it includes a steady part. The bursts' part is.
+# better than in the standard search, because it includes a steady part. The bursts' part,
+# ``intermittent_omega``, has a smaller error. Its true value is 7e-7.
 
 segments = Segments.from_strain(strain)
 fit = IntermittentEstimator().fit(segments)
@@ -36,8 +37,8 @@ print(fit.summary())
 # %%
 # The likeliest bursts are among the loudest that were put in, at their times and delays.
 
-print(fit.bursts_[["time", "probability", "delay"]].head(4).round(4))
-print(truth.bursts.nlargest(4, "snr").round(4))
+print("Found:", fit.bursts_[["time", "probability", "delay"]].head(4).round(4), sep="\n")
+print("Put in:", truth.bursts.nlargest(4, "snr").round(4), sep="\n")
 
 # %%
 # The ticks below the stems mark the true times. No glitch is taken for a burst, and no time slide

@@ -5,6 +5,8 @@ Measure the rate of black-hole mergers
 Half an hour of glitchy H1 and L1 noise holds the black holes of GWTC-3, at 400 times their true
 rate. Most of them are far too faint to detect. The merger search counts those that it can, each by
 its probability, and turns that into a rate.
+
+This example needs the extra ``mergers``.
 """
 
 import matplotlib.pyplot as plt

@@ -6,6 +6,8 @@ Fit the sound waves of a first-order phase transition to the cross spectra of th
 run, over the foreground of mergers. The spectra are from LIGO, Virgo and KAGRA (arXiv:2101.12130,
 data release LIGO-G2001287), as pygwb ships them. Keep them in a subfolder ``published`` of
 the working folder, or of the one that ``SKNG_TEST_DATA`` names.
+
+This example needs the extra ``sampling``.
 """
 
 import os
@@ -39,8 +41,13 @@ print(fit.summary())
 
 # %%
 # The data favour no transition, and limit Ω at its peak. The limit is weakest for a peak
-# below the band. The model's range is far narrower than the error of any one band of C(f).
+# below the band.
 
 CornerDisplay.from_estimator(fit)
+plt.show()
+
+# %%
+# The model's range is far narrower than the error of any one band of C(f).
+
 CrossSpectrumDisplay.from_estimator(fit)
 plt.show()
