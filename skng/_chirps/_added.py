@@ -21,7 +21,11 @@ from skng._inference import Floats
 from skng.backgrounds import chirp_duration, merger_waveform
 from skng.detectors import Network
 
-N_COPIES = 3
+# Copies fill a stretch up to so many blocks. SciPy transforms four at once, so a whole stretch's ten
+# and two copies waste nothing. A short stretch gets more, as its fit may have no others.
+_BLOCKS_WITH_COPIES = 12
+_FEWEST_COPIES = 2
+_MOST_COPIES = 4
 SECONDS_EACH = 2
 IN_COPY = OWN_SECONDS // SECONDS_EACH
 _JITTER_SECONDS = 0.25
@@ -91,8 +95,9 @@ def add_mergers(
     """The copies, and a row for each of their `IN_COPY` places. `live` seconds are searched."""
     live = np.pad(live, (0, -len(live) % OWN_SECONDS))
     live_in_block = live.reshape(-1, OWN_SECONDS).sum(axis=1)
-    blocks = pick_evenly(live_in_block, N_COPIES, rng)
-    mean_picks = N_COPIES * live_in_block / live_in_block.sum()
+    n_copies = np.clip(_BLOCKS_WITH_COPIES - len(live_in_block), _FEWEST_COPIES, _MOST_COPIES)
+    blocks = pick_evenly(live_in_block, n_copies, rng)
+    mean_picks = n_copies * live_in_block / live_in_block.sum()
 
     middles = (blocks[:, None] * OWN_SECONDS + SECONDS_EACH * np.arange(IN_COPY) + 1).ravel()
     # A merger where nothing is searched would only cost time.

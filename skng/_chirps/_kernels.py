@@ -70,17 +70,22 @@ def multiply(
     length = out.shape[2]
     start = first_bin % length
     n_before_end = min(len(spectrum), length - start)
+    n_wrapped = len(spectrum) - n_before_end
     for detector in range(len(out)):
         conjugate = np.conj(spectrum) * factors[detector]
         for block in range(out.shape[1]):
             source = spectra[detector, block, first_bin:]
             target = out[detector, block]
-            target[:] = 0
-            from_start = target[start:]
-            for k in range(n_before_end):
-                from_start[k] = source[k] * conjugate[k]
-            for k in range(n_before_end, len(spectrum)):
-                target[k - n_before_end] = source[k] * conjugate[k]
+            _products(source[n_before_end:], conjugate[n_before_end:], target[:n_wrapped])
+            target[n_wrapped:start] = 0
+            _products(source, conjugate, target[start : start + n_before_end])
+            target[start + n_before_end :] = 0
+
+
+@compiled
+def _products(first: Spectrum, second: Spectrum, out: Spectrum) -> None:
+    for k in range(len(out)):
+        out[k] = first[k] * second[k]
 
 
 @compiled

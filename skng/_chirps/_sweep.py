@@ -8,6 +8,7 @@ The mean is over sources, and w_k is template k's share of the detectable merger
 number in a second, B is the odds of a merger in that tick.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -76,7 +77,7 @@ def sweep(blocks: Blocks, bank: Bank, pairings: list[Pairings], skies: list[Sky]
 
     for index, each in enumerate(bank.filters):
         shape = (n_detectors, n_blocks, each.steps * RATE_STEP * BLOCK_SECONDS)
-        z = room[: np.prod(shape)].reshape(shape)
+        z = room[: math.prod(shape)].reshape(shape)
         multiply(blocks.spectra, each.spectrum, each.first_bin, factors[index], z)
         output = Filtered(ifft(z, norm="forward", overwrite_x=True), each.taps, each.steps)
 
