@@ -18,7 +18,7 @@ from skng._chirps import _bank, _placement
 from skng._chirps._glitches import Ranking
 from skng._chirps._known import Known
 from skng._chirps._records import ADDED, SINGLE, Kind, SearchedStretch, Tables, candidate_type
-from skng._chirps._tally import RANKS, Tally
+from skng._chirps._tally import RANKS, SNR_EDGES, Tally
 from skng.backgrounds import Mergers, PowerLaw
 from skng.datasets import make_strain
 from skng.estimators import fit_of
@@ -37,6 +37,31 @@ def test_the_rate_and_omega_are_the_simulated_ones(fit, heavy):
     curve = fit.log_likelihood_ratio_curve(fit.local_rate_ * np.array([0, 0.9, 1, 1.1]))
     assert curve[0] == 0
     assert curve[2] == curve.max() == pytest.approx(fit.log_likelihood_ratio_)
+
+
+def test_the_added_mergers_stand_for_as_many_as_the_simulator_makes(fit, heavy):
+    # Only the truth is used, so none of this strain is made.
+    seconds = 200_000
+    options = {"sample_rate": 512, "lowest_frequency": 20, "stretch_duration": 256}
+    _, truth = make_strain(seconds, background=heavy, return_truth=True, random_state=1, **options)
+    tally = fit_of(fit).likelihood.tally
+    # These are about 3 errors. Few faint mergers are added, and each stands for many.
+    for least_snr, tolerance in [(6, 0.1), (4, 0.2)]:
+        simulated = np.sum(truth.bursts["snr"] > least_snr) / seconds
+        added = tally.present[SNR_EDGES[:-1] >= least_snr].sum() / tally.duration
+        assert heavy.local_rate * added == pytest.approx(simulated, rel=tolerance)
+
+
+def test_noise_gives_no_more_candidates_where_it_swells(heavy):
+    strain = make_strain(512, sample_rate=512, start_time=0, random_state=5)
+    times = np.arange(len(strain.data)) / 512
+    swell = 1 + 0.2 * np.sin(2 * np.pi * times / 128)
+    swollen = replace(strain, data=strain.data * swell[:, None])
+    plain, drifting = (
+        fit_of(search(each, heavy)).likelihood.tally.noise.sum() for each in (strain, swollen)
+    )
+    # The draws are the same. Loud seconds are less sensitive, and quiet ones more.
+    assert drifting == pytest.approx(plain, rel=0.3)
 
 
 def test_each_loud_merger_is_listed_once_with_its_delay_and_loudness(fit, mergers):
@@ -171,6 +196,8 @@ def test_however_loud_a_chirp_counts_in_both_detectors_and_not_in_one(heavy, snr
     assert search(replace(strain, data=strain.data + signal * [1, 0]), heavy).pvalue_ > 0.01
 
 
+# Its mergers are all alike, which the population's are not.
+@pytest.mark.filterwarnings("ignore:The 4 likely mergers have other chirp masses")
 def test_any_two_detectors_that_observe_are_used(heavy):
     gaps = {"H1": [(40, 80)], "V1": [(100, 140)], "L1": [(150, 200)]}
     strain = make_strain(200, detectors=("V1", "H1", "L1"), gaps=gaps, random_state=4)
