@@ -1,9 +1,9 @@
 """The merger search's rate, intervals, sensitivity and false alarms, from `merger_runs.py`'s runs.
 
-    python merger_rate.py FOLDER [--coverage] [--only CASE]
+    python merger_rate.py FOLDER [--pieces] [--only CASE]
 
-Each case's runs are fitted together, which gives the bias. For the coverage they are cut into
-independent pieces of two lengths, which hold from none to about ten mergers.
+Each case's runs are fitted together, which gives the bias. With --pieces they are also cut into
+independent pieces, which gives the coverage, the p-values in noise, and how often a fit warns.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from merger_runs import factor_of, is_quick, true_rate
+from merger_runs import TRUE_RATE, factor_of
 
 from skng import Candidates, MergerRateEstimator
 from skng.estimators import fit_of
@@ -20,46 +20,60 @@ from skng.exceptions import SkngWarning
 
 DAY = 86_400
 PRECISION = 0.3
-STRETCHES_IN_PIECE = (1, 4)
+# The stretches of 256 s in a piece, by the rate over the true one.
+STRETCHES_IN_PIECE = {0: (16,), 1: (16, 112), 30: (4, 12), 300: (4, 32)}
 
 
-def information(fit, rate):
-    """(rate over its error)² in a day, at the true rate."""
-    of_candidates, _, curvature = fit_of(fit).likelihood.variances(rate)
-    return float((rate * curvature) ** 2 / of_candidates * DAY / fit.duration_)
+def days_needed(fit):
+    """To measure the true rate to 30%."""
+    of_candidates, _, curvature = fit_of(fit).likelihood.variances(TRUE_RATE)
+    information = (TRUE_RATE * curvature) ** 2 / of_candidates
+    return float(fit.duration_ / DAY / (PRECISION**2 * information))
+
+
+def weighed_as_true_rate(fit):
+    """The rate and its error, with each rank weighed as a fit at the true rate weighs it.
+
+    Such a fit leans on louder candidates than one at a high rate, and needs months to reach 10%.
+    Its equation is linear in the counts, so frequent mergers show its bias far sooner.
+    """
+    likelihood = fit_of(fit).likelihood
+    tally = likelihood.tally
+    weights = 1 / (1 / likelihood.ratios() + TRUE_RATE)
+    for_unit_rate = weights @ likelihood.mergers
+    rate = weights @ (tally.observed - likelihood.noise) / for_unit_rate
+    variance = weights**2 @ tally.observed + rate**2 * weights @ tally.covariance @ weights
+    return rate, np.sqrt(variance) / for_unit_rate
+
+
+def ratio_text(rate, stderr, truth):
+    return f"{rate / truth:.3f} ± {stderr / truth:.3f}"
 
 
 def pooled(case, candidates):
-    unit = true_rate(case) * (factor_of(case) or 1)
+    unit = TRUE_RATE * (factor_of(case) or 1)
     fit = MergerRateEstimator().fit(candidates)
     faint = MergerRateEstimator(max_snr=12).fit(candidates)
     return {
         "case": case,
         "hours": fit.duration_ / 3600,
-        "rate": fit.local_rate_ / unit,
-        "±": fit.stderr_["local_rate"] / unit,
-        "below 12": faint.local_rate_ / unit,
-        "± ": faint.stderr_["local_rate"] / unit,
+        "rate": ratio_text(fit.local_rate_, fit.stderr_["local_rate"], unit),
+        "below 12": ratio_text(faint.local_rate_, faint.stderr_["local_rate"], unit),
+        "as true rate": ratio_text(*weighed_as_true_rate(fit), unit),
         "limit": fit.upper_limit() / unit,
         "p": fit.pvalue_,
-        "found a day": true_rate(case) * fit.efficiency_["found_a_day"].sum(),
-        "information": information(fit, true_rate(case)),
-        "days to 30%": PRECISION**-2 / information(fit, true_rate(case)),
-        "without loud": PRECISION**-2 / information(faint, true_rate(case)),
-        "warnings": len(fit.warnings_),
+        "found a day": TRUE_RATE * fit.efficiency_["found_a_day"].sum(),
+        "days to 30%": days_needed(fit),
+        "without loud": days_needed(faint),
     }, fit
 
 
-def pieces_of(candidates, size):
+def in_pieces(case, candidates, size):
+    truth = TRUE_RATE * factor_of(case)
     starts = range(0, len(candidates) - size + 1, size)
-    return [MergerRateEstimator().fit(candidates[start : start + size]) for start in starts]
-
-
-def coverage(case, candidates, size):
-    truth = true_rate(case) * factor_of(case)
-    fits = pieces_of(candidates, size)
+    fits = [MergerRateEstimator().fit(candidates[start : start + size]) for start in starts]
     silent = [fit for fit in fits if not fit.warnings_]
-    intervals = np.array([fit.conf_int()["local_rate"] for fit in silent])
+    intervals = [fit.conf_int()["local_rate"] for fit in silent]
     pvalues = np.array([fit.pvalue_ for fit in fits])
     return {
         "case": case,
@@ -67,9 +81,10 @@ def coverage(case, candidates, size):
         "mergers": np.mean([truth * fit_of(fit).likelihood.found for fit in fits]),
         "fits": len(fits),
         "no warning": len(silent),
-        "covered": np.sum((intervals[:, 0] <= truth) & (truth <= intervals[:, 1])),
-        "below limit": np.sum([fit.upper_limit() >= truth for fit in silent]),
+        "covered": sum(each["lower"] <= truth <= each["upper"] for each in intervals),
+        "below limit": sum(fit.upper_limit() >= truth for fit in silent),
         "p < 0.05": np.sum(pvalues < 0.05),
+        "p < 0.01": np.sum(pvalues < 0.01),
         "least p": pvalues.min(),
     }
 
@@ -86,7 +101,7 @@ def false_alarms(fit):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--coverage", action="store_true")
+    parser.add_argument("--pieces", action="store_true")
     parser.add_argument("--only", default="", help="read the cases whose names hold this")
     options = parser.parse_args()
     warnings.simplefilter("ignore", SkngWarning)
@@ -94,7 +109,7 @@ def main():
 
     cases = {path.name.split(".")[0] for path in options.folder.glob("*.h5")}
     cases = {case for case in cases if options.only in case}
-    rows, covered = [], []
+    rows, pieces = [], []
     for case in sorted(cases):
         candidates = Candidates.merge(map(Candidates.load, options.folder.glob(f"{case}.*.h5")))
         row, fit = pooled(case, candidates)
@@ -103,11 +118,12 @@ def main():
             print(f"{case}: {warning.cause}")
         if not factor_of(case):
             print(case, false_alarms(fit), sep="\n")
-        if options.coverage and (is_quick(case) or case == "hostile"):
-            covered += [coverage(case, candidates, size) for size in STRETCHES_IN_PIECE]
+        if options.pieces:
+            sizes = STRETCHES_IN_PIECE.get(factor_of(case), (16,))
+            pieces += [in_pieces(case, candidates, n) for n in sizes if n <= len(candidates)]
     print(pd.DataFrame(rows).to_string(index=False))
-    if covered:
-        print(pd.DataFrame(covered).to_string(index=False))
+    if pieces:
+        print(pd.DataFrame(pieces).to_string(index=False))
 
 
 if __name__ == "__main__":

@@ -3,8 +3,8 @@
     python merger_runs.py FOLDER clean-300=10 hostile=211 ...
 
 Each argument is a case and its number of runs. Runs that the folder holds are not made again, and
-the cases take turns. A number in a case's name is its rate over the true one. With quick_ before
-its name, a case has only heavy black holes, which need few templates.
+the cases take turns. A number in a case's name is its rate over the true one. All are searched for
+the default population.
 """
 
 import argparse
@@ -21,32 +21,25 @@ from skng.datasets import make_strain
 from skng.exceptions import SkngWarning
 
 GLITCHY = {"glitch_rate": 1 / 50, "drift": 0.1}
-# Heavy black holes alone, of which as many are found as of the default population.
-QUICK = Mergers(min_mass=25, local_rate=2.4)
-KINDS = ("clean", "glitchy", "three", "lal", "precessing", "heavier", "hostile")
+WRONG_MASSES = {"heavier": {"peak_mass": 45.0}, "lighter": {"peak_fraction": 0.01}}
+KINDS = ("clean", "glitchy", "three", "lal", "precessing", "hostile", *WRONG_MASSES)
 
 
 def factor_of(case):
     return float(case.partition("-")[2] or 0)
 
 
-def is_quick(case):
-    return case.startswith("quick_")
-
-
-def true_rate(case):
-    return QUICK.local_rate if is_quick(case) else TRUE_RATE
+def kind_of(case):
+    return case.partition("-")[0]
 
 
 def population_of(case):
-    if is_quick(case):
-        return QUICK.with_values(local_rate=QUICK.local_rate * factor_of(case))
-    changes = {"peak_mass": 45.0} if case.startswith("heavier") else {}
+    changes = WRONG_MASSES.get(kind_of(case), {})
     return Mergers(local_rate=TRUE_RATE * factor_of(case), **changes)
 
 
 def strain_of(case, run):
-    kind = case.removeprefix("quick_").partition("-")[0]
+    kind = kind_of(case)
     seed = zlib.crc32(f"{case} {run}".encode())
     start = run * RUN_SECONDS
     options = {"noise": NOISE, "start_time": start, "stretch_duration": 1024, "random_state": seed}
@@ -78,9 +71,7 @@ def main():
     for _, case, run in sorted(jobs):
         path = options.folder / f"{case}.{run:04d}.h5"
         if not path.exists():
-            population = QUICK if is_quick(case) else None
-            strain = strain_of(case, run)
-            Candidates.from_strain(strain, population=population, random_state=run).save(path)
+            Candidates.from_strain(strain_of(case, run), random_state=run).save(path)
             print(path, flush=True)
 
 
