@@ -21,8 +21,8 @@ from skng._inference import Floats
 from skng.backgrounds import chirp_duration, merger_waveform
 from skng.detectors import Network
 
-# Copies fill a stretch up to so many blocks. SciPy transforms four at once, so a whole stretch's ten
-# and two copies waste nothing. A short stretch gets more, as its fit may have no others.
+# Copies fill a stretch up to so many blocks. SciPy transforms four at once, so a whole stretch's
+# ten and two copies waste nothing. A short stretch gets more, as its fit may have no others.
 _BLOCKS_WITH_COPIES = 12
 _FEWEST_COPIES = 2
 _MOST_COPIES = 4

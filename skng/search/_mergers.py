@@ -96,12 +96,11 @@ class MergersPlugin(SearchPlugin):
         return _BYTES_PER_SECOND * seconds
 
     def fit(self, parts: FinishedParts, request: Request, fields: dict[str, Any]) -> list[Sourced]:
-        paths = [path for own in parts.files(self.kind).values() for path in own]
-        if not paths:
+        candidates = parts.merged(self)
+        if candidates is None:
             return [(self.name, GapWarning("No stretch is long enough to search for mergers."))]
         known = {name: request.given.get(name) for name in ("known_events", "max_snr")}
         with parts.workers.bar("fitting the rate of mergers"):
-            candidates = Candidates.merge(map(Candidates.load, paths))
             fields["mergers"] = fit_quietly(MergerRateEstimator(**known), candidates)
         return [(self.name, warning) for warning in fields["mergers"].warnings_]
 
