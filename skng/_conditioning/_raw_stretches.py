@@ -24,7 +24,7 @@ from skng._conditioning._gaps import (
     starts_within,
     true_spans,
 )
-from skng._conditioning._samples import Samples
+from skng._conditioning._raw_samples import RawSamples
 from skng._conditioning._separated_input import Chunk, StrainSource
 from skng.detectors import Network
 
@@ -48,7 +48,7 @@ class RawStretch:
 
     Attributes
     ----------
-    samples : tuple of Samples
+    samples : tuple of RawSamples
         Each detector's, margins included. They mean nothing outside the `detector_runs`.
     detector_runs : tuple of tuples of (start, stop)
         For each detector, the rows in which it is usable together with at least one other.
@@ -57,7 +57,7 @@ class RawStretch:
         first row of the input.
     """
 
-    samples: tuple[Samples, ...] = field(repr=False)
+    samples: tuple[RawSamples, ...] = field(repr=False)
     detector_runs: tuple[Spans, ...]
     sample_rate: int
     start_time: float
@@ -202,7 +202,7 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
     last = min(-(-chunks[-1].stop_row // rate) + MARGIN_SECONDS - origin, window)
     firsts = [chunk.first_row - (origin + first) * rate for chunk in chunks]
     by_detector = zip(*(chunk.columns for chunk in chunks), strict=True)
-    samples = [Samples(list(pieces), firsts, (last - first) * rate) for pieces in by_detector]
+    samples = [RawSamples(list(pieces), firsts, (last - first) * rate) for pieces in by_detector]
     first_time = origin + first + source.time_offset
     named = zip(samples, source.detectors.names, strict=True)
     present = [_present_runs(each, name, first_time, rate) for each, name in named]
@@ -236,7 +236,7 @@ def _cut(cell: int, chunks: list[Chunk], source: StrainSource) -> RawStretch | N
     )
 
 
-def _present_runs(samples: Samples, name: str, first_time: float, rate: int) -> Spans:
+def _present_runs(samples: RawSamples, name: str, first_time: float, rate: int) -> Spans:
     """The runs of :func:`present_rows`, with a short cut for pieces without gaps, as most are."""
 
     def place(row: int) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class RawSamples:
     """`n_rows` rows. The `pieces` start at the rows `firsts`, which rise and may lie outside.
 
     Raw strain is the largest thing that a search touches, so it is not copied to join the pieces.
