@@ -7,7 +7,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -230,7 +230,9 @@ def _run_on_cluster(
             return error, None
         if skng.__version__ != version:
             return skng.__version__, None
-        return None, pickle.loads(task)()
+        from skng._core.workers import _in_own_thread
+
+        return None, _in_own_thread(lambda: pickle.loads(task)())
 
     waiting = iter(tasks.items())
     running: dict[Any, Key] = {}
@@ -269,6 +271,24 @@ def _run_on_cluster(
     finally:
         for future in running:
             future.release()
+
+
+def _in_own_thread(task: Callable[[], Value]) -> Value:
+    """Out of sight of Dask's profiler, whose record of our calls would take over 100 MB.
+
+    It samples only the worker's own threads, and keeps every stack that it saw in 1000 s.
+    """
+    outcome: Future[Value] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(task())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    # A worker that is told to stop does not wait for a daemon.
+    threading.Thread(target=run, daemon=True).start()
+    return outcome.result()
 
 
 def _keeps_dying(remedy: str) -> OSError:

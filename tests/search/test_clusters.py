@@ -61,6 +61,10 @@ def test_a_scheduler_needs_no_skng_to_pass_on_results_and_errors(
         status, out, _ = skng(*files, "--steady-only", "--json", "--scheduler", address)
         assert status == 0
         assert_like_whole(json.loads(out))
+        # What Dask's profiler keeps of a long search would take over 100 MB in each worker.
+        profile = str(scheduler.profile())
+        assert "unpack_and_call" in profile
+        assert "_part.py" not in profile
         with open_workers(None, scheduler, False) as workers, pytest.raises(UnreadableFileError):
             workers.map([partial(read_notch_list, files[0])])
 
