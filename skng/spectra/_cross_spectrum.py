@@ -4,45 +4,34 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from skng._conditioning import (
-    RawStretch,
-    TransformedStretch,
-    checked_band,
     checked_search_notches,
-    notch_warnings,
 )
+from skng._core.formats import PathLike
 from skng._core.units import in_units
 from skng._pickles import PlainPickle
-from skng.backgrounds import SoughtSpectrum
-from skng.detectors import HUBBLE_CONSTANT, get_baseline, get_network
-from skng.exceptions import SkngWarning
+from skng.detectors import HUBBLE_CONSTANT
 from skng.spectra import _file
 from skng.spectra._checks import coherent_lines, strain_warnings
+from skng.spectra._contents import Contents, idle_notch_warnings, merged, named, within
 from skng.spectra._forecast import expected_sums
-from skng.spectra._from_strain import sums_of_strain, sums_of_stretch
-from skng.spectra._settings import DEFAULT_GATE_THRESHOLD, Ranges, Settings, nothing_left
+from skng.spectra._from_strain import sums_of_strain
+from skng.spectra._settings import DEFAULT_GATE_THRESHOLD
 from skng.spectra._sums import (
     CAUSES,
     Array,
     BaselineSums,
-    RunningSums,
-    add_by_baseline,
-    by_name,
-    outside,
 )
 from skng.spectra._table import table_of_arrays, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
-
-PathLike = str | os.PathLike[str]
 
 
 class CrossSpectrum(PlainPickle):
@@ -130,7 +119,7 @@ class CrossSpectrum(PlainPickle):
         CrossSpectrum
         """
         notches = checked_search_notches(notches)
-        spectrum = spectrum_of_input(
+        frequencies, parts = sums_of_strain(
             X,
             detectors=detectors,
             sample_rate=sample_rate,
@@ -139,7 +128,8 @@ class CrossSpectrum(PlainPickle):
             gate_threshold=gate_threshold,
             n_jobs=n_jobs,
         )
-        for warning in strain_warnings(spectrum._parts) + idle_notch_warnings(spectrum, notches):
+        spectrum = cls._of(frequencies, parts)
+        for warning in strain_warnings(spectrum._parts) + idle_notch_warnings(frequencies, notches):
             warnings.warn(warning, stacklevel=2)
         return spectrum
 
@@ -173,8 +163,8 @@ class CrossSpectrum(PlainPickle):
         CrossSpectrum(H1-V1, 20 to 21 Hz)
         """
         table = table_of_arrays(in_units(frequencies, "Hz", name="frequencies"), values, errors)
-        rising, sums = table.sums(_checked_hubble_constant(hubble_constant))
-        return cls._of(rising, _named([sums], detectors))
+        rising, sums = table.sums(hubble_constant)
+        return cls._of(rising, named([sums], detectors))
 
     @classmethod
     def expected(
@@ -246,8 +236,8 @@ class CrossSpectrum(PlainPickle):
         -------
         CrossSpectrum
         """
-        frequencies, parts = _file.read(path, _checked_hubble_constant(hubble_constant), weighting)
-        return cls._of(frequencies, _named(parts, detectors))
+        frequencies, parts = _file.read(path, hubble_constant, weighting)
+        return cls._of(frequencies, named(parts, detectors))
 
     def save(self, path: PathLike) -> None:
         """Write a file, which is either whole or untouched.
@@ -286,21 +276,13 @@ class CrossSpectrum(PlainPickle):
         -------
         CrossSpectrum
         """
-        frequencies = None
-        totals: dict[str, RunningSums] = {}
-        for spectrum in spectra:
+
+        def contents_of(spectrum: CrossSpectrum) -> Contents:
             if not isinstance(spectrum, CrossSpectrum):
                 raise TypeError(f"Only a CrossSpectrum can be merged, not {spectrum!r}.")
-            if frequencies is None:
-                frequencies = spectrum._frequencies
-            _refuse_other_grid(frequencies, spectrum._frequencies)
-            for part in spectrum._parts:
-                for total in totals.values():
-                    total.refuse_same_noise(part)
-            add_by_baseline(totals, spectrum._parts)
-        if frequencies is None:
-            raise ValueError("There are no spectra to merge. Give at least one.")
-        return cls._of(frequencies, [total.total() for total in totals.values()])
+            return spectrum._frequencies, spectrum._parts
+
+        return cls._of(*merged(map(contents_of, spectra)))
 
     def __add__(self, other: object) -> CrossSpectrum:
         if not isinstance(other, CrossSpectrum):
@@ -337,8 +319,8 @@ class CrossSpectrum(PlainPickle):
             raise ValueError(f"baseline must be one of {self.baselines}; got {baseline!r}.")
         parts = [part for part in self._parts if baseline in (None, part.name)]
         notches = checked_search_notches(notches)
-        spectrum = _within(self._of(self._frequencies, parts), band, notches)
-        for warning in idle_notch_warnings(spectrum, notches):
+        spectrum = self._of(*within(self._frequencies, parts, band, notches))
+        for warning in idle_notch_warnings(spectrum._frequencies, notches):
             warnings.warn(warning, stacklevel=2)
         return spectrum
 
@@ -445,70 +427,3 @@ class CrossSpectrum(PlainPickle):
     def __setstate__(self, state: dict[str, Any]) -> None:
         _file.FORMAT.check_version(int(state[_file.FORMAT.mark]), "This pickled CrossSpectrum")
         self._frequencies, self._parts = _file.from_arrays(state)
-
-
-def spectrum_of_input(X: Any, **options: Any) -> CrossSpectrum:
-    """The spectrum of strain, a spectrum or a list of spectra. It leaves the warnings to a fit."""
-    if isinstance(X, list | tuple) and X and isinstance(X[0], CrossSpectrum):
-        X = CrossSpectrum.merge(X)
-    if not isinstance(X, CrossSpectrum):
-        return CrossSpectrum._of(*sums_of_strain(X, **options))
-    if (detectors := options["detectors"]) is not None:
-        names = set(get_network(detectors).names)
-        if any(each.name not in names for part in X._parts for each in part.detectors):
-            raise ValueError(
-                f"detectors={detectors!r} contradicts the spectrum, which holds "
-                f"{', '.join(X.baselines)}. Leave detectors out, or use its select(baseline=)."
-            )
-    return _within(X, options["band"], checked_search_notches(options["notches"]))
-
-
-def spectrum_of_stretch(
-    raw: RawStretch, settings: Settings, transformed: TransformedStretch | None = None
-) -> CrossSpectrum:
-    """One stretch's spectrum, for :meth:`CrossSpectrum.merge`. It may hold only lost time."""
-    return CrossSpectrum._of(settings.frequencies, sums_of_stretch(raw, settings, transformed))
-
-
-def _within(spectrum: CrossSpectrum, band: Any, notches: Ranges) -> CrossSpectrum:
-    frequencies = spectrum._frequencies
-    low, high = (frequencies[0], frequencies[-1]) if band is None else checked_band(band)
-    first = np.searchsorted(frequencies, low - 1e-8)
-    inside = slice(first, np.searchsorted(frequencies, high + 1e-8))
-    kept = outside(frequencies, notches)[inside]
-    if not spectrum._total("weight")[inside][kept].any():
-        raise nothing_left((low, high))
-    parts = [part.restricted(frequencies, inside, kept) for part in spectrum._parts]
-    return CrossSpectrum._of(frequencies[inside], parts)
-
-
-def idle_notch_warnings(spectrum: CrossSpectrum, notches: Ranges) -> list[SkngWarning]:
-    return notch_warnings(notches, (spectrum._frequencies[0], spectrum._frequencies[-1]))
-
-
-def _checked_hubble_constant(value: Any) -> float | None:
-    return None if value is None else SoughtSpectrum.checked(hubble_constant=value).hubble_constant
-
-
-def _named(parts: Sequence[BaselineSums], detectors: Any) -> Sequence[BaselineSums]:
-    """The sums of a table, as those of the baseline that the user names."""
-    if detectors is None:
-        return parts
-    named = replace(parts[0], detectors=by_name(get_baseline(detectors)))
-    if len(parts) > 1 or parts[0].name not in ("unknown", named.name):
-        held = ", ".join(part.name for part in parts)
-        raise ValueError(f"The file holds {held}, not {named.name}. Leave detectors out.")
-    return [named]
-
-
-def _refuse_other_grid(first: Array, second: Array) -> None:
-    # Text files round their frequencies.
-    if first.shape == second.shape and np.allclose(first, second, rtol=1e-6, atol=0):
-        return
-    described = [
-        f"{len(grid)} bins from {grid[0]:g} to {grid[-1]:g} Hz" for grid in (first, second)
-    ]
-    raise ValueError(
-        f"The spectra are on different grids: {described[0]}, and {described[1]}. Make them with "
-        "the same band, or cut both to what they share with select(band=(low, high))."
-    )

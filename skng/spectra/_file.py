@@ -18,6 +18,7 @@ from skng._conditioning import is_pair
 from skng._core.formats import ArchiveFormat, PathLike, checked_array, require
 from skng.detectors import HUBBLE_CONSTANT, Detector
 from skng.spectra import _pygwb
+from skng.spectra._contents import Contents
 from skng.spectra._sums import (
     BY_BROAD_BAND,
     BY_FREQUENCY,
@@ -26,9 +27,7 @@ from skng.spectra._sums import (
     Array,
     BaselineSums,
 )
-from skng.spectra._table import read_text
-
-Contents = tuple[Array, tuple[BaselineSums, ...]]
+from skng.spectra._table import checked_hubble_constant, read_text
 
 FORMAT = ArchiveFormat(
     name="cross spectrum",
@@ -54,7 +53,7 @@ def read(
         table = _pygwb.read(path, weighting) if is_pygwb else read_text(path)
         frequencies, sums = table.sums(hubble_constant)
         return frequencies, (sums,)
-    if hubble_constant not in (None, HUBBLE_CONSTANT):
+    if checked_hubble_constant(hubble_constant) not in (None, HUBBLE_CONSTANT):
         raise ValueError(
             f"{os.fspath(path)} is skng's own file, which keeps what it knew of its H0. "
             "Give hubble_constant to the estimator instead."

@@ -14,7 +14,8 @@ from skng.exceptions import HubbleConstantWarning, SkngWarning
 from skng.io import calibration_warnings
 from skng.spectra._amplitude import Amplitude
 from skng.spectra._checks import line_warnings, strain_warnings
-from skng.spectra._cross_spectrum import CrossSpectrum, idle_notch_warnings
+from skng.spectra._contents import idle_notch_warnings
+from skng.spectra._cross_spectrum import CrossSpectrum
 from skng.spectra._limits import calibrated
 from skng.spectra._scatter import FitResiduals
 from skng.spectra._settings import Ranges
@@ -157,7 +158,7 @@ def data_warnings(spectrum: CrossSpectrum, notches: Ranges) -> list[SkngWarning]
     return [
         *{warning.cause: warning for warning in uncalibrated}.values(),
         *strain_warnings(spectrum._parts),
-        *idle_notch_warnings(spectrum, notches),
+        *idle_notch_warnings(spectrum._frequencies, notches),
         *line_warnings(spectrum._frequencies, spectrum._parts),
     ]
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from skng._core.files import atomic_write
 from skng._core.formats import PathLike, require
+from skng.backgrounds import SoughtSpectrum
 from skng.detectors import HUBBLE_CONSTANT
 from skng.io import read_frequency_table
 from skng.spectra._sums import Array, BaselineSums
@@ -29,6 +30,7 @@ class SpectrumTable(NamedTuple):
 
     def sums(self, hubble_constant: float | None) -> tuple[Array, BaselineSums]:
         """The rising frequencies and the sums. `hubble_constant` is the H0 that the user states."""
+        hubble_constant = checked_hubble_constant(hubble_constant)
         stated = self.hubble_constant or hubble_constant
         if hubble_constant is not None and not np.isclose(hubble_constant, stated or 0):
             raise ValueError(
@@ -49,6 +51,10 @@ class SpectrumTable(NamedTuple):
             weight=weight,
             weighted=weight * scale * np.where(measured, values, 0.0),
         )
+
+
+def checked_hubble_constant(value: Any) -> float | None:
+    return None if value is None else SoughtSpectrum.checked(hubble_constant=value).hubble_constant
 
 
 def _measured_rows(frequencies: Array, values: Array, errors: Array, name: str) -> Any:
