@@ -19,9 +19,15 @@ from tqdm.auto import tqdm
 
 from skng._core.columns import Columns, as_table, column_positions, take_columns
 from skng._core.intercept import intercept_warnings
-from skng._core.parallel import for_workers, run_tasks
+from skng._core.parallel import for_workers, run_for_each
 from skng._core.validation import Seed, as_generator, check_count
-from skng.estimators import IntermittentEstimator, IsotropicEstimator, SketchEstimator, fit_of
+from skng.estimators import (
+    IntermittentEstimator,
+    IsotropicEstimator,
+    SketchEstimator,
+    fit_of,
+    steady_slides,
+)
 from skng.exceptions import (
     IdentifiabilityWarning,
     NonGaussianNoiseWarning,
@@ -138,10 +144,9 @@ def time_slide_test(
     shifts = _draw_shifts(n_rows, max(least, memory + 1), n_slides, len(columns), rng)
     statistic = _statistic(_fit(final, X, ignoring=(*_ABOUT_ESTIMATES, NonGaussianNoiseWarning)))
     shared, in_threads = for_workers(columns, n_jobs)
-    slides = [partial(_slide, final, shared, own) for own in shifts.tolist()]
+    null = _run(partial(_slide, final, shared), shifts, "slides", n_jobs, progress, in_threads)
     if len(columns) == 2:
         shifts = shifts.ravel()
-    null = _run(slides, "slides", n_jobs=n_jobs, progress=progress, in_threads=in_threads)
     return SignificanceResult(statistic, null, shifts)
 
 
@@ -201,8 +206,8 @@ def monte_carlo_test(
         fitted._doubt_pvalue()
     statistic, noise = _statistic(fitted), _NoiseAlone.fitted_by(fitted, X)
     seeds = rng.integers(2**63, size=n_trials)
-    trials = [partial(_trial, final, noise, int(seed)) for seed in seeds]
-    return SignificanceResult(statistic, _run(trials, "trials", n_jobs=n_jobs, progress=progress))
+    null = _run(partial(_trial, final, noise), seeds, "trials", n_jobs, progress)
+    return SignificanceResult(statistic, null)
 
 
 def _prepare(estimator: Any, X: Any) -> tuple[Any, Any, int]:
@@ -266,12 +271,12 @@ def _slide_within_stretches(
     if isinstance(estimator, IntermittentEstimator):
         with intercept_warnings(*_ABOUT_ESTIMATES):
             estimator.fit(X)
-        slides = slide_tasks(estimator, fractions.tolist())
-        in_threads = fit_of(estimator).slides_need_threads
-        null = _run(slides, "slides", n_jobs=n_jobs, progress=progress, in_threads=in_threads)
+        fit = fit_of(estimator)
+        slide = fit.slider(fractions.tolist())
+        null = _run(slide, fractions, "slides", n_jobs, progress, fit.slides_need_threads)
         return SignificanceResult(estimator.statistic_, null, fractions)
 
-    statistic, null = estimator._slide_statistics(X, fractions.tolist())
+    statistic, null = steady_slides(estimator, X, fractions.tolist())
     # This statistic is continuous, so equal values come from equal shifts.
     n_different = len(np.unique(null))
     if n_different < len(null):
@@ -282,31 +287,24 @@ def _slide_within_stretches(
     return SignificanceResult(statistic, null, fractions)
 
 
-def slide_tasks(
-    fitted: IntermittentEstimator, fractions: Sequence[float]
-) -> list[Callable[[], float]]:
-    """For each slide, a task that gives its statistic in any process, and in bounded memory."""
-    return fit_of(fitted).slide_tasks(fractions)
-
-
 def _run(
-    trials: Sequence[Callable[[], float]],
+    trial: Callable[[Any], float],
+    arguments: NDArray[Any],
     name: str,
-    *,
     n_jobs: int | None,
     progress: bool | None,
     in_threads: bool = False,
 ) -> NDArray[np.float64]:
-    """The statistic of each trial, with a progress bar called `name`."""
-    statistics = np.empty(len(trials))
+    """The statistic for each of the `arguments`, with a progress bar called `name`."""
+    statistics = np.empty(len(arguments))
     hidden = None if progress is None else not progress
-    with tqdm(desc=name, total=len(trials), disable=hidden, leave=False) as bar:
+    with tqdm(desc=name, total=len(arguments), disable=hidden, leave=False) as bar:
 
         def keep(number: int, statistic: float) -> None:
             statistics[number] = statistic
             bar.update()
 
-        run_tasks(dict(enumerate(trials)), keep, n_jobs=n_jobs, in_threads=in_threads)
+        run_for_each(trial, arguments.tolist(), keep, n_jobs=n_jobs, in_threads=in_threads)
     return statistics
 
 

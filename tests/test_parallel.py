@@ -7,15 +7,23 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from types import ModuleType
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client
 from joblib import parallel_config
 from sklearn.base import BaseEstimator
 
-from skng import CrossCorrelationDetector, MomentCumulantEstimator, Sketch
+from skng import (
+    CrossCorrelationDetector,
+    IntermittentEstimator,
+    MomentCumulantEstimator,
+    Segments,
+    Sketch,
+)
 from skng.benchmark import Scenario, compare_estimators
-from skng.datasets import make_detector_data
+from skng.datasets import make_detector_data, make_strain
 from skng.exceptions import NotWhiteWarning, StandardErrorWarning
 from skng.significance import monte_carlo_test, time_slide_test
 
@@ -43,6 +51,27 @@ def test_significance_is_the_same_on_any_backend_and_keeps_the_filters(backend, 
         parallel = test(estimator, NOISE, 20, random_state=0, n_jobs=2)
     np.testing.assert_array_equal(parallel.null_distribution, serial.null_distribution)
     assert warnings.filters == filters
+
+
+@pytest.mark.filterwarnings("ignore::skng.exceptions.SkngWarning")
+def test_a_cluster_is_sent_segments_in_memory_once_for_all_slides(monkeypatch):
+    segments = Segments.from_strain(make_strain(40, sample_rate=256, random_state=0))
+    serial = time_slide_test(IntermittentEstimator(), segments, 3, random_state=0)
+    sizes, submit = [], Client.submit
+
+    def measured(client, *arguments, **options):
+        sizes.append(len(cloudpickle.dumps((arguments, options))))
+        return submit(client, *arguments, **options)
+
+    monkeypatch.setattr(Client, "submit", measured)
+    on_loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        Client(processes=False, n_workers=1, threads_per_worker=2, **on_loopback),
+        parallel_config("dask"),
+    ):
+        spread = time_slide_test(IntermittentEstimator(), segments, 3, random_state=0, n_jobs=2)
+    np.testing.assert_allclose(spread.null_distribution, serial.null_distribution, atol=1e-6)
+    assert 0 < max(sizes) < len(cloudpickle.dumps(segments)) / 20
 
 
 def test_slides_in_a_users_own_threads_silence_no_later_fit():

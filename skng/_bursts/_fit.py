@@ -152,8 +152,8 @@ class BurstFit:
             values.append(value(stretch, signal, noise))
         return segments._in_order(np.concatenate(values))
 
-    def slide_tasks(self, fractions: Sequence[float]) -> list[Callable[[], float]]:
-        """For each slide, a task that gives its ln Λ. Segments in files are sent as their paths."""
+    def slider(self, fractions: Sequence[float]) -> Callable[[float], float]:
+        """What gives ln Λ for each of the slides, in any process. Files are sent as their paths."""
         stretches = self.segments("A time slide")._stretches
         longest = max(map(len, stretches))
         if len({round(fraction * longest) for fraction in fractions}) < len(fractions):
@@ -162,8 +162,7 @@ class BurstFit:
                 "slides. Use more data, or fewer slides."
             )
         scratch = Spreader.suited_to(stretches, self.n_jobs).scratch
-        slide = partial(_slide, self.solution.model, self.population, stretches, scratch)
-        return [partial(slide, fraction) for fraction in fractions]
+        return partial(_slide, self.solution.model, self.population, stretches, scratch)
 
     @property
     def slides_need_threads(self) -> bool:

@@ -23,20 +23,52 @@ def run_tasks(
     on_result: Callable[[Key, Value], None],
     *,
     n_jobs: int | None,
+) -> None:
+    """Call each task, and hand its key and result to `on_result` in the order that they finish."""
+    calls = (delayed(_with_key)(key, task) for key, task in tasks.items())
+    _run(calls, on_result, n_jobs, in_threads=False)
+
+
+def run_for_each(
+    function: Callable[[Any], Value],
+    arguments: Sequence[Any],
+    on_result: Callable[[int, Value], None],
+    *,
+    n_jobs: int | None,
     in_threads: bool = False,
 ) -> None:
-    """Call each task, and hand its key and result to `on_result` in the order that they finish.
+    """The same for one function that holds much data, which a Dask cluster is sent only once.
 
     `in_threads` keeps the work in this process, whichever backend the user has chosen.
     """
-    calls = (delayed(_with_key)(key, task) for key, task in tasks.items())
+    shared = _Scattered(function)
+    calls = (delayed(_with_key)(number, shared, each) for number, each in enumerate(arguments))
+    _run(calls, on_result, n_jobs, in_threads)
+
+
+class _Scattered:
+    """joblib's Dask backend scatters an argument of a call if that says that it is large."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def __call__(self, argument: Any) -> Any:
+        return self._function(argument)
+
+    def __sizeof__(self) -> int:
+        return 1 << 20
+
+
+def _with_key(key: Key, function: Callable[..., Value], *arguments: Any) -> tuple[Key, Value]:
+    return key, function(*arguments)
+
+
+def _run(
+    calls: Iterator[Any], on_result: Callable[..., None], n_jobs: int | None, in_threads: bool
+) -> None:
     with interception_filter:
         for key, result in _results(calls, n_jobs, in_threads):
             on_result(key, result)
-
-
-def _with_key(key: Key, task: Callable[[], Value]) -> tuple[Key, Value]:
-    return key, task()
 
 
 def _results(calls: Iterator[Any], n_jobs: int | None, in_threads: bool) -> Iterator[Any]:

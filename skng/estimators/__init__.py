@@ -9,6 +9,7 @@ from skng.estimators._cross_correlation import CrossCorrelationDetector
 from skng.estimators._edgeworth import EdgeworthMLEstimator
 from skng.estimators._intermittent import IntermittentEstimator
 from skng.estimators._isotropic import IsotropicEstimator
+from skng.estimators._isotropic import steady_slides as steady_slides
 from skng.estimators._merger_rate import MergerRateEstimator
 from skng.estimators._moments import MomentCumulantEstimator
 from skng.estimators._poisson import PoissonMLEstimator

@@ -18,7 +18,7 @@ from skng.sketch import StandardisedSamples
 
 
 class CrossCorrelationDetector(SketchEstimator):
-    """The standard search: a Gaussian signal, found by the detectors' correlation.
+    """A Gaussian signal at one site, found by the detectors' correlation.
 
     The statistic is ``Λ_CC = mean(h1·h2) / √(mean(h1²)·mean(h2²))``, which may be negative. Its
     p-value and threshold are exact in Gaussian noise. The estimate of c2 holds in any noise.

@@ -319,15 +319,6 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         in_noise, ratios = self._log_densities(X)
         return LogLikelihood(float(np.sum(in_noise + ratios)), len(ratios), n_parameters=1)
 
-    def _slide_statistics(self, X: Any, fractions: Sequence[float]) -> tuple[float, Any]:
-        """The statistic, and its values with one detector slid by `fractions` of each stretch."""
-        if isinstance(X, CrossSpectrum):
-            raise TypeError("A CrossSpectrum has no samples to slide. Pass the strain itself.")
-        statistics = slide_statistics(
-            X, [0.0, *fractions], self._sought(), **self._strain_options()
-        )
-        return float(statistics[0]), statistics[1:]
-
     def _drop_data(self) -> None:
         self._fit = self._fit.without_data()
 
@@ -336,3 +327,14 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
 
     def _from_plain(self, plain: dict[str, Any]) -> BackgroundFit:
         return BackgroundFit.from_plain(plain)
+
+
+def steady_slides(
+    estimator: IsotropicEstimator, X: Any, fractions: Sequence[float]
+) -> tuple[float, NDArray[np.float64]]:
+    """The statistic, and its values with one detector slid by `fractions` of each stretch."""
+    if isinstance(X, CrossSpectrum):
+        raise TypeError("A CrossSpectrum has no samples to slide. Pass the strain itself.")
+    options = estimator._strain_options()
+    statistics = slide_statistics(X, [0.0, *fractions], estimator._sought(), **options)
+    return float(statistics[0]), statistics[1:]

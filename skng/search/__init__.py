@@ -1,4 +1,4 @@
-"""From an observing run's files to both searches' results, on one core or on a cluster."""
+"""From an observing run's files to every search's result, on one core or on a cluster."""
 
 # In the order of the work:
 #

@@ -57,7 +57,7 @@ def complete_run(request: Request, folder: Folder, workers: Workers) -> Run:
     waiting = [part for part in parts if part.name not in finished]
     seconds = [each for part in waiting for each in part.seconds]
     n_bytes = sum(own.disk_bytes(recipe, each) for own in request.plugins for each in seconds)
-    is_alone = workers.client is None and workers.count == 1 and recipe.mergers is None
+    is_alone = workers.client is None and workers.count == 1
     if is_alone and not folder.is_saved and n_bytes <= _MOST_BYTES_IN_MEMORY:
         return _run_in_memory(parts, folder, manifest, workers)
     folder.expect(n_bytes)

@@ -40,7 +40,7 @@ from skng.search._display import (
     sought_text,
 )
 from skng.search._plugin import SearchPlugin, Sourced, Summariser, fit_quietly
-from skng.significance import SignificanceResult, slide_tasks
+from skng.significance import SignificanceResult
 
 if TYPE_CHECKING:
     from skng.detectors import Network
@@ -210,7 +210,8 @@ def _slides(
     sought = SoughtSpectrum(spectral_index=fit.spectral_index, spectral_shape=fit.spectral_shape)
     facts += [fit.population, *sought.shape(np.geomspace(*fit.segments_.band, 100)).tolist()]
     facts += [f"{number:.6g}" for number in (fit.statistic_, fit.omega_, fit.stderr_["omega"])]
-    tasks = dict(zip(fractions, slide_tasks(fit, fractions), strict=True))
+    slide = fit_of(fit).slider(fractions)
+    tasks = {fraction: partial(slide, fraction) for fraction in fractions}
     null = parts.slides(tasks, facts, "-".join(fit.segments_.detectors))
     return SignificanceResult(fit.statistic_, np.array(null), np.array(fractions))
 

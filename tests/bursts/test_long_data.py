@@ -20,7 +20,7 @@ from skng._core.workers import Workers
 from skng._inference import climb
 from skng.backgrounds import SoughtSpectrum
 from skng.datasets import Bursts, make_strain
-from skng.significance import slide_tasks
+from skng.estimators import fit_of
 
 N_STRETCHES = 4
 
@@ -70,7 +70,7 @@ def test_a_fit_through_files_and_workers_is_the_fit_in_memory(stored, in_memory,
     with Distant(scratch=tmp_path).in_use():
         estimator.fit(stored)
         listed = estimator.bursts_
-        (slide,) = slide_tasks(estimator, [0.3])
+        slide = fit_of(estimator).slider([0.3])
     assert estimator.summary().as_text() == alone
     assert len(Distant.sizes) > 30
     # A stretch's times alone take 32 kB.
@@ -84,7 +84,7 @@ def test_a_fit_through_files_and_workers_is_the_fit_in_memory(stored, in_memory,
     assert estimator.upper_limit() == pytest.approx(in_memory.upper_limit(), rel=0.02)
     likeliest = [each[:20].sort_values("time") for each in (listed, in_memory.bursts_)]
     np.testing.assert_allclose(*likeliest, rtol=0.02)
-    assert slide() < 8
+    assert slide(0.3) < 8
     assert not list(tmp_path.iterdir())
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from skng import CrossSpectrum, IsotropicEstimator
 from skng.datasets import Bursts, make_strain
+from skng.estimators import steady_slides
 from skng.exceptions import CalibrationWarning, StandardErrorWarning
 
 RATE = 256
@@ -50,7 +51,7 @@ def test_a_detector_with_too_little_data_leaves_the_other_baseline(X):
 
 def test_slides_of_a_network_start_from_its_statistic_and_lose_the_background(X):
     estimator = IsotropicEstimator(detectors=NAMES, sample_rate=RATE)
-    observed, slides = estimator._slide_statistics(X, np.linspace(0.1, 0.9, 9))
+    observed, slides = steady_slides(estimator, X, np.linspace(0.1, 0.9, 9))
     assert observed == pytest.approx(estimator.fit(X).statistic_)
     assert abs(slides.mean()) < 3.5 / np.sqrt(9) < observed / 2
 

@@ -8,6 +8,7 @@ from skng import CrossSpectrum, IsotropicEstimator
 from skng.backgrounds import design_curve
 from skng.datasets import make_strain
 from skng.detectors import overlap_reduction, strain_spectrum
+from skng.estimators import steady_slides
 from skng.io import read_strain
 
 HANFORD_LIVINGSTON = {"detectors": ("H1", "L1"), "sample_rate": 256}
@@ -125,7 +126,7 @@ def test_slides_of_real_noise_scatter_by_their_error(real_noise):
         detectors=("H1", "L1"), sample_rate=4096, band=(20, 120), notches=[(59.5, 60.5)]
     )
     n = 100
-    observed, slides = estimator._slide_statistics(real_noise, np.linspace(0.05, 0.95, n))
+    observed, slides = steady_slides(estimator, real_noise, np.linspace(0.05, 0.95, n))
     assert observed == pytest.approx(estimator.fit(real_noise).statistic_)
     assert abs(slides.mean()) < 3.5 / np.sqrt(n)
     assert abs(slides.std() - 1) < 3.5 / np.sqrt(2 * n)
