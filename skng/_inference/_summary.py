@@ -54,8 +54,9 @@ class Summary:
     def as_text(self) -> str:
         """The summary as plain text."""
         tables = [table.as_text(colsep="  ") for table in self._tables(_printable)]
-        notes = [textwrap.fill(note, 96, subsequent_indent="  ") for note in self._notes]
-        return "\n".join([_printable(self._title), *tables, *notes])
+        prose = [_printable(self._title), *self._notes]
+        title, *notes = (textwrap.fill(text, 96, subsequent_indent="  ") for text in prose)
+        return "\n".join([title, *tables, *notes])
 
     def as_html(self) -> str:
         """The summary as HTML."""

@@ -86,7 +86,7 @@ class CornerDisplay(Display):
             np.column_stack(columns),
             fig=figure,
             labels=labels,
-            bins=30,
+            bins=20,
             smooth=1.0,
             levels=(0.68, 0.95),
             color="C0",

@@ -84,9 +84,8 @@ class ModelFit:
             facts.append(("bins left out, for lack of M(f)", str(likelihood.n_left_out)))
         if inflation > 1.01:
             facts.append(("errors widened for the background's scatter", f"{inflation:.2f} times"))
-        facts.append(
-            ("ln B against noise", f"{sampled.log_bayes_factor:.3f} ± {sampled.error:.3f}")
-        )
+        error = f" ± {sampled.error:.3f}".removesuffix(" ± 0.000")  # a grid's is too small to show
+        facts.append(("ln B against noise", f"{sampled.log_bayes_factor:.3f}{error}"))
         return cls(
             kept_spectrum=spectrum,
             model=model,
