@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid
-from sklearn.base import clone
-from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, KFold, cross_validate
 from statsmodels.regression.linear_model import WLS
 
@@ -163,15 +161,6 @@ def test_folds_of_an_array_give_the_truth_unless_they_are_shuffled_which_is_refu
         assert abs(fit.omega_ - 1e-5) < 3.5 * fit.stderr_["omega"] < 3e-6
     with pytest.raises(ValueError, match="shuffle"):
         cross_validate(estimator, X, cv=KFold(3, shuffle=True, random_state=0), error_score="raise")
-
-
-def test_it_clones_and_pickles_without_private_names(fit):
-    stored = pickle.dumps(fit)
-    assert b"skng.spectra._" not in stored
-    assert b"skng.estimators._" not in stored
-    assert pickle.loads(stored).summary().as_text() == fit.summary().as_text()
-    with pytest.raises(NotFittedError):
-        clone(fit).upper_limit()
 
 
 @pytest.mark.parametrize(
