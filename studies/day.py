@@ -148,7 +148,9 @@ def measure(folder, n_workers, n_slides, days=(0.1, np.inf)):
     print("The last column is a year, on the line through the first and the one before it.")
     for name in last:
         year = last[name] + growth * (last[name] - first[name])
-        print(f"{name:26}", *(f"{column[name]:10.1f}" for column in columns), f"{year:14,.0f}")
+        # Short data are fitted in memory and long data on disk, so memory follows no line.
+        last_column = "" if "memory" in name else f"{year:14,.0f}"
+        print(f"{name:26}", *(f"{column[name]:10.1f}" for column in columns), last_column)
 
 
 def describe(result):
