@@ -14,10 +14,11 @@ Every sum over the data goes through `_spreading`, which bounds its memory and m
 from skng._bursts._fit import BurstFit
 from skng._bursts._measurement import DETECTED
 from skng._bursts._populations import POPULATIONS
-from skng._bursts._preparation import DEFAULT_BAND, DEFAULT_DURATION, Preparation
+from skng._bursts._preparation import BYTES_PER_CYCLE, DEFAULT_BAND, DEFAULT_DURATION, Preparation
 from skng._bursts._segments import Segments, segments_of_strain, segments_of_stretch
 
 __all__ = [
+    "BYTES_PER_CYCLE",
     "DEFAULT_BAND",
     "DEFAULT_DURATION",
     "DETECTED",

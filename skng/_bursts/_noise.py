@@ -20,8 +20,8 @@ from skng._bursts._stretch import N_GRIDS, SegmentedStretch
 from skng._bursts._thinning import Thinned
 from skng._inference import Floats, Likelihood, climb
 
+# The shapes are the signal's, the flat one, and then the bands.
 _SIGNAL_SHAPE = 0
-_FLAT_SHAPE = 1
 _FIRST_BAND = 2
 
 # The signal's shape has a root sum of squares of 1, and the others have a peak of 1.

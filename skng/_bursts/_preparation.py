@@ -16,6 +16,8 @@ from skng.detectors import Detector, get_baseline, light_travel_time
 
 DEFAULT_BAND = (24, 400)
 DEFAULT_DURATION = 0.125
+# Two detectors and two grids of segments have 2 · 2 complex numbers of 8 bytes for each cycle.
+BYTES_PER_CYCLE = 32
 
 # A shorter segment would lose more than a third of a burst's coherence to the delay.
 _LEAST_LIGHT_TIMES = 3

@@ -13,6 +13,7 @@ from skng._bursts._measurement import Measurement
 from skng._bursts._mixture import Point
 from skng._bursts._model import BurstModel
 from skng._bursts._populations import population_and_rival
+from skng._bursts._preparation import BYTES_PER_CYCLE
 from skng._bursts._runs import BurstRuns
 from skng._bursts._segments import Segments
 from skng._bursts._signal import SignalInBins
@@ -121,8 +122,6 @@ def solve(
 
 def _loaded_if_small(segments: Segments) -> Share:
     low, high = segments.band
-    # Two detectors and two grids each have a complex number of 8 bytes for each cycle.
-    n_bytes = 32 * (high - low) * segments.duration
-    if n_bytes > _BYTES_READ_ONCE:
+    if BYTES_PER_CYCLE * (high - low) * segments.duration > _BYTES_READ_ONCE:
         return segments._stretches
     return [stretch.loaded() for stretch in segments._stretches]

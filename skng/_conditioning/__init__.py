@@ -20,6 +20,7 @@ from skng._conditioning._not_raw import FilteredRange as FilteredRange
 from skng._conditioning._not_raw import below_zero_warnings as below_zero_warnings
 from skng._conditioning._not_raw import joined_ranges as joined_ranges
 from skng._conditioning._not_raw import not_raw_warnings as not_raw_warnings
+from skng._conditioning._one_detector import BINS_PER_HZ as BINS_PER_HZ
 from skng._conditioning._parameters import checked_band as checked_band
 from skng._conditioning._parameters import checked_notches as checked_notches
 from skng._conditioning._parameters import checked_positive as checked_positive
@@ -37,7 +38,6 @@ from skng._conditioning._separated_input import checked_search_band as checked_s
 from skng._conditioning._separated_input import checked_search_notches as checked_search_notches
 from skng._conditioning._separated_input import notch_warnings as notch_warnings
 from skng._conditioning._separated_input import open_strain as open_strain
-from skng._conditioning._shuffles import SHUFFLE_REMEDY as SHUFFLE_REMEDY
 from skng._conditioning._shuffles import require_consecutive as require_consecutive
 from skng._conditioning._spectrum import noise_spectrum as noise_spectrum
 from skng._conditioning._spectrum import segment_starts as segment_starts
@@ -47,3 +47,5 @@ from skng._conditioning._splices import find_breaks as find_breaks
 from skng._conditioning._stream import cut_again as cut_again
 from skng._conditioning._stretch_spectrum import CONTINUUM_HZ as CONTINUUM_HZ
 from skng._conditioning._too_quiet import too_quiet_warnings as too_quiet_warnings
+from skng._conditioning._wall import WALL_HZ as WALL_HZ
+from skng._conditioning._wall import wall_leakage as wall_leakage

@@ -14,6 +14,7 @@ from skng._conditioning._raw_stretches import FILTER_SECONDS, RawStretch
 from skng._conditioning._stretch_spectrum import Array, hann, mean_spectrum, smoothed, spread_evenly
 from skng._conditioning._wall import measure_wall
 
+# The grid of the collaborations' spectra.
 BINS_PER_HZ = 32
 # Single precision serves if the rms of the strain is at most this many times that of its quietest
 # frequencies. Rounding then adds less than 1e-3 to their power.

@@ -13,7 +13,7 @@ from skng._conditioning._gaps import Spans
 ORDER = 10
 _ROWS_PER_BLOCK = 256
 _N_BLOCKS = 16
-_MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826
 
 
 def sample_blocks(column: NDArray[Any], runs: Spans) -> NDArray[np.float64]:
@@ -42,7 +42,7 @@ class Predictor:
         lagged = sliding_window_view(blocks - offset, ORDER + 1, axis=1)[..., ::-1]
         misfits = np.abs(lagged @ _least_squares_taps(lagged)).max(axis=1)
         taps = _least_squares_taps(lagged[misfits <= np.median(misfits)])
-        scatter = _MAD_TO_SIGMA * np.median(np.abs(lagged @ taps))
+        scatter = MAD_TO_SIGMA * np.median(np.abs(lagged @ taps))
         # Data without noise can be predicted exactly, but for rounding.
         scatter = max(scatter, 1e-12 * np.abs(blocks).max())
         return cls(taps / (scatter or 1.0), offset)

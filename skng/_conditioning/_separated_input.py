@@ -15,7 +15,7 @@ from skng._conditioning._splices import find_breaks
 from skng._conditioning._stream import in_order
 from skng._core.columns import Columns, as_table, take_columns
 from skng._core.units import in_units
-from skng.detectors import Network, get_detector, get_network
+from skng.detectors import Network, built_in_name, get_network
 from skng.exceptions import NotchWarning, SkngWarning
 from skng.io import Strain, read_notch_list
 
@@ -212,7 +212,7 @@ def _agreed_detectors(labels: Any, detectors: Any) -> Network:
     """The user's detectors, unless the strain's own labels name others."""
     if detectors is None:
         for label in labels:
-            if _built_in_name(label) is None:
+            if built_in_name(label) is None:
                 raise ValueError(
                     f"The strain's column {label!r} is an unknown detector. Say which they "
                     "are, as in detectors=('H1', 'L1'), or give a skng.detectors.Detector."
@@ -220,7 +220,7 @@ def _agreed_detectors(labels: Any, detectors: Any) -> Network:
         return get_network(labels)
     network = get_network(detectors)
     names = network.names
-    stated = [label if label in names else _built_in_name(label) for label in labels]
+    stated = [label if label in names else built_in_name(label) for label in labels]
     agree = [label in (None, name) for label, name in zip(stated, names, strict=False)]
     if len(labels) != len(names) or not all(agree):
         raise ValueError(
@@ -228,13 +228,6 @@ def _agreed_detectors(labels: Any, detectors: Any) -> Network:
             "Leave detectors out, or give the same names in the same order."
         )
     return network
-
-
-def _built_in_name(label: Any) -> str | None:
-    try:
-        return get_detector(label).name
-    except ValueError:
-        return None
 
 
 def _agreed_rate(stated: float | None, given: Any) -> int:

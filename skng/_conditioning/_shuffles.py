@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skng._conditioning._gaps import Spans
-from skng._conditioning._prediction import ORDER, Predictor, sample_blocks
+from skng._conditioning._prediction import MAD_TO_SIGMA, ORDER, Predictor, sample_blocks
 from skng._core.columns import Columns
 
 SHUFFLE_REMEDY = (
@@ -29,7 +29,6 @@ _ALARM = 5.5  # standard deviations
 # Independent samples give 1 ± 0.25, and 24 s of shuffled LIGO strain 7 to 20.
 _LUMPY = 3.5
 _DROWNED = 0.8
-_MAD_TO_SIGMA = 1.4826
 
 
 def require_consecutive(columns: Columns, runs: Spans) -> None:
@@ -112,7 +111,7 @@ def _lumpiness(values: NDArray[np.float64]) -> float:
     leaves many points where it passes, and none beside it. Independent samples spread smoothly.
     """
     centred = values - np.median(values, axis=1, keepdims=True)
-    scatters = _MAD_TO_SIGMA * np.median(np.abs(centred), axis=1)
+    scatters = MAD_TO_SIGMA * np.median(np.abs(centred), axis=1)
     # A skewed signal that drowns the noise has fine structure of its own.
     if not scatters.all() or np.abs(np.corrcoef(centred)).min() > _DROWNED:
         return 0.0

@@ -8,6 +8,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from skng._conditioning._gaps import NoDataError, Spans, starts_within
 from skng._conditioning._grid import FrequencyGrid
+from skng._conditioning._prediction import MAD_TO_SIGMA
 from skng._conditioning._shuffles import SHUFFLE_REMEDY
 
 _MIN_SEGMENTS = 7
@@ -18,7 +19,6 @@ _LOUD_BIN = 7.0
 _QUIET_MEAN = 1 - _LOUD_BIN / np.expm1(_LOUD_BIN)
 # A segment is loud if its power in the band lies this many standard deviations above the rest.
 _LOUD_SEGMENT = 4.0
-_MAD_TO_SIGMA = 1.4826
 
 
 def segment_starts(runs: Spans, grid: FrequencyGrid, length: int) -> list[int]:
@@ -58,7 +58,7 @@ def noise_spectrum(
     loudness = np.minimum(power, _LOUD_BIN * level) / level
     totals = loudness.mean(axis=1)
     excess = totals - np.median(totals)
-    calm = excess <= _LOUD_SEGMENT * _MAD_TO_SIGMA * np.median(np.abs(excess))
+    calm = excess <= _LOUD_SEGMENT * MAD_TO_SIGMA * np.median(np.abs(excess))
     quiet = calm[:, None] & (power < _LOUD_BIN * level)
     sums = power.sum(axis=0, where=quiet)
     return np.divide(sums, _QUIET_MEAN * quiet.sum(axis=0), out=level, where=sums > 0)

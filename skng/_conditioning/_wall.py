@@ -7,6 +7,7 @@ correction of the filter mends the second. Both cost time and resolution, so the
 where a wall is seen to leak.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -26,7 +27,7 @@ from skng._conditioning._stretch_spectrum import (
 )
 
 # Every ground detector's wall lies below this frequency.
-_WALL_HZ = 20
+WALL_HZ = 20
 # Leakage is suspected where it could be this share of what was measured, and matters from the next
 # share of a bin's own power.
 _SUSPECT = 0.25
@@ -88,8 +89,8 @@ class Wall:
         The filter's gain G(f) is linear in the wanted gains. The lowest of those are changed to
         minimise ``Σ P(f)·(G(f) − target(f))²``, the error of the whitened strain.
         """
-        n_free = min((_WALL_HZ + _ROOM_HZ) * FILTER_SECONDS, len(wanted) - 2)
-        top = min(_WALL_HZ + 2 * _ROOM_HZ, (len(wanted) - 1) / FILTER_SECONDS)
+        n_free = min((WALL_HZ + _ROOM_HZ) * FILTER_SECONDS, len(wanted) - 2)
+        top = min(WALL_HZ + 2 * _ROOM_HZ, (len(wanted) - 1) / FILTER_SECONDS)
         frequencies = np.arange(round(top * _POINTS_PER_HZ)) / _POINTS_PER_HZ
         # The upper envelope, so that no chance dip of the estimate lets the wall through.
         log_power = np.log(maximum_filter1d(self.fine_power, 3))
@@ -121,7 +122,7 @@ def measure_wall(
 
     `unit` turns such a spectrum into strain²/Hz.
     """
-    leakage = _leakage(hann_power)
+    leakage = wall_leakage(hann_power, 1 / FILTER_SECONDS)
     if not (leakage > _SUSPECT * hann_power).any():
         return None
     for seconds in _SEGMENT_SECONDS:
@@ -148,9 +149,10 @@ def measure_wall(
     )
 
 
-def _leakage(power: Array) -> Array:
+def wall_leakage(power: Array, resolution: float) -> Array:
     """The most power that a Hann window can carry from the wall into each higher bin."""
-    return np.convolve(power[: _WALL_HZ * FILTER_SECONDS], _sidelobes(len(power)))[: len(power)]
+    wall = power[: math.ceil(WALL_HZ / resolution)]
+    return np.convolve(wall, _sidelobes(len(power)))[: len(power)]
 
 
 @lru_cache(maxsize=2)

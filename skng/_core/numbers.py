@@ -1,6 +1,7 @@
-"""Writing numbers for people."""
+"""Writing numbers for people, and for JSON."""
 
 import math
+from typing import Any
 
 
 def with_error(value: float, error: float) -> str:
@@ -16,3 +17,14 @@ def with_error(value: float, error: float) -> str:
     decimals = max(1 + shown - math.floor(math.log10(error)), 0)
     pair = f"{value / 10.0**shown:z.{decimals}f} +- {error / 10.0**shown:.{decimals}f}"
     return f"({pair})e{shown}" if shown else pair
+
+
+def json_ready(value: Any) -> Any:
+    """Plain values for strict JSON, in which NaN and infinity are null."""
+    if hasattr(value, "tolist"):  # NumPy's arrays and numbers
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: json_ready(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,9 +1,10 @@
 """Writing to a terminal or a pipe."""
 
 import json
-import math
 import re
 from typing import Any, TextIO
+
+from skng._core.numbers import json_ready
 
 # The library's errors name its Python parameters, whose options have the same names. A name that is
 # also an ordinary word counts only in backticks, or with a value.
@@ -40,12 +41,4 @@ def _option(match: re.Match[str]) -> str:
 
 def as_json(report: dict[str, Any]) -> str:
     """Return strict JSON, in which NaN and infinity are null."""
-    return json.dumps(_finite(report), indent=2, allow_nan=False)
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _finite(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return json.dumps(json_ready(report), indent=2, allow_nan=False)

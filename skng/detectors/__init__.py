@@ -5,6 +5,7 @@ from skng.detectors._background import REFERENCE_FREQUENCY as REFERENCE_FREQUENC
 from skng.detectors._background import strain_spectrum
 from skng.detectors._detector import SPEED_OF_LIGHT as SPEED_OF_LIGHT
 from skng.detectors._detector import Detector, get_detector, time_delay
+from skng.detectors._detector import built_in_name as built_in_name
 from skng.detectors._detector import light_travel_time as light_travel_time
 from skng.detectors._network import Network as Network
 from skng.detectors._network import get_baseline as get_baseline

@@ -255,3 +255,11 @@ def _direction(value: Any, name: str) -> Array:
     if abs(length - 1) < 1e-14:
         return vector
     return vector / length
+
+
+def built_in_name(label: str) -> str | None:
+    """Return "G1" for any spelling of that detector, and None for one that is not built in."""
+    try:
+        return get_detector(label).name
+    except ValueError:
+        return None

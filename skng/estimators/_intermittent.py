@@ -19,9 +19,8 @@ from skng._bursts import (
 )
 from skng._core.validation import check_choice, check_count, check_number, check_probability
 from skng._inference import Floats, Result
-from skng.backgrounds import SoughtSpectrum
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
-from skng.estimators._separated import SeparatedSearch
+from skng.estimators._separated import SeparatedSearch, sought_by
 from skng.spectra import CrossSpectrum, checked_calibration_errors, with_calibration_error
 
 if TYPE_CHECKING:
@@ -156,8 +155,7 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         self
             The fitted estimator.
         """
-        fit = self._unsolved(X)
-        self._keep(fit, announce=True)
+        self._keep(self._unsolved(X), announce=True)
         return self
 
     def partial_fit(self, X: Any, y: None = None) -> Self:
@@ -348,12 +346,7 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
         return self._result.n_iter
 
     def _unsolved(self, X: Any) -> BurstFit:
-        spectrum = SoughtSpectrum.checked(
-            spectral_index=self.spectral_index,
-            spectral_shape=self.spectral_shape,
-            reference_frequency=self.reference_frequency,
-            hubble_constant=self.hubble_constant,
-        )
+        spectrum = sought_by(self)
         check_number(spectrum.spectral_index, "spectral_index", low=-10, high=10)
         population = check_choice(self.population, "population", POPULATIONS)
         options = {name: getattr(self, name) for name in ("band", "notches", "segment_duration")}
@@ -389,9 +382,6 @@ class IntermittentEstimator(SeparatedSearch[BurstFit]):
 
     def _drop_data(self) -> None:
         self._fit = self._fit.without_data()
-
-    def _to_plain(self, fit: BurstFit) -> dict[str, Any]:
-        return fit.to_plain()
 
     def _from_plain(self, plain: dict[str, Any]) -> BurstFit:
         return BurstFit.from_plain(plain)

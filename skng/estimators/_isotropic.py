@@ -11,9 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from skng._conditioning import checked_search_notches
 from skng._core.validation import check_number
 from skng._inference import LogLikelihood
-from skng.backgrounds import SoughtSpectrum
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY
-from skng.estimators._separated import SeparatedSearch
+from skng.estimators._separated import SeparatedSearch, sought_by
 from skng.spectra import (
     DEFAULT_GATE_THRESHOLD,
     BackgroundFit,
@@ -289,20 +288,12 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
         columns = ["reduced_chi2", "pvalue"]
         return pd.DataFrame.from_dict(self._fitted.found.scatters, orient="index", columns=columns)
 
-    def _sought(self) -> SoughtSpectrum:
-        return SoughtSpectrum.checked(
-            spectral_index=self.spectral_index,
-            spectral_shape=self.spectral_shape,
-            reference_frequency=self.reference_frequency,
-            hubble_constant=self.hubble_constant,
-        )
-
     def _strain_options(self) -> dict[str, Any]:
         names = ("detectors", "sample_rate", "band", "notches", "gate_threshold", "n_jobs")
         return {name: getattr(self, name) for name in names}
 
     def _unsolved(self, X: Any, earlier: CrossSpectrum | None = None) -> BackgroundFit:
-        sought = self._sought()
+        sought = sought_by(self)
         spectrum = spectrum_of_input(X, **self._strain_options())
         if earlier is not None:
             spectrum = earlier + spectrum
@@ -322,9 +313,6 @@ class IsotropicEstimator(SeparatedSearch[BackgroundFit]):
     def _drop_data(self) -> None:
         self._fit = self._fit.without_data()
 
-    def _to_plain(self, fit: BackgroundFit) -> dict[str, Any]:
-        return fit.to_plain()
-
     def _from_plain(self, plain: dict[str, Any]) -> BackgroundFit:
         return BackgroundFit.from_plain(plain)
 
@@ -336,5 +324,5 @@ def steady_slides(
     if isinstance(X, CrossSpectrum):
         raise TypeError("A CrossSpectrum has no samples to slide. Pass the strain itself.")
     options = estimator._strain_options()
-    statistics = slide_statistics(X, [0.0, *fractions], estimator._sought(), **options)
+    statistics = slide_statistics(X, [0.0, *fractions], sought_by(estimator), **options)
     return float(statistics[0]), statistics[1:]

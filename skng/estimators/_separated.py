@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from dataclasses import fields
 from typing import Any, Generic, Protocol, TypeVar
 
 from sklearn.base import BaseEstimator
@@ -10,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skng._inference import Reporting, Result
 from skng._pickles import PlainPickle, check_pickle_version
+from skng.backgrounds import SoughtSpectrum
 
 # Version 1 held no result.
 _PICKLE_VERSION = 2
@@ -23,17 +25,16 @@ class LazyFit(Protocol):
 
     def facts(self) -> list[tuple[str, str]]: ...
 
+    def to_plain(self) -> dict[str, Any]: ...
+
 
 Fit = TypeVar("Fit", bound=LazyFit)
 
 
 class SeparatedSearch(PlainPickle, Reporting, BaseEstimator, Generic[Fit]):
-    """A subclass makes its fit, and says how that turns into plain data and back."""
+    """A subclass makes its fit, and says how that comes back from plain data."""
 
     _fit: Fit
-
-    def _to_plain(self, fit: Fit) -> dict[str, Any]:
-        raise NotImplementedError
 
     def _from_plain(self, plain: dict[str, Any]) -> Fit:
         raise NotImplementedError
@@ -77,7 +78,7 @@ class SeparatedSearch(PlainPickle, Reporting, BaseEstimator, Generic[Fit]):
         state = {"version": _PICKLE_VERSION, "parameters": self.get_params(deep=False)}
         if self.__sklearn_is_fitted__():
             notes = {"announced": self._announced, "title": self._fitted_as}
-            state["fit"] = self._to_plain(self._fit) | notes
+            state["fit"] = self._fit.to_plain() | notes
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -95,6 +96,12 @@ class SeparatedSearch(PlainPickle, Reporting, BaseEstimator, Generic[Fit]):
 def fit_of(estimator: SeparatedSearch[Fit]) -> Fit:
     """The fit behind a fitted estimator, for the other packages of skng."""
     return estimator._fitted
+
+
+def sought_by(estimator: Any) -> SoughtSpectrum:
+    """The spectrum that an estimator's parameters describe."""
+    names = (each.name for each in fields(SoughtSpectrum))
+    return SoughtSpectrum.checked(**{name: getattr(estimator, name) for name in names})
 
 
 def _announce(fit: LazyFit, stacklevel: int) -> None:

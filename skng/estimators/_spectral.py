@@ -224,8 +224,5 @@ class SpectralEstimator(SeparatedSearch[ModelFit]):
     def _drop_data(self) -> None:
         self._fit = self._fit.without_data()
 
-    def _to_plain(self, fit: ModelFit) -> dict[str, Any]:
-        return fit.to_plain()
-
     def _from_plain(self, plain: dict[str, Any]) -> ModelFit:
         return ModelFit.from_plain(plain)

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-from skng.detectors import get_detector
+from skng.detectors import built_in_name
 
 DETECTORS = "H1|H2|L1|V1|K1|G1|I1|E0|E1|E2|E3"
 # A number with the digits of a GPS time from 1999 to 2043.
@@ -99,14 +99,6 @@ def detector_of(name: str) -> str | None:
 
 
 @lru_cache(maxsize=1024)
-def built_in_name(label: str) -> str | None:
-    """Return "G1" for any spelling of that detector, and None for one that is not built in."""
-    try:
-        return get_detector(label).name
-    except ValueError:
-        return None
-
-
 def detector_key(name: str) -> str:
     """Return what all spellings of one detector's name, or of its channels, share."""
     label = detector_of(name) or name

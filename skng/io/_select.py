@@ -8,9 +8,9 @@ from itertools import combinations, pairwise
 from numbers import Integral
 from typing import NamedTuple
 
+from skng.detectors import built_in_name
 from skng.io._flags import is_state_vector
 from skng.io._names import (
-    built_in_name,
     detector_in_file_name,
     detector_key,
     detector_of,

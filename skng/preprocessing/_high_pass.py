@@ -12,13 +12,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from skng._conditioning import noise_spectrum
+from skng._conditioning import WALL_HZ, noise_spectrum, wall_leakage
 from skng.preprocessing._filter_grid import FilterGrid
 
-# Every ground detector's wall lies below this frequency.
-_WALL_HZ = 20
-# Within so many bins, a window's main lobe spreads the spectrum, and not its side lobes.
-_NEAREST_BINS = 4
 # Leakage matters once it is this share of the measured spectrum, on average over the band.
 _TOLERATED_SHARE = 0.003
 # The high-pass filter needs about so many bins to rise.
@@ -33,7 +29,7 @@ def higher(grid: FilterGrid) -> FilterGrid:
     else:
         # Frequencies above the wall stay open, so that an earlier filter can be seen there.
         low, _ = grid.pieces[0]
-        edge = max(min(low, math.ceil(_WALL_HZ / grid.resolution)), _LOWEST_BIN)
+        edge = max(min(low, math.ceil(WALL_HZ / grid.resolution)), _LOWEST_BIN)
     raised = replace(grid, high_pass_bin=edge).from_bin(edge)
     if not raised.pieces:
         raise ValueError(
@@ -49,11 +45,5 @@ def wall_leaks(column: NDArray[np.floating], starts: list[int], grid: FilterGrid
     starts = starts[:: math.ceil(len(starts) / _MOST_SEGMENTS)]
     whole = replace(grid, pieces=((0, grid.length // 2),))
     power = noise_spectrum(column, starts, whole, grid.high_pass_taps)
-
-    # The envelope of a Hann window's side lobes, in power.
-    distances = np.arange(_NEAREST_BINS, len(power), dtype=np.float64)
-    side_lobes = np.zeros(len(power))
-    side_lobes[_NEAREST_BINS:] = (np.pi * distances * (distances**2 - 1)) ** -2
-    wall = power[: math.ceil(_WALL_HZ / grid.resolution)]
-    leakage = np.convolve(wall, side_lobes)[grid.bins]
+    leakage = wall_leakage(power, grid.resolution)[grid.bins]
     return bool(np.mean(np.minimum(leakage / power[grid.bins], 1)) > _TOLERATED_SHARE)

@@ -11,6 +11,7 @@ import numpy as np
 
 from skng import plot
 from skng._bursts import (
+    BYTES_PER_CYCLE,
     DEFAULT_BAND,
     DEFAULT_DURATION,
     DETECTED,
@@ -51,8 +52,6 @@ if TYPE_CHECKING:
 
 # A segment of the default duration needs three bins.
 _NARROWEST_BAND = 3 / DEFAULT_DURATION
-# Two detectors and two grids of segments have 2 · 2 complex numbers of 8 bytes for each cycle.
-_BYTES_PER_CYCLE = 32
 # Gaussian noise often reaches this ln Λ, so no slides are needed to see that it means nothing.
 _LOW_LOG_RATIO = 3.0
 _SIGNIFICANT = 0.05
@@ -103,7 +102,7 @@ class IntermittentPlugin(SearchPlugin):
 
     def disk_bytes(self, recipe: Recipe, seconds: float) -> float:
         low, high = recipe.burst_band or (0, 0)
-        return _BYTES_PER_CYCLE * (high - low) * seconds
+        return BYTES_PER_CYCLE * (high - low) * seconds
 
     def fit(self, parts: FinishedParts, request: Request, fields: dict[str, Any]) -> list[Sourced]:
         fits: dict[str, IntermittentEstimator] = {}

@@ -1,13 +1,11 @@
 """What a search found."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from skng._core.numbers import with_error
+from skng._core.numbers import json_ready, with_error
 from skng._pickles import PlainPickle, check_pickle_version
 from skng.estimators import IntermittentEstimator, IsotropicEstimator, MergerRateEstimator
 from skng.exceptions import SkngWarning
@@ -107,7 +105,7 @@ class SearchResult(PlainPickle):
         plain["damaged"] = [{"path": path, "problem": why} for path, why in self.damaged.items()]
         for name in ("flags", "unusable", "injected", "settings", "files"):
             plain[name] = getattr(self, name)
-        return _strict(plain)
+        return json_ready(plain)
 
     def __repr__(self) -> str:
         facts = [f"Ω = {with_error(self.steady.omega_, self.steady.stderr_['omega'])}"]
@@ -124,13 +122,3 @@ class SearchResult(PlainPickle):
         tables = {name: pd.DataFrame.from_dict(plain[name], "tight") for name in _TABLES}
         # The fields that an earlier version lacks take their defaults.
         vars(self).update(vars(SearchResult(**(plain | tables))))
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {name: _strict(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

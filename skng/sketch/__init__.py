@@ -11,7 +11,6 @@ A triangle has a kernel and points of its own, and `_grids` is all that tells th
 
 from skng._pickles import keep_old_names
 from skng.sketch._file import is_sketch_file
-from skng.sketch._kernel import Floats as Floats
 from skng.sketch._moments import moments_of_order as moments_of_order
 from skng.sketch._moments import monomials as monomials
 from skng.sketch._moments import orders as orders

@@ -21,6 +21,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import gammainccinv
 
 from skng._conditioning import (
+    BINS_PER_HZ,
     CONTINUUM_HZ,
     LEVEL_SECONDS,
     TICKS_PER_SECOND,
@@ -31,7 +32,7 @@ from skng._conditioning import (
 from skng.detectors import Detector, overlap_reduction, strain_spectrum
 from skng.spectra._gates import Gates, find_gates
 from skng.spectra._long_transform import long_rfft
-from skng.spectra._settings import BINS_PER_HZ, Settings
+from skng.spectra._settings import Settings
 from skng.spectra._shot_noise import covariance_in_time
 from skng.spectra._sums import Array, BaselineSums, by_name, sum_by_band, sum_by_broad_band
 

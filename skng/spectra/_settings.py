@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skng._conditioning import (
+    BINS_PER_HZ,
     HIGHEST_SHARE,
     FilteredRange,
     checked_search_band,
@@ -20,8 +21,7 @@ from skng.spectra._sums import Array, band_numbers, outside
 
 Ranges = tuple[tuple[float, float], ...]
 
-# The grid of the collaborations' spectra, and their band.
-BINS_PER_HZ = 32
+# The band of the collaborations' spectra.
 _DEFAULT_BAND = (20.0, 1726.0)
 # The filter passes this much more than is analysed, so that gates spread signal evenly.
 _GUARD_HZ = 1.0

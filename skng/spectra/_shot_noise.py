@@ -17,9 +17,9 @@ from scipy.fft import ifft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import chdtrc
 
-from skng._conditioning import LEVEL_SECONDS
+from skng._conditioning import BINS_PER_HZ, LEVEL_SECONDS
 from skng.detectors import strain_spectrum
-from skng.spectra._settings import BINS_PER_HZ, MONITOR_HZ
+from skng.spectra._settings import MONITOR_HZ
 from skng.spectra._sums import (
     BROAD_BANDS,
     WINDOW_SECONDS,
