@@ -127,4 +127,8 @@ class _InFile:
             if str(file.attrs["identity"]) != self.identity:
                 raise SoundFileError(f"{self.path} has changed since it was opened. Load it again.")
             spans = zip(Tables._fields, self.firsts, self.stops, strict=True)
-            return Tables(*(file[name][first:stop] for name, first, stop in spans))
+            tables = Tables(*(file[name][first:stop] for name, first, stop in spans))
+            # HDF5 reads a chunk that its index has lost as zeros, which no checksum notices.
+            for table in tables:
+                require(np.all(table != np.zeros(1, table.dtype)), "some of its rows are lost")
+            return tables

@@ -105,6 +105,14 @@ def test_a_foreign_newer_damaged_or_replaced_file_is_named(candidates, tmp_path)
         Candidates.load(path)
 
 
+def test_a_chunk_that_the_files_index_has_lost_is_not_read_as_zeros(tmp_path):
+    damaged = bytearray(KEPT.read_bytes())
+    damaged[6571] ^= 1  # the first row of the last chunk of candidates, in their index
+    (tmp_path / "run.h5").write_bytes(damaged)
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        MergerRateEstimator().fit(Candidates.load(tmp_path / "run.h5"))
+
+
 def test_loaded_candidates_keep_their_tables_on_disk(candidates, tmp_path):
     candidates.save(tmp_path / "run.h5")
     tracemalloc.start()
