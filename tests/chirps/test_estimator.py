@@ -29,6 +29,15 @@ def search(strain, population, **options):
     return MergerRateEstimator(population=population, random_state=0, **options).fit(strain)
 
 
+def stretch_of(tables):
+    return SearchedStretch(
+        **dict.fromkeys(["start", "stop", "duration", "n_slides", "detectable"], 30.0),
+        **dict.fromkeys(["filtered", "whitened_before", "too_quiet"], ()),
+        observed=(30.0, 30.0),
+        source=tables,
+    )
+
+
 def test_the_rate_and_omega_are_the_simulated_ones(fit, heavy):
     assert fit.stderr_["local_rate"] < 0.2 * heavy.local_rate
     assert fit.local_rate_ == pytest.approx(heavy.local_rate, abs=3 * fit.stderr_["local_rate"])
@@ -116,13 +125,7 @@ def test_a_faint_added_merger_on_top_of_a_sure_one_counts_for_nothing():
     rows["place"] = [-1, 0, 0, 0, 0]
     rows["log_ratio"] = 20
     rows["chirp_mass"] = 30
-    tables = Tables(rows, np.zeros(0, SINGLE), np.array([(0.0, 2.5, 1.0)], ADDED))
-    stretch = SearchedStretch(
-        **dict.fromkeys(["start", "stop", "duration", "n_slides", "detectable"], 30.0),
-        **dict.fromkeys(["filtered", "whitened_before", "too_quiet"], ()),
-        observed=(30.0, 30.0),
-        source=tables,
-    )
+    stretch = stretch_of(Tables(rows, np.zeros(0, SINGLE), np.array([(0.0, 2.5, 1.0)], ADDED)))
     tally = Tally.of([stretch], Ranking.fit([stretch]), Known.checked(None, None))
     assert tally.observed.sum() == 1
     assert tally.mergers.sum() == 0
@@ -169,6 +172,33 @@ def test_cross_validation_prefers_the_right_masses_and_a_fit_warns_of_the_wrong(
             for each in (with_wrong, candidates[:4])
         )
     assert of_right > of_wrong > 0
+
+
+def test_the_score_falls_if_the_same_candidates_have_unlikely_masses(fit, candidates):
+    def with_masses_times(factor):
+        stretches = []
+        for stretch in candidates._stretches:
+            rows, singles, added = stretch.tables()
+            rows = rows.copy()
+            rows["chirp_mass"][rows["kind"] == Kind.OBSERVED] *= factor
+            stretches.append(replace(stretch, source=Tables(rows, singles, added)))
+        return Candidates._of(candidates._settings, True, stretches)
+
+    assert fit.score(with_masses_times(1 / 3)) < fit.score(with_masses_times(1))
+
+
+def test_a_real_merger_is_not_judged_by_its_own_count_among_the_glitches():
+    rows = np.zeros(2, candidate_type(2))
+    rows["kind"] = [Kind.OBSERVED, Kind.ADDED]
+    rows["glitch"] = -20
+    rows["glitch"][:, 0, 0] = 20
+    singles = np.zeros(1, SINGLE)
+    singles["glitch"] = rows["glitch"][0, 0]
+    with_it, without = (stretch_of(Tables(rows, each, [])) for each in (singles, singles[:0]))
+    # A real merger is among the singles, and an added one is not. They must rank alike.
+    real = Ranking.fit([with_it]).ranks(rows, with_it)[0]
+    added = Ranking.fit([without]).ranks(rows, without)[1]
+    assert real == pytest.approx(added, abs=0.01)
 
 
 def test_glitches_and_drift_give_no_rate_and_cost_little_efficiency(heavy, fit):
