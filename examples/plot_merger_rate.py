@@ -47,6 +47,6 @@ print(f"below an SNR of 8: {faint.local_rate_:.0f} ± {faint.stderr_['local_rate
 
 figure, axes = plt.subplot_mosaic("ab;cc", figsize=(10, 7), layout="constrained")
 RankDisplay.from_estimator(fit, ax=axes["a"])
-RateLikelihoodDisplay.from_estimator(fit, ax=axes["b"]).ax_.axvline(7200, color="k")
+RateLikelihoodDisplay.from_estimator(fit, ax=axes["b"]).ax_.vlines(7200, 0, 1, color="k")
 CandidateDisplay.from_estimator(fit, strain, ax=axes["c"])
 plt.show()

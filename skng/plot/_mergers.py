@@ -27,6 +27,11 @@ def _fit(estimator: Any) -> MergerFit:
     return fit_of(estimator)
 
 
+def _rate_text(rate: float) -> str:
+    """Three digits, without an exponent."""
+    return np.format_float_positional(rate, precision=3, fractional=False, trim="-")
+
+
 class RankDisplay(Display):
     """The number of candidates above each rank, against what the time slides predict.
 
@@ -194,10 +199,10 @@ class RateLikelihoodDisplay(Display):
         lower, upper = self.interval
         (self.line_,) = ax.plot(self.rates, self.likelihood)
         inside = (self.rates >= lower) & (self.rates <= upper)
-        label = f"95% interval: {lower:.3g} to {upper:.3g}"
+        label = f"95% interval: {_rate_text(lower)} to {_rate_text(upper)}"
         ax.fill_between(self.rates, self.likelihood, where=inside, alpha=0.25, label=label)
         if lower == 0:
-            label = f"95% limit: {self.upper_limit:.3g}"
+            label = f"95% limit: {_rate_text(self.upper_limit)}"
             ax.axvline(self.upper_limit, color="C1", linestyle="--", label=label)
         shown = self.rates[self.likelihood > 2e-3]
         ax.set_xlim(shown.min(), shown.max())
