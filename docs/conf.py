@@ -1,5 +1,6 @@
 """Sphinx settings. Neither the build nor the pages use the network."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -50,3 +51,12 @@ html_show_copyright = False
 html_static_path = ["_static"]
 html_css_files = ["layout.css"]
 html_copy_source = False
+
+
+def link_to_gallery(app, docname, source):
+    """A page links to an example's script, which a clone has. The manual has the gallery."""
+    source[0] = re.sub(r"\(\.\./examples/(\w+)\.py\)", r"(gallery/\1.rst)", source[0])
+
+
+def setup(app):
+    app.connect("source-read", link_to_gallery)

@@ -97,6 +97,7 @@ class MergerFit:
             *facts,
             ("units", f"local_rate per Gpc³ and year; omega at {REFERENCE_FREQUENCY:g} Hz"),
             ("ln Λ", f"{self.result.statistic:.4g}"),
+            ("p-values below 0.01", "continue the slides' tail"),
         ]
 
     def candidate_table(self) -> pd.DataFrame:

@@ -6,6 +6,7 @@ noise that changes little from row to row, as every real detector's does.
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from skng._conditioning._gaps import Spans
 from skng._conditioning._prediction import MAD_TO_SIGMA, ORDER, Predictor, sample_blocks
@@ -20,6 +21,7 @@ _ROWS_FOR_SKIPS = 1 << 17
 _ROWS_FOR_ORDER = 1 << 22
 # Skips show best where the rows are averaged until the seismic wall is all that moves.
 _ROWS_AVERAGED = 1, 4, 16
+_ROWS_OF_SLOW_ERROR = 33
 # Correlations: the least that is taken for skips, and the most that a signal may leave between the
 # detectors if it is not to imitate them.
 _SKIPPING, _LOUD_SIGNAL = 0.04, 0.12
@@ -78,7 +80,8 @@ def _skips_rows(values: NDArray[np.float64]) -> bool:
     for column in values:
         predictor = Predictor.fit(sample_blocks(column, ((0, len(column)),)))
         error = predictor.errors(column) / predictor.taps[0]
-        errors.append(error)
+        # A very high wall leaks into the errors, which then follow the slopes too. Skips are quick.
+        errors.append(error - uniform_filter1d(error, _ROWS_OF_SLOW_ERROR))
         # The step that was predicted, which owes nothing to this row's error.
         slopes.append(_standardised(np.diff(column)[ORDER - 1 :] - error))
     error_product = _standardised(errors[0]) * _standardised(errors[1])

@@ -1,5 +1,6 @@
 """Importing the packages that come with an optional extra."""
 
+import sys
 from importlib import import_module
 from types import ModuleType
 
@@ -11,5 +12,5 @@ def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"{purpose} needs {module.partition('.')[0]}, which comes with skng's {extra!r} extra. "
-            f'In the folder of skng\'s source, run: pip install ".[{extra}]"'
+            f'In the folder of skng\'s source, run: {sys.executable} -m pip install ".[{extra}]"'
         ) from error

@@ -57,9 +57,9 @@ def make_strain(
     noise : {"design", "ET", "CE"}, path, array of shape (n, 2) or None, default="design"
         The noise of all detectors. A list, or a mapping by name, gives each its own. The three
         names are fits to the designs of Advanced LIGO, the Einstein Telescope (ET-D) and Cosmic
-        Explorer. A file or an array has frequencies and amplitude spectral densities, and is
-        continued as a constant beyond its ends. None gives no noise, so that the result can be
-        added to real strain.
+        Explorer. The default is Advanced LIGO's whatever the `detectors`. A file or an array has
+        frequencies and amplitude spectral densities, and is continued as a constant beyond its
+        ends. None gives no noise, so that the result can be added to real strain.
     omega : float, default=0.0
         The energy density at 25 Hz of a Gaussian, isotropic background.
     spectral_index : float, default=2/3

@@ -24,8 +24,10 @@ _WHITEN = Remedy(
     "Pass raw strain through skng.Whitener first.", "Give a --band, to whiten it.", ("band", True)
 )
 _CHECK_SIGN = Remedy(
-    "Check the sign of one detector; Hanford and Livingston need Whitener(response=(1, -1)).",
-    "Check the sign of one detector; Hanford and Livingston need --response 1 -1.",
+    "Check the sign of one detector; Hanford and Livingston need Whitener(response=(1, -1)). "
+    'Two detectors of a triangle need their names instead, as in detectors=("E1", "E2").',
+    "Check the sign of one detector; Hanford and Livingston need --response 1 -1. Two detectors "
+    "of a triangle need their names instead, as in --detectors E1 E2.",
 )
 _KEEP_SIGNS = Remedy(
     "Give the strain with its recorded signs, and no `response`. If it has them, look for noise "

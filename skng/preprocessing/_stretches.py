@@ -13,7 +13,7 @@ from skng._core.units import in_units
 from skng.exceptions import GapWarning, SkngWarning
 from skng.io import Strain
 from skng.preprocessing._checks import check_band, check_notches, check_shared_filter, check_steps
-from skng.preprocessing._drift import NoiseDrift
+from skng.preprocessing._dependence import RowChecks
 from skng.preprocessing._filter_grid import (
     checked_delay,
     checked_response,
@@ -87,7 +87,7 @@ def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterato
     rate = asked.sample_rate
     n_shared = round(stretch_plan(whitener)[1] * rate)
 
-    grid, drift = asked, NoiseDrift(n_detectors)
+    grid, row_checks = asked, RowChecks(n_detectors)
     due = check_notches(whitener.notches, whitener.band, rate)
     of_spectra: list[SkngWarning] = []
     failures: list[NoDataError] = []
@@ -120,13 +120,13 @@ def whiten_stretches(stretches: Iterable[Strain], whitener: Whitener) -> Iterato
         if is_new.any():
             rows, times = rows[is_new], times[is_new]
             seconds_kept += len(rows) / grid.output_rate
-            drift.update(rows)
+            row_checks.update(rows)
             yield _with_times(strain, first_row, rows, times, (start, stop), whitening)
 
     if not seconds_kept:
         raise failures[0]
     due += of_spectra + check_band(asked, grid, was_filtered)
-    due += check_steps(sorted(common_steps)) + drift.warnings()
+    due += check_steps(sorted(common_steps)) + row_checks.warnings()
     # The shortest gap costs the filter's reach on both sides, as much as the two ends do.
     if seconds_kept * rate < n_rows_read - 3 * grid.reach:
         due.append(_time_lost(n_rows_read / rate, seconds_kept, len(failures)))
@@ -139,7 +139,7 @@ def plain_stretches(
 ) -> Iterator[WhiteStretch]:
     """Take stretches that are white already and do not overlap, less their rows with NaN."""
     divisors = np.array(response)
-    drift = NoiseDrift(len(response))
+    row_checks = RowChecks(len(response))
     n_rows = n_kept = 0
     for strain, first_row in _with_first_rows(stretches, n_shared=0):
         kept = np.flatnonzero(~np.isnan(strain.data).any(axis=1))
@@ -148,11 +148,11 @@ def plain_stretches(
         if len(kept):
             rows, times = strain.data[kept] / divisors, kept / (strain.sample_rate or 1)
             yield _with_times(strain, first_row, rows, times, (0, len(strain)))
-            drift.update(rows)
+            row_checks.update(rows)
 
     if not n_kept:
         raise NoDataError("Every row is missing in a detector. Give data that all recorded.")
-    due = drift.warnings()
+    due = row_checks.warnings()
     if n_kept < n_rows:
         n_missing = n_rows - n_kept
         cause = f"{n_missing:,} of {n_rows:,} rows are missing in a detector, and were left out."

@@ -25,7 +25,7 @@ from skng.preprocessing._checks import (
     check_steps,
     declared_detectors,
 )
-from skng.preprocessing._drift import NoiseDrift
+from skng.preprocessing._dependence import RowChecks
 from skng.preprocessing._filter import block_frequencies
 from skng.preprocessing._filter_grid import FilterGrid, checked_delay, checked_response, make_grid
 from skng.preprocessing._input import as_strain_table
@@ -236,13 +236,16 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
         NonGaussianNoiseWarning
             If the noise levels drift together, or the detectors make the same step. Either
             passes for bursts.
+        StandardErrorWarning
+            If the detectors share bursts that last for many rows, so that a fit's errors will be
+            too small.
         IncomparableScoreWarning
             Within a pipeline's ``score``, which cannot choose between whiteners.
         """
         raw = self._inspect(X)
         rows = whitened_rows(raw, self._filters)
         _warn(check_gaps(raw, self._grid) + check_steps(raw.breaks.common_steps))
-        _warn(NoiseDrift(len(self._filters)).update(rows).warnings() + check_caller())
+        _warn(RowChecks(len(self._filters)).update(rows).warnings() + check_caller())
         if self._output_container() != "pandas":
             return rows
         import pandas as pd

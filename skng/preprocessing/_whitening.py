@@ -47,7 +47,11 @@ class RawColumns:
         if is_trusted:
             return cls(columns, usable, Breaks([], []), is_trusted)
         runs = true_spans(usable)
-        require_consecutive(columns, runs)
+        try:
+            require_consecutive(columns, runs)
+        except ValueError as error:
+            remedy = "If the rows are in order, give trust_strain=True."
+            raise ValueError(f"{error} {remedy}") from None
         # A signal cancels in the difference of an aligned pair, and in the sum of a triangle.
         signs = (1, -1) if len(columns) == 2 else (1, 1, 1)
         breaks = find_breaks(columns, runs, sample_rate, np.divide(signs, response).tolist())

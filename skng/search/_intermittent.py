@@ -170,7 +170,7 @@ class IntermittentPlugin(SearchPlugin):
             no_slides = "None were run, so the intermittent search's significance is not known."
         return [
             Section("bursts", "Bursts", bursts, no_bursts),
-            Section("slides", "Time slides", slides, no_slides),
+            Section("slides", "Time slides for bursts", slides, no_slides),
         ]
 
     def setting_rows(self, settings: Plain) -> dict[str, str]:
@@ -180,7 +180,7 @@ class IntermittentPlugin(SearchPlugin):
             "band for bursts": band_text(settings["burst_band"]),
             "segment duration": f"{settings['segment_duration']:g} s",
             "population": settings["population"],
-            "slides": f"{settings['n_slides']}, with the seed {settings['seed']}",
+            "slides for bursts": f"{settings['n_slides']}, with the seed {settings['seed']}",
         }
 
 

@@ -13,8 +13,9 @@ from skng._conditioning import checked_band
 from skng._core.units import in_units
 from skng.backgrounds import Mergers
 from skng.estimators import MergerRateEstimator
-from skng.exceptions import GapWarning
+from skng.exceptions import GapWarning, SignalMismatchWarning
 from skng.search._display import (
+    Check,
     Picture,
     Plain,
     Section,
@@ -42,6 +43,9 @@ _MOST_IN_JSON = 1000
 _HINT = 0.05
 # A lower p-value rests on the slides' tail, which is extrapolated.
 _LEAST_MEASURED = 0.01
+# Fewer mergers than this could hardly disagree with any population.
+_LIKELY = 0.8
+_FEWEST_TESTED = 10
 
 
 class MergersPlugin(SearchPlugin):
@@ -133,7 +137,28 @@ class MergersPlugin(SearchPlugin):
         elif fit.pvalue_ <= _HINT:
             finding = "hints at some"
         height = f"ln Λ = {fit.statistic_:z.1f}"
-        return [f"The search for mergers {finding}: {height} ({chance}).{doubt(fit.warnings_)}"]
+        rate = f"below {limit_text(fit.upper_limit())} per Gpc^3 and year at 95%"
+        if fit.pvalue_ < _LEAST_MEASURED:
+            low, high = fit.conf_int()["local_rate"]
+            rate = f"{low:.3g} to {high:.3g} per Gpc^3 and year at 95%"
+        return [
+            f"The search for mergers {finding}: {height} ({chance}). Their local rate is {rate}."
+            f"{doubt(fit.warnings_)}"
+        ]
+
+    def checks(self, result: SearchResult) -> list[Check]:
+        if (fit := result.mergers) is None:
+            return []
+        question = "Do the mergers' masses and ranks suit the population?"
+        for warning in fit.warnings_:
+            if isinstance(warning, SignalMismatchWarning):
+                return [Check(question, "no", warning.cause)]
+        n_likely = int((fit.candidates_["probability"] > _LIKELY).sum())
+        if n_likely < _FEWEST_TESTED:
+            evidence = f"The test needs {_FEWEST_TESTED} likely mergers, and has {n_likely}."
+            return [Check(question, "untested", evidence)]
+        evidence = f"The {n_likely} likely mergers are like those that were added to the strain."
+        return [Check(question, "yes", evidence)]
 
     def tables(self, plain: Plain, most_rows: int) -> dict[str, TextTable]:
         if plain["mergers"] is None:
@@ -214,7 +239,10 @@ def _candidate_table(plain: Plain, most_rows: int) -> TextTable:
     ]
     headings = ["time (s)", "probability", "false alarms a day", "SNR", "chirp mass"]
     title = f"Likeliest mergers ({len(rows)} of {plain['mergers']['n_candidates']} candidates)"
-    note = "The SNR and the detected chirp mass are those of the best template, and are rough."
+    note = (
+        "The SNR and the detected chirp mass are those of the best template, and are rough. "
+        "Loud strain is turned down before it is ranked, so the loudest merger need not come first."
+    )
     if any(each["beyond_slides"] for each in candidates):
         note += " * No slide is as loud, so this is extrapolated."
     return TextTable(title, headings, rows, note)

@@ -188,7 +188,8 @@ class CrossSpectrum(PlainPickle):
         duration : float
             The seconds for which all of them observe.
         noise : optional
-            As for :func:`skng.datasets.make_strain`. By default, Advanced LIGO's design.
+            As for :func:`skng.datasets.make_strain`. By default, the Einstein Telescope and Cosmic
+            Explorer have their own designs, and every other detector has Advanced LIGO's.
         band : (low, high), optional
             In Hz. By default from 20 to 1726 Hz.
         background : skng.backgrounds.Background or callable, optional

@@ -14,6 +14,7 @@ from skng.spectra._sums import Array, BaselineSums, band_numbers, by_name, sum_b
 
 # A forecast has no sample rate. This one leaves room for any band of a ground detector.
 _SAMPLE_RATE = 32_768
+_OWN_DESIGNS = {"E1": "ET", "E2": "ET", "E3": "ET", "CE": "CE"}
 
 
 def expected_sums(
@@ -24,7 +25,9 @@ def expected_sums(
     duration = checked_positive("duration", duration, "seconds")
     settings = Settings.checked(_SAMPLE_RATE, band=band)
     frequencies = settings.frequencies
-    curves = get_noise_curves("design" if noise is None else noise, network, settings.band)
+    if noise is None:
+        noise = [_OWN_DESIGNS.get(name, "design") for name in network.names]
+    curves = get_noise_curves(noise, network, settings.band)
     unit_spectrum = strain_spectrum(frequencies, 0.0)
     background = PowerLaw(omega=0) if background is None else as_background(background)
     if background.priors:

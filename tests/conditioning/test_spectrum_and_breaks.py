@@ -14,6 +14,7 @@ from skng._conditioning import (
 )
 from skng._conditioning._earlier_filters import find_dips, ranges_to_leave_out
 from skng._conditioning._prediction import Predictor, sample_blocks
+from skng.datasets import make_strain
 
 # At a rate of 2, white noise of unit variance has the spectrum 1.
 GRID = FrequencyGrid(2, 512, ((1, 255),))
@@ -111,3 +112,12 @@ def test_a_cluster_of_lines_does_not_hide_a_stopband_beside_it_or_make_one():
     power[(frequencies > 100) & (frequencies < 140)] = 1e-4
     ((low, high),) = ranges_to_leave_out(find_dips(frequencies, power), (30, 900))
     assert (95 < low < 101, 139 < high < 145) == (True, True)
+
+
+def test_a_wall_as_high_as_the_einstein_telescopes_is_not_taken_for_skipped_rows():
+    for seed in range(8):
+        rows = make_strain(64, detectors=("E1", "E2"), noise="ET", random_state=seed).data
+        assert require_consecutive(tuple(rows.T), whole(rows.T)) is None
+    train = rows[np.random.default_rng(0).random(len(rows)) < 0.8].T
+    with pytest.raises(ValueError, match="skips rows"):
+        require_consecutive(tuple(train), whole(train))

@@ -75,6 +75,9 @@ def test_the_command_shows_the_rate_and_leaves_known_events_out(skng, as_json, s
         assert words in out
         assert words in page
     assert 'alt="The likelihood of the rate"' in page
+    low, high = result.mergers.conf_int()["local_rate"]
+    assert f"local rate is {low:.3g} to {high:.3g} per Gpc³" in page
+    assert "The test needs 10 likely mergers" in page
 
     without = as_json(folder, "--known-events", best["time"], "--max-snr", 50)["mergers"]
     assert without["max_snr"] == 50

@@ -125,3 +125,10 @@ def test_a_file_that_names_its_baseline_is_not_renamed(spectrum, tmp_path):
 def test_bad_arrays_are_refused(columns, message):
     with pytest.raises(ValueError, match=message):
         CrossSpectrum.from_arrays(*columns)
+
+
+def test_each_detector_has_its_own_design_by_default():
+    options = {"detectors": ("E1", "H1", "CE"), "duration": 1e6}
+    by_default = CrossSpectrum.expected(**options)
+    stated = CrossSpectrum.expected(noise=["ET", "design", "CE"], **options)
+    assert IsotropicEstimator().fit(by_default).stderr_ == IsotropicEstimator().fit(stated).stderr_
