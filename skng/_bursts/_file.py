@@ -14,7 +14,7 @@ from typing import Any
 
 from skng._bursts._preparation import Preparation
 from skng._bursts._stretch import ALL_ARRAYS, SMALL_ARRAYS, Arrays, ArraySource, SegmentedStretch
-from skng._core.formats import Hdf5Format, PathLike, SoundFileError, write_dataset
+from skng._core.formats import Hdf5Format, PathLike, SoundFileError, write_dataset, write_header
 from skng._pickles import check_pickle_version
 from skng.detectors import Detector
 
@@ -34,10 +34,10 @@ def write(
 ) -> None:
     with _FORMAT.writing(path) as file:
         file.attrs["identity"] = uuid.uuid4().hex
-        file.attrs["header"] = json.dumps(_header(preparation, has_times))
+        write_header(file, _header(preparation, has_times))
         for position, stretch in enumerate(stretches):
             group = file.create_group(str(position))
-            group.attrs["header"] = json.dumps(_facts(stretch))
+            write_header(group, _facts(stretch))
             for name, array in stretch.arrays().items():
                 write_dataset(group, name, array)
         file.attrs["n_stretches"] = len(stretches)

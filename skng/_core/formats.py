@@ -6,6 +6,7 @@ raise, and that is reported as damage.
 """
 
 import io
+import json
 import os
 import zipfile
 import zlib
@@ -171,7 +172,8 @@ class Hdf5Format(FileFormat):
         with (
             atomic_write(path) as scratch,
             _DelaysFailure(scratch.name, "r+") as sink,
-            h5py.File(sink, "w") as file,
+            # In this layout, HDF5 gives the indexes and headers checksums too.
+            h5py.File(sink, "w", libver=("v110", "v110")) as file,
         ):
             file.attrs["format"] = self.mark
             file.attrs["version"] = self.version
@@ -192,6 +194,11 @@ def write_dataset(group: Any, name: str, array: NDArray[Any]) -> None:
     """Store an array in HDF5 with a checksum, so that damage gives an error and no wrong number."""
     checksum = {"chunks": array.shape, "fletcher32": True} if array.size else {}
     group.create_dataset(name, data=array, **checksum)
+
+
+def write_header(group: Any, header: dict[str, Any]) -> None:
+    """Store JSON as bytes of a fixed length. HDF5 keeps other text where it has no checksum."""
+    group.attrs["header"] = np.bytes_(json.dumps(header))
 
 
 class _DelaysFailure(io.FileIO):

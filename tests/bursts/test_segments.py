@@ -145,6 +145,14 @@ def test_a_file_of_version_1_opens():
     assert IntermittentEstimator().fit(segments).statistic_ == pytest.approx(184.8, rel=0.02)
 
 
+def test_a_changed_digit_in_the_header_is_damage(segments, tmp_path):
+    path = tmp_path / "a.h5"
+    segments.save(path)
+    path.write_bytes(path.read_bytes().replace(b'"band": [2', b'"band": [3'))
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        Segments.load(path)
+
+
 def test_bad_files_are_explained(segments, tmp_path):
     path = tmp_path / "a.h5"
     segments.save(path)
