@@ -33,10 +33,10 @@ def mass_warnings(likelihood: RateLikelihood, rate: float) -> list[SkngWarning]:
     likely = rate * likelihood.ratios() > _LIKELY_ODDS
     masses = tally.listed["chirp_mass"][likely[bin_of(tally.listed["rank"], RANK_EDGES)]]
     expected = tally.by_mass[:, likely].sum(axis=1)
-    if len(masses) < _FEWEST_MASSES or not expected.any():
+    if len(masses) < _FEWEST_MASSES or not expected.sum() > 0:
         return []
     counts = np.bincount(bin_of(np.log(masses), LOG_MASS_EDGES), minlength=len(expected))
-    expected_below = np.cumsum(expected) / expected.sum()
+    expected_below = np.maximum.accumulate(np.cumsum(expected) / expected.sum()).clip(0, 1)
     distance = np.abs(np.cumsum(counts) / len(masses) - expected_below).max()
     # The added mergers are a sample too.
     relative_variance = np.diag(tally.covariance)[likely].sum() / expected.sum() ** 2

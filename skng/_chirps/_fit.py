@@ -128,7 +128,7 @@ class MergerFit:
         logs = np.log(self.likelihood.false_alarm_rates(RANK_EDGES))
         threshold = np.interp(-np.log(false_alarm_rate), -logs, RANK_EDGES)
         above = np.clip((RANK_EDGES[1:] - threshold) / np.diff(RANK_EDGES), 0, 1)
-        found = tally.by_snr @ above
+        found = np.clip(tally.by_snr @ above, 0, tally.present)
         with np.errstate(invalid="ignore"):
             efficiency = found / tally.present
             n_added = tally.present**2 / tally.present_squares
@@ -162,7 +162,7 @@ class MergerFit:
     def _mass_density(self, other: Tally) -> Floats:
         """The density in ln(chirp mass) of the mergers that stand out."""
         by_mass = self.likelihood.tally.by_mass + other.by_mass
-        shares = gaussian_filter1d(by_mass[:, RANKS > 6].sum(axis=1), _MASS_SMOOTHING)
+        shares = gaussian_filter1d(by_mass[:, RANKS > 6].sum(axis=1), _MASS_SMOOTHING).clip(min=0)
         return shares / shares.sum() / np.diff(LOG_MASS_EDGES) + _MASS_FLOOR
 
     def to_plain(self) -> dict[str, Any]:

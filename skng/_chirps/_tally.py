@@ -163,7 +163,9 @@ class Tally:
         snr_bins = bin_of(added["snr"], SNR_EDGES)
         np.add.at(self.present, snr_bins, weights)
         np.add.at(self.present_squares, snr_bins, weights**2)
-        found = is_added & used
+        # An added merger gets no credit for a candidate that was there without it.
+        found = (is_added | is_without) & used
+        credits = weights[places[found]] * np.where(is_added[found], 1, -1)
         mass_bins = bin_of(np.log(rows["chirp_mass"][found]), LOG_MASS_EDGES)
-        np.add.at(self.by_snr, (snr_bins[places[found]], bins[found]), weights[places[found]])
-        np.add.at(self.by_mass, (mass_bins, bins[found]), weights[places[found]])
+        np.add.at(self.by_snr, (snr_bins[places[found]], bins[found]), credits)
+        np.add.at(self.by_mass, (mass_bins, bins[found]), credits)

@@ -129,6 +129,8 @@ def test_a_faint_added_merger_on_top_of_a_sure_one_counts_for_nothing():
     tally = Tally.of([stretch], Ranking.fit([stretch]), Known.checked(None, None))
     assert tally.observed.sum() == 1
     assert tally.mergers.sum() == 0
+    assert not tally.by_snr.any()
+    assert not tally.by_mass.any()
 
 
 def test_leaving_out_loud_mergers_keeps_the_rate(candidates, fit, heavy):
