@@ -17,6 +17,7 @@ _FALSE_ALARM = 0.002
 # The masses are those of candidates with at least these odds of being mergers.
 _LIKELY_ODDS = 4.0
 _FEWEST_MASSES = 3
+_MIDDLE_HALF = (0.25, 0.75)
 _RANK_GROUPS = (0.0, 3.0, 6.0, 10.0, np.inf)
 # A candidate hides fainter ones for a second on either side.
 _MOST_A_SECOND = 1 / 25
@@ -43,11 +44,12 @@ def mass_warnings(likelihood: RateLikelihood, rate: float) -> list[SkngWarning]:
     size = max(round(1 / (1 / len(masses) + relative_variance)), 1)
     if kstwo.sf(distance, size) > _FALSE_ALARM:
         return []
+    low, high = np.quantile(masses, _MIDDLE_HALF)
+    its_low, its_high = np.exp(np.interp(_MIDDLE_HALF, expected_below, LOG_MASS_EDGES[1:]))
     cause = (
-        f"The {len(masses)} likely mergers have other chirp masses than the population: their "
-        f"median is {np.median(masses):.3g} solar masses, and it predicts "
-        f"{np.exp(np.interp(0.5, expected_below, LOG_MASS_EDGES[1:])):.3g}. The rate and Ω depend "
-        "strongly on the masses, so they are biased."
+        f"The {len(masses)} likely mergers have other chirp masses than the population: the middle "
+        f"half lie between {low:.3g} and {high:.3g} solar masses, and it predicts {its_low:.3g} to "
+        f"{its_high:.3g}. The rate and Ω depend strongly on the masses, so they are biased."
     )
     remedy = "Give another population, and compare the two by their score."
     return [SignalMismatchWarning(cause, remedies=[remedy])]

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 
 def with_error(value: float, error: float) -> str:
     """Write a value to the two digits of its error, as ``(1.23 +- 0.45)e-46``."""
@@ -17,6 +19,11 @@ def with_error(value: float, error: float) -> str:
     decimals = max(1 + shown - math.floor(math.log10(error)), 0)
     pair = f"{value / 10.0**shown:z.{decimals}f} +- {error / 10.0**shown:.{decimals}f}"
     return f"({pair})e{shown}" if shown else pair
+
+
+def without_exponent(value: float) -> str:
+    """Write three digits, as ``14200`` or ``0.0125``."""
+    return np.format_float_positional(value, precision=3, fractional=False, trim="-")
 
 
 def json_ready(value: Any) -> Any:

@@ -6,6 +6,7 @@ the detector's overlap with itself. The whitener weighs the frequencies by ``w(f
     c2 = γ · Ω · Σ w(f)·S(f)
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,8 @@ from skng._core.validation import check_probability
 from skng.analysis._prepared import PreparedStrain
 from skng.backgrounds import SoughtSpectrum
 from skng.detectors import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, get_site
+from skng.estimators import CrossCorrelationDetector, PoissonMLEstimator, PopcornMLEstimator
+from skng.exceptions import SkngWarning
 from skng.preprocessing import (
     SignalWeights,
     Whitener,
@@ -41,6 +44,9 @@ def energy_density(
 
     The geometry is that of the estimator's ``detectors``. Without them it is the paper's: two
     aligned detectors whose arms are at right angles.
+
+    A burst in strain rises and fades, and a popcorn or Poisson fit misses its faint rows. So for
+    those, the error, the interval and the limit also span those of cross-correlation.
 
     Parameters
     ----------
@@ -89,15 +95,25 @@ def energy_density(
     if not c2_of_unit_omega > 0:
         raise ValueError("spectral_shape is 0 throughout the band. Correct it, or move the band.")
 
-    lower, upper = fit.conf_int(alpha)["c2"]
+    fits = [fit]
+    if isinstance(fit, PopcornMLEstimator | PoissonMLEstimator):
+        fits.append(_cross_correlation_of(fit))
+    intervals = [each.conf_int(alpha)["c2"] for each in fits]
     of_c2 = {
         "omega": fit.c2_,
-        "stderr": fit.stderr_["c2"],
-        "lower": lower,
-        "upper": upper,
-        "upper_limit": fit.upper_limit(1 - alpha),
+        "stderr": max(each.stderr_["c2"] for each in fits),
+        "lower": min(interval["lower"] for interval in intervals),
+        "upper": max(interval["upper"] for interval in intervals),
+        "upper_limit": max(each.upper_limit(1 - alpha) for each in fits),
     }
     return pd.Series(of_c2) / c2_of_unit_omega
+
+
+def _cross_correlation_of(fit: Any) -> CrossCorrelationDetector:
+    """The same samples, fitted with no model of the signal."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SkngWarning)  # the fit has checked these samples
+        return CrossCorrelationDetector(detectors=fit.detectors_).fit(fit.sketch_)
 
 
 def _steps(estimator: Any, whitener: Any) -> tuple[Any, Any]:

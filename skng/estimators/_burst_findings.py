@@ -55,6 +55,9 @@ def read_burst_fit(
         if not np.isfinite(c2.stderr):
             shift = steady.unbounded_value - c2.value
             c2 = replace(steady, value=c2.value, unbounded_shift=shift)
+    if doubt and _kurtosis_is_unbounded(fit, signal):
+        estimates["c4"] = replace(estimates["c4"], stderr=np.inf)
+        estimates["excess_kurtosis"] = excess_kurtosis(c2, estimates["c4"], 0.0)
     if not doubt or fit.log_likelihood_ratio >= DETECTED:
         findings.warnings += check_convergence(fit)
 
@@ -71,6 +74,17 @@ def read_burst_fit(
 def expected_bursts(fit: Fit) -> float:
     """The number of samples that hold signal, according to the fit."""
     return float(fit.model.signal.occupancy(fit.parameters) * fit.samples.n_samples)
+
+
+def _kurtosis_is_unbounded(fit: Fit, signal: BurstSignal) -> bool:
+    """Whether a fit of noise has ended on a Gaussian signal, whose c4 is 0 by its form alone.
+
+    Rare bursts of any c4 below the noise's would fit as well.
+    """
+    parameters = fit.parameters
+    is_steady = signal.occupancy(parameters) >= 1 or signal.is_too_frequent_to_count(parameters)
+    is_gaussian = is_steady and not signal.series.has_kurtosis
+    return bool(is_gaussian and fit.log_likelihood_ratio < DETECTED)
 
 
 def _check_grid(fit: Fit) -> list[SkngWarning]:

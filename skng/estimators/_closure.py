@@ -11,6 +11,7 @@ from skng.likelihood import Geometry
 from skng.sketch import StandardisedSamples
 
 _ALARM = 4.5  # standard deviations: the checks together cry wolf in about 1 fit of 10,000
+_FAULTS = "The detectors are miscalibrated or out of step, or some share their noise"
 _CHECK = Remedy("Check each detector's gain, sign and timing, and whiten all three by one filter.")
 
 
@@ -23,18 +24,26 @@ def check_closure(samples: StandardisedSamples, geometry: Geometry) -> list[Skng
     """Only a signal can show a fault, so one too faint to measure shows none."""
     if geometry.n_detectors != 3:
         return []
-    finding = _signal_in_null_stream(samples, geometry) or _echo_in_null_stream(samples)
-    if not finding:
+    of_pairs, of_bursts = _signal_in_null_stream(samples, geometry)
+    if finding := of_bursts or _echo_in_null_stream(samples):
+        findings = ", and ".join(filter(None, [of_pairs, finding]))
+        cause = f"The three signals do not cancel in the null stream: {findings}. {_FAULTS}."
+    elif of_pairs:
+        # Each long burst has one polarisation, which only many of them average away.
+        cause = (
+            f"The three signals are not those of a background from all directions: {of_pairs}. "
+            f"{_FAULTS}, or a few long bursts hold much of the signal."
+        )
+    else:
         return []
-    cause = (
-        f"The three signals do not cancel in the null stream: {finding}. The detectors are "
-        "miscalibrated or out of step, or some share their noise. That biases c2 and c4."
-    )
-    return [NullStreamWarning(cause, remedies=[_CHECK])]
+    return [NullStreamWarning(f"{cause} That biases c2 and c4.", remedies=[_CHECK])]
 
 
-def _signal_in_null_stream(samples: StandardisedSamples, geometry: Geometry) -> str:
-    """Test sums of cumulants that are 0 for any signal in any independent noise."""
+def _signal_in_null_stream(samples: StandardisedSamples, geometry: Geometry) -> tuple[str, str]:
+    """Test sums of cumulants that are 0 for any background in any independent noise.
+
+    This gives what the covariances show, and what the loud samples show. Either may be empty.
+    """
     joint = _joint.joint_cumulants_of(3)
     gamma = geometry.correlation
     c2 = _joint.variance_weights(samples, geometry)["c2"]
@@ -50,13 +59,14 @@ def _signal_in_null_stream(samples: StandardisedSamples, geometry: Geometry) -> 
     values, stderr = formulas.values(samples.moments), _joint.scatter(samples, formulas).stderr
     scores = {name: abs(values[name]) / stderr[name] for name in values}
 
+    in_pairs = in_bursts = ""
     if (score := max(scores[name] for name in of_pairs)) > _ALARM:
         covariance = samples.covariance * samples.scaling.unit**2
         listed = ", ".join(f"{covariance[a, b]:.3g} ({a + 1} with {b + 1})" for a, b in pairs)
-        return f"the covariances {listed} disagree on c2 by {score:.1f} standard deviations"
+        in_pairs = f"the covariances {listed} disagree on c2 by {score:.1f} standard deviations"
     if (score := max(scores[name] for name in of_bursts)) > _ALARM:
-        return f"it follows the loud samples, by {score:.1f} standard deviations"
-    return ""
+        in_bursts = f"it follows the loud samples, by {score:.1f} standard deviations"
+    return in_pairs, in_bursts
 
 
 def _echo_in_null_stream(samples: StandardisedSamples) -> str:

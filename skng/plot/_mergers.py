@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skng._chirps import RANK_EDGES, MergerFit, from_top, open_for_mergers, traces
+from skng._core.numbers import without_exponent
 from skng._core.validation import check_count
 from skng.estimators import MergerRateEstimator, fit_of
 from skng.plot._canvas import Display, literal
@@ -25,11 +26,6 @@ def _fit(estimator: Any) -> MergerFit:
             "Pass MergerRateEstimator().fit(X), where X is strain or Candidates."
         )
     return fit_of(estimator)
-
-
-def _rate_text(rate: float) -> str:
-    """Three digits, without an exponent."""
-    return np.format_float_positional(rate, precision=3, fractional=False, trim="-")
 
 
 class RankDisplay(Display):
@@ -199,10 +195,10 @@ class RateLikelihoodDisplay(Display):
         lower, upper = self.interval
         (self.line_,) = ax.plot(self.rates, self.likelihood)
         inside = (self.rates >= lower) & (self.rates <= upper)
-        label = f"95% interval: {_rate_text(lower)} to {_rate_text(upper)}"
+        label = f"95% interval: {without_exponent(lower)} to {without_exponent(upper)}"
         ax.fill_between(self.rates, self.likelihood, where=inside, alpha=0.25, label=label)
         if lower == 0:
-            label = f"95% limit: {_rate_text(self.upper_limit)}"
+            label = f"95% limit: {without_exponent(self.upper_limit)}"
             ax.axvline(self.upper_limit, color="C1", linestyle="--", label=label)
         shown = self.rates[self.likelihood > 2e-3]
         ax.set_xlim(shown.min(), shown.max())

@@ -16,6 +16,8 @@ _ROWS_PER_BLOCK = 2048
 _ROWS_AT_ONCE = 128 * _ROWS_PER_BLOCK
 # About a third of a second, which holds most of a black-hole merger.
 _ROWS_PER_BURST = 256
+# A chirp's loudest part, which shows best that its rows belong together.
+_ROWS_PER_PEAK = 16
 # An error that is so many times too small gives 95% intervals that cover 87% of the time.
 _TOO_SMALL = 1.3
 _ALARM = 6.0  # standard deviations, which one overwhelming glitch reaches once in 500
@@ -40,17 +42,12 @@ class RowChecks:
 
 
 class LongBursts:
-    """Running sums of p, the product of the detectors, whose mean measures c2.
-
-    If rows are independent, a block's sum of n of them has n times the variance of one. A shared
-    burst gives all its rows products of one sign, so the sums scatter more, and so does c2.
-    """
+    """Whether the detectors share bursts of more than one row."""
 
     def __init__(self) -> None:
-        # Each is the variance of the sum of all products: as measured, and as the estimators say.
-        self._of_blocks = 0.0
-        self._of_rows = 0.0
-        self._squared_squares = 0.0
+        self._long = _BlockSums(_ROWS_PER_BURST)
+        self._short = _BlockSums(_ROWS_PER_PEAK)
+        self._from_colour = 0.0
         self._unit = 0.0
 
     def update(self, rows: NDArray[np.float64]) -> None:
@@ -59,31 +56,99 @@ class LongBursts:
         self._unit = self._unit or float(np.abs(rows).max(initial=0))
         if n_blocks < 2 or not self._unit:
             return
-        products = sum(first * second for first, second in combinations(rows.T / self._unit, 2))
+        rows = rows / self._unit
+        products = sum(first * second for first, second in combinations(rows.T, 2))
         # Each stretch has its own filter, and so its own mean.
-        blocks = np.reshape(products - np.mean(products), (n_blocks, _ROWS_PER_BURST))
-        squares = np.sum(blocks**2, axis=1)
-        self._of_blocks += n_blocks * blocks.sum(axis=1).var(ddof=1)
-        self._of_rows += squares.sum()
-        self._squared_squares += squares @ squares
+        products = products - np.mean(products)
+        self._long.update(products)
+        self._short.update(products)
+        self._from_colour += _excess_of_gaussian_rows(rows, _ROWS_PER_PEAK)
 
     def warnings(self) -> list[SkngWarning]:
-        of_blocks, of_rows = self._of_blocks, self._of_rows
-        # With random signs, a block's squared sum is its sum of squares times a χ² of one degree.
-        by_chance = np.sqrt(2 * self._squared_squares)
-        if of_blocks <= max(_TOO_SMALL**2 * of_rows, of_rows + _ALARM * by_chance):
-            return []
-        cause = (
-            "The detectors share bursts that last for many rows, which the co-located estimators "
-            "take to be independent. So their errors of c2 and Ω are at least "
-            f"{np.sqrt(of_blocks / of_rows):.2g} times too small, and their limits too low. Their "
-            "duty cycle and rate count rows, not bursts."
+        long, short = self._long, self._short
+        # A steady signal that is not white makes neighbouring products alike too.
+        has_bursts = short.excess - self._from_colour > _ALARM * short.by_chance
+        of_bursts = (
+            "A fit of bursts counts their rows, and misses the faint ones, so its c2 can be far "
+            "too low. The errors of c4 are too small."
         )
-        remedy = (
-            "Take the errors from the scatter of fits to separate stretches, or measure Ω with "
-            "the standard search, whose error counts the bursts."
-        )
-        return [StandardErrorWarning(cause, remedies=[remedy])]
+        least_excess = max((_TOO_SMALL**2 - 1) * long.of_rows, _ALARM * long.by_chance)
+        if long.excess > least_excess:
+            cause = (
+                "The detectors share bursts that last for many rows, which the co-located "
+                "estimators take to be independent. So their errors of c2 and Ω are at least "
+                f"{np.sqrt(long.of_blocks / long.of_rows):.2g} times too small, and their limits "
+                f"too low. {of_bursts}"
+            )
+            remedy = (
+                "Take the errors from the scatter of fits to separate stretches, or measure Ω with "
+                "the standard search, whose error counts the bursts."
+            )
+            return [StandardErrorWarning(cause, remedies=[remedy])]
+        if has_bursts:
+            cause = (
+                "The detectors share bursts that last for several rows, which the co-located "
+                f"estimators take to be independent. {of_bursts}"
+            )
+            remedy = (
+                "Take c2 and Ω from cross-correlation, and the error of c4 from the scatter of "
+                "fits to separate stretches."
+            )
+            return [StandardErrorWarning(cause, remedies=[remedy])]
+        return []
+
+
+class _BlockSums:
+    """Running sums of p, the product of the detectors, whose mean measures c2.
+
+    If rows are independent, a block's sum of n of them has n times the variance of one. A shared
+    burst gives all its rows products of one sign, so the sums scatter more, and so does c2.
+    """
+
+    def __init__(self, rows_per_block: int) -> None:
+        self._rows_per_block = rows_per_block
+        # Each is the variance of the sum of all products: as measured, and as the estimators say.
+        self.of_blocks = 0.0
+        self.of_rows = 0.0
+        self._squared_cross_terms = 0.0
+
+    def update(self, products: NDArray[np.float64]) -> None:
+        blocks = products.reshape(-1, self._rows_per_block)
+        squares = blocks**2
+        by_block = squares.sum(axis=1)
+        self.of_blocks += len(blocks) * blocks.sum(axis=1).var(ddof=1)
+        self.of_rows += by_block.sum()
+        self._squared_cross_terms += max(by_block @ by_block - np.vdot(squares, squares), 0)
+
+    @property
+    def excess(self) -> float:
+        return self.of_blocks - self.of_rows
+
+    @property
+    def by_chance(self) -> float:
+        """The scatter of the excess, if the products have random signs."""
+        # The excess is the sum of p·p' over the pairs of rows in a block, and each comes twice.
+        return float(np.sqrt(2 * self._squared_cross_terms))
+
+
+def _excess_of_gaussian_rows(rows: NDArray[np.float64], rows_per_block: int) -> float:
+    """The excess of `_BlockSums` that Gaussian rows with these autocovariances would have.
+
+    The product is ``p = hᵀAh``. If C is the covariance of rows that are a lag apart, then their
+    products have the covariance ``2·tr(A·C·A·Cᵀ)``, by Isserlis' theorem.
+    """
+    pairs = (1 - np.eye(rows.shape[1])) / 2
+    rows = rows - rows.mean(axis=0)
+    excess = 0.0
+    for lag in range(1, rows_per_block):
+        lagged = rows[:-lag].T @ rows[lag:] / len(rows)
+        # A glitch colours one detector alone. A signal does so at most twice as much as a pair.
+        most = 2 * np.abs(lagged[pairs > 0]).max()
+        lagged = lagged.clip(-most, most)
+        covariance = 2 * np.trace(pairs @ lagged @ pairs @ lagged.T)
+        times_in_block = 2 * (rows_per_block - lag)
+        excess += times_in_block * covariance
+    return max(excess, 0.0) * len(rows) / rows_per_block
 
 
 class NoiseDrift:

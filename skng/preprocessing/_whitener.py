@@ -237,8 +237,8 @@ class Whitener(PlainPickle, TransformerMixin, BaseEstimator):
             If the noise levels drift together, or the detectors make the same step. Either
             passes for bursts.
         StandardErrorWarning
-            If the detectors share bursts that last for many rows, so that a fit's errors will be
-            too small.
+            If the detectors share bursts of several rows, so that a fit's errors will be too
+            small, and the `c2` of a fit of bursts too low.
         IncomparableScoreWarning
             Within a pipeline's ``score``, which cannot choose between whiteners.
         """

@@ -179,7 +179,7 @@ class IntermittentPlugin(SearchPlugin):
         return {
             "band for bursts": band_text(settings["burst_band"]),
             "segment duration": f"{settings['segment_duration']:g} s",
-            "population": settings["population"],
+            "population of bursts": settings["population"],
             "slides for bursts": f"{settings['n_slides']}, with the seed {settings['seed']}",
         }
 
@@ -259,7 +259,10 @@ def conclusion(name: str, fit: IntermittentEstimator, slides: SignificanceResult
             return f"{search} finds nothing: {height}."
         if fit.bursts_log_likelihood_ratio_ < _LOW_LOG_RATIO:
             return f"{search} shows no bursts: a steady background explains its {height}."
-        return f"{search} has {height}. Only time slides can tell whether that is significant."
+        return (
+            f"{search} has {height}. Only time slides can tell whether that is significant: add "
+            "--slides 99, or n_slides=99 in Python."
+        )
     n_slides = len(slides.null_distribution)
     n_as_loud = int((slides.null_distribution >= fit.statistic_).sum())
     rank = f"{n_as_loud or 'none'} of {n_slides} slides reach {height} (p = {slides.pvalue:.2g})"

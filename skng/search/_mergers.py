@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from skng import plot
 from skng._chirps import SECONDS_IN_DAY, Candidates, ChirpSettings, Known, candidates_of_stretch
 from skng._conditioning import checked_band
+from skng._core.numbers import without_exponent
 from skng._core.units import in_units
 from skng.backgrounds import Mergers
 from skng.estimators import MergerRateEstimator
@@ -23,7 +24,6 @@ from skng.search._display import (
     band_text,
     doubt,
     estimate_text,
-    limit_text,
     pvalue_text,
 )
 from skng.search._plugin import SearchPlugin, Sourced, Summariser, fit_quietly
@@ -137,10 +137,11 @@ class MergersPlugin(SearchPlugin):
         elif fit.pvalue_ <= _HINT:
             finding = "hints at some"
         height = f"ln Λ = {fit.statistic_:z.1f}"
-        rate = f"below {limit_text(fit.upper_limit())} per Gpc^3 and year at 95%"
+        rate = f"below {_rate_text(fit.upper_limit())} per Gpc^3 and year at 95%"
         if fit.pvalue_ < _LEAST_MEASURED:
-            low, high = fit.conf_int()["local_rate"]
-            rate = f"{low:.3g} to {high:.3g} per Gpc^3 and year at 95%"
+            low, high = map(_rate_text, fit.conf_int()["local_rate"])
+            best = _rate_text(fit.local_rate_)
+            rate = f"{best} per Gpc^3 and year, and lies between {low} and {high} at 95%"
         return [
             f"The search for mergers {finding}: {height} ({chance}). Their local rate is {rate}."
             f"{doubt(fit.warnings_)}"
@@ -185,7 +186,7 @@ class MergersPlugin(SearchPlugin):
             return {}
         return {
             "band for mergers": band_text(settings["merger_band"]),
-            "population of mergers, at a rate of 1": repr(Mergers(**settings["mergers"])),
+            "population of mergers": _population_text(Mergers(**settings["mergers"])),
             "known events": ", ".join(map(str, settings["known_events"] or ["none"])),
         }
 
@@ -193,6 +194,18 @@ class MergersPlugin(SearchPlugin):
 def _plain_population(population: Mergers) -> dict[str, Any]:
     """As it comes back from a saved run, and without its rate, which is what is sought."""
     return dict(json.loads(json.dumps(population.with_values(local_rate=1.0).to_plain())))
+
+
+def _population_text(population: Mergers) -> str:
+    """Without its rate, which is what is sought."""
+    usual = Mergers()
+    population = population.with_values(local_rate=usual.local_rate)
+    return "the default one" if repr(population) == repr(usual) else repr(population)
+
+
+def _rate_text(rate: float | None) -> str:
+    """The plain result has None for infinity."""
+    return "infinity" if rate is None else without_exponent(rate)
 
 
 def _candidates(
@@ -206,14 +219,11 @@ def _candidates(
 def _main_table(plain: Plain) -> TextTable:
     fit = plain["mergers"]
     interval = fit["conf_int"]["local_rate"]
-    low, high = interval["lower"], interval["upper"]
+    rate, stderr = _rate_text(fit["local_rate"]), _rate_text(fit["stderr"]["local_rate"])
     rows = [
-        [
-            "local rate, per Gpc^3 and year",
-            estimate_text(fit["local_rate"], fit["stderr"]["local_rate"]),
-        ],
-        ["95% interval", f"{low:.3g} to {'infinity' if high is None else format(high, '.3g')}"],
-        ["95% limit", limit_text(fit["upper_limit"])],
+        ["local rate, per Gpc^3 and year", f"{rate} +- {stderr}"],
+        ["95% interval", f"{_rate_text(interval['lower'])} to {_rate_text(interval['upper'])}"],
+        ["95% limit, one-sided", _rate_text(fit["upper_limit"])],
         ["Omega at 25 Hz", estimate_text(fit["omega"], fit["stderr"]["omega"])],
         ["ln Lambda against noise", f"{fit['log_likelihood_ratio']:z.1f}"],
         ["seconds searched", f"{fit['time_used']:.0f}"],
@@ -221,7 +231,10 @@ def _main_table(plain: Plain) -> TextTable:
     if fit["max_snr"] is not None:
         rows.append(["candidates left out from an SNR of", f"{fit['max_snr']:.1f}"])
     title = f"Search for mergers, {band_text(plain['settings']['merger_band'])}"
-    note = "Omega is the population's at that rate. It is inferred from the nearer mergers."
+    note = (
+        "Omega is the population's at that rate. It is inferred from the nearer mergers. The "
+        f"slides measure no p-value below {_LEAST_MEASURED:g}, so a lower one is extrapolated."
+    )
     return TextTable(title, ["", "all detectors"], rows, note)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skng._conditioning import checked_band, notch_warnings
+from skng._conditioning import BINS_PER_HZ, checked_band, notch_warnings
 from skng.detectors import get_baseline
 from skng.exceptions import SkngWarning
 from skng.spectra._settings import Ranges, nothing_left
@@ -48,12 +48,24 @@ def within(
     frequencies: Array, parts: Sequence[BaselineSums], band: Any, notches: Ranges
 ) -> Contents:
     low, high = (frequencies[0], frequencies[-1]) if band is None else checked_band(band)
+    if all(part.origin == "forecast" for part in parts):
+        _require_forecast_of(low, high, frequencies)
     first = np.searchsorted(frequencies, low - 1e-8)
     inside = slice(first, np.searchsorted(frequencies, high + 1e-8))
     kept = outside(frequencies, notches)[inside]
     if not any(part.weight[inside][kept].any() for part in parts):
         raise nothing_left((low, high))
     return frequencies[inside], [part.restricted(frequencies, inside, kept) for part in parts]
+
+
+def _require_forecast_of(low: float, high: float, frequencies: Array) -> None:
+    """Data end where they end, but a narrower forecast would pass for that of the wider band."""
+    step = 1 / BINS_PER_HZ
+    if low < frequencies[0] - step or high > frequencies[-1] + step:
+        raise ValueError(
+            f"The band is {low:g} to {high:g} Hz, but the forecast holds only {frequencies[0]:g} "
+            f"to {frequencies[-1]:g} Hz. Give this band to CrossSpectrum.expected."
+        )
 
 
 def idle_notch_warnings(frequencies: Array, notches: Ranges) -> list[SkngWarning]:

@@ -191,7 +191,8 @@ class CrossSpectrum(PlainPickle):
             As for :func:`skng.datasets.make_strain`. By default, the Einstein Telescope and Cosmic
             Explorer have their own designs, and every other detector has Advanced LIGO's.
         band : (low, high), optional
-            In Hz. By default from 20 to 1726 Hz.
+            In Hz. By default from 20 to 1726 Hz, as in a search. The Einstein Telescope and Cosmic
+            Explorer gain much from a lower start.
         background : skng.backgrounds.Background or callable, optional
             By default there is none.
 
@@ -427,4 +428,5 @@ class CrossSpectrum(PlainPickle):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         _file.FORMAT.check_version(int(state[_file.FORMAT.mark]), "This pickled CrossSpectrum")
-        self._frequencies, self._parts = _file.from_arrays(state)
+        self._frequencies, parts = _file.from_arrays(state)
+        self._parts = tuple(parts)

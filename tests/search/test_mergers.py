@@ -1,5 +1,7 @@
 """The search for mergers through parts, jobs and workers, and in the command's output."""
 
+import re
+
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -76,7 +78,9 @@ def test_the_command_shows_the_rate_and_leaves_known_events_out(skng, as_json, s
         assert words in page
     assert 'alt="The likelihood of the rate"' in page
     low, high = result.mergers.conf_int()["local_rate"]
-    assert f"local rate is {low:.3g} to {high:.3g} per Gpc³" in page
+    shown = re.search(r"rate is (\S+) per Gpc³ and year, and lies between (\S+) and (\S+) at", page)
+    expected = result.mergers.local_rate_, low, high
+    assert [float(each) for each in shown.groups()] == pytest.approx(expected, rel=0.005)
     assert "The test needs 10 likely mergers" in page
 
     without = as_json(folder, "--known-events", best["time"], "--max-snr", 50)["mergers"]

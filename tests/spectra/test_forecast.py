@@ -132,3 +132,10 @@ def test_each_detector_has_its_own_design_by_default():
     by_default = CrossSpectrum.expected(**options)
     stated = CrossSpectrum.expected(noise=["ET", "design", "CE"], **options)
     assert IsotropicEstimator().fit(by_default).stderr_ == IsotropicEstimator().fit(stated).stderr_
+
+
+def test_a_fit_cannot_widen_the_band_of_a_forecast():
+    year = CrossSpectrum.expected(detectors=("E1", "E2"), duration=3e7)
+    with pytest.raises(ValueError, match="holds only 20 to 1726 Hz"):
+        error_of(year, band=(5, 1726))
+    assert error_of(year, band=(20, 1726)) == error_of(year)

@@ -363,3 +363,24 @@ def test_the_surface_peaks_at_the_fit_and_bursts_are_pointed_out():
     assert fit.predict_proba(X).mean() == pytest.approx(fit.duty_cycle_, rel=0.01)
     quiet, burst = fit.predict_proba([[0, 0, 0], [6, -3, -3]])
     assert quiet < 0.1 < 0.99 < burst
+
+
+def test_one_long_burst_is_named_as_a_cause_of_unequal_covariances():
+    """Its signals cancel, but it has a single polarisation."""
+    rng = np.random.default_rng(13)
+    rows = sky.noise(50_000, rng)
+    rows[:5000] += 2 * rng.normal(size=(5000, 1)) * [1, -0.5, -0.5]
+    with pytest.warns(NullStreamWarning, match="all directions.*a few long bursts"):
+        CrossCorrelationDetector(detectors=ET).fit(rows)
+
+
+@QUIET
+def test_a_popcorn_fit_of_noise_claims_no_more_of_c4_than_the_data_hold():
+    n_steady = 0
+    for seed in range(30):
+        rows = sky.noise(20_000, np.random.default_rng(seed))
+        fit = PopcornMLEstimator(expansion="gaussian", detectors=ET).fit(rows)
+        if fit.duty_cycle_ == 1:
+            n_steady += 1
+            assert fit.conf_int()["c4"]["upper"] == np.inf
+    assert n_steady
