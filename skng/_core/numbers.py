@@ -1,9 +1,8 @@
 """Writing numbers for people, and for JSON."""
 
 import math
+from decimal import Decimal
 from typing import Any
-
-import numpy as np
 
 
 def with_error(value: float, error: float) -> str:
@@ -23,7 +22,7 @@ def with_error(value: float, error: float) -> str:
 
 def without_exponent(value: float) -> str:
     """Write three digits, as ``14200`` or ``0.0125``."""
-    return np.format_float_positional(value, precision=3, fractional=False, trim="-")
+    return format(Decimal(f"{value:.3g}"), "f")
 
 
 def json_ready(value: Any) -> Any:

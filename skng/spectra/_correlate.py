@@ -131,7 +131,7 @@ def correlate(stretch: WhitenedStretch) -> BaselineSums:
     factor = inverse_variance * response
     weighted = factor * cross.real
     by_second = (weights.amplitudes[1:] ** 2).reshape(-1, TICKS_PER_SECOND).sum(axis=1)
-    n_averages: Array = kept * n
+    n_averages = np.where(kept, n, 0.0)
     bands = settings.band_numbers
     sums = replace(
         sums,

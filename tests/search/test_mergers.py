@@ -72,7 +72,7 @@ def test_the_command_shows_the_rate_and_leaves_known_events_out(skng, as_json, s
     status, out, err = skng(folder, "--mergers", "--report", tmp_path / "report.html")
     assert status == 0, err
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    limit = f"{result.mergers.upper_limit():.2e}"
+    limit = f"{float(f'{result.mergers.upper_limit():.3g}'):.0f}"
     for words in ("search for mergers stands out", f"{best['time']:.3f}", limit, "inferred from"):
         assert words in out
         assert words in page
