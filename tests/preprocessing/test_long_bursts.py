@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from skng import CrossCorrelationDetector, PopcornMLEstimator, Whitener
 from skng.analysis import energy_density
 from skng.exceptions import StandardErrorWarning
-from skng.preprocessing._dependence import RowChecks
+from skng.preprocessing._dependence import LongBursts, RowChecks
 
 N_ROWS = 2**17
 
@@ -46,10 +46,10 @@ def test_a_pipeline_warns_of_long_bursts_and_does_not_take_them_for_drift():
 
 
 def with_faint_swells(seed):
-    """Every 16,384 rows, a shared signal rises to a variance of 10 and fades again."""
+    """Every 16,384 rows, a shared signal rises to a variance of 20 and fades again."""
     rng = np.random.default_rng(seed)
     from_peak = np.arange(8 * N_ROWS) % 16_384 - 8192
-    variance = 10 / (1 + np.abs(from_peak)) * (np.abs(from_peak) < 512)
+    variance = 20 / (1 + 2 * np.abs(from_peak)) * (np.abs(from_peak) < 512)
     signal = np.sqrt(variance) * rng.normal(size=len(variance))
     return rng.normal(size=(len(signal), 2)) + signal[:, None], variance.mean()
 
@@ -87,3 +87,7 @@ def test_loud_glitches_that_ring_in_both_detectors_at_other_times_are_not_taken_
             ringing = np.hanning(30) * np.cos(rng.uniform(0, 3) * np.arange(30))
             rows[start : start + 30, number % 2] += 10 ** rng.uniform(1, 3) * ringing
         assert not RowChecks(2).update(rows).warnings()
+        # Nor do they pass for a coloured signal, which would hide real bursts.
+        check = LongBursts()
+        check.update(rows)
+        assert check._from_colour < 0.1 * check._short.by_chance
