@@ -91,3 +91,9 @@ def test_loud_glitches_that_ring_in_both_detectors_at_other_times_are_not_taken_
         check = LongBursts()
         check.update(rows)
         assert check._from_colour < 0.1 * check._short.by_chance
+
+
+def test_a_burst_is_seen_to_last_though_one_row_holds_most_of_it():
+    for seed in range(3):
+        (warning,) = RowChecks(2).update(with_faint_swells(seed)[0]).warnings()
+        assert "several rows" in warning.cause
