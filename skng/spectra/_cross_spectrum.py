@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from skng._conditioning import (
-    checked_search_notches,
-)
+from skng._conditioning import checked_search_notches
 from skng._core.formats import PathLike
 from skng._core.units import in_units
 from skng._pickles import PlainPickle
@@ -22,11 +20,7 @@ from skng.spectra._contents import Contents, idle_notch_warnings, merged, named,
 from skng.spectra._forecast import expected_sums
 from skng.spectra._from_strain import sums_of_strain
 from skng.spectra._settings import DEFAULT_GATE_THRESHOLD
-from skng.spectra._sums import (
-    CAUSES,
-    Array,
-    BaselineSums,
-)
+from skng.spectra._sums import CAUSES, Array, BaselineSums
 from skng.spectra._table import table_of_arrays, write_text
 
 if TYPE_CHECKING:
