@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -257,6 +258,7 @@ def _direction(value: Any, name: str) -> Array:
     return vector / length
 
 
+@lru_cache(maxsize=1024)
 def built_in_name(label: str) -> str | None:
     """Return "G1" for any spelling of that detector, and None for one that is not built in."""
     try:

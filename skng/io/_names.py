@@ -98,7 +98,6 @@ def detector_of(name: str) -> str | None:
     return found[-1] if found else None
 
 
-@lru_cache(maxsize=1024)
 def detector_key(name: str) -> str:
     """Return what all spellings of one detector's name, or of its channels, share."""
     label = detector_of(name) or name

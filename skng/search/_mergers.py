@@ -186,7 +186,7 @@ class MergersPlugin(SearchPlugin):
             return {}
         return {
             "band for mergers": band_text(settings["merger_band"]),
-            "population of mergers": _population_text(Mergers(**settings["mergers"])),
+            "population of mergers": _shown_population(Mergers(**settings["mergers"])),
             "known events": ", ".join(map(str, settings["known_events"] or ["none"])),
         }
 
@@ -196,7 +196,7 @@ def _plain_population(population: Mergers) -> dict[str, Any]:
     return dict(json.loads(json.dumps(population.with_values(local_rate=1.0).to_plain())))
 
 
-def _population_text(population: Mergers) -> str:
+def _shown_population(population: Mergers) -> str:
     """Without its rate, which is what is sought."""
     usual = Mergers()
     population = population.with_values(local_rate=usual.local_rate)
